@@ -1,0 +1,22 @@
+"""Differential evolution, compiled: one run of one algorithm on one problem."""
+
+from de_core.algorithms import Algorithm, list_algorithms
+from de_core.errors import InputError
+from de_core.optimize import Optimizer, minimize
+from de_core.problems import Problem, get_problem, list_problems
+from de_core.result import Progress, Result, Trace
+
+__version__ = "0.1.0"
+__all__ = [
+    "Algorithm",
+    "InputError",
+    "Optimizer",
+    "Problem",
+    "Progress",
+    "Result",
+    "Trace",
+    "get_problem",
+    "list_algorithms",
+    "list_problems",
+    "minimize",
+]

@@ -1,0 +1,34 @@
+"""What an algorithm consists of."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from de_core.operators.population import Population, Start
+from de_core.settings import Settings
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """Frozen settings, a state, and two kernels. The loop evaluates the first population itself.
+
+    `ask(s)` writes trials into the slots from `s.first` on, and returns their number.
+    `tell(s)` finds their values in `s.values`.
+    """
+
+    title: str
+    settings: type[Settings]
+    state: Callable[[Start], Population]
+    ask: Callable[[Any], int]
+    tell: Callable[[Any], None]
+    convergent: bool = False  # proved to converge globally in probability
+    signals: tuple[str, ...] = ()  # the names of `state.signals`
+    revision: int = 1  # raise it when results change, so that stored runs are not reused
+
+    def defaults(self) -> dict[str, Any]:
+        return dataclasses.asdict(self.settings())
+
+    def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
+        """All settings, with the defaults and the population size filled in."""
+        return dict(vars(self.settings.checked(given, dim, budget)))

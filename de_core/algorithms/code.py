@@ -1,0 +1,85 @@
+"""CoDE: Wang, Cai and Zhang, IEEE TEVC 15(1), 2011, as in the authors' program.
+
+Each member gets three trials, each with an (F, CR) pair from a pool of three: rand/1/bin,
+rand/2/bin with its first difference scaled by U(0, 1), and current-to-rand/1 with donors drawn
+with replacement. The best of the three replaces the member if it is no worse.
+
+current-to-rand/1 has no crossover. `cross_third=True` adds one, which comes nearer to the weaker
+CoDE in the tables of Hu et al. 2013.
+"""
+
+from dataclasses import dataclass
+
+from de_core import settings
+from de_core.algorithms.algorithm import Algorithm
+from de_core.jit import inline, kernel
+from de_core.operators.crossover import binomial
+from de_core.operators.mutation import RAND_1, combine, mutate, rand_2
+from de_core.operators.population import Population, Start
+from de_core.operators.random import integer, uniform
+from de_core.operators.repair import repair
+from de_core.operators.selection import select
+from de_core.settings import Count, Repair
+
+_POOL = ((1.0, 0.1), (1.0, 0.9), (0.8, 0.2))
+
+
+@dataclass(frozen=True)
+class Composite(settings.Settings):
+    pop_size: Count | None = 30
+    repair: Repair = "reflect"
+
+    def smallest_size(self) -> int:
+        return 6
+
+
+@dataclass(frozen=True)
+class Settings(Composite):
+    cross_third: bool = False
+
+
+class State(Population):
+    settings: Settings
+
+    def __init__(self, start: Start) -> None:
+        super().__init__(start, trials=3 * start.size)
+
+
+@inline
+def draw_parameters(s: Population) -> tuple[float, float]:
+    return _POOL[integer(s.rng, len(_POOL))]
+
+
+@kernel
+def first_two_trials(s: Population) -> None:
+    for k in range(2 * s.size):
+        F, CR = draw_parameters(s)
+        if k < s.size:
+            mutate(s, k, RAND_1, F)
+        else:
+            rand_2(s, k, uniform(s.rng), F, 0.0)
+        binomial(s, k, CR)
+        repair(s, k)
+
+
+@kernel
+def ask(s: State) -> int:
+    first_two_trials(s)
+    for k in range(2 * s.size, 3 * s.size):
+        F, CR = draw_parameters(s)
+        i = s.target[k]
+        r1, r2, r3 = integer(s.rng, s.size), integer(s.rng, s.size), integer(s.rng, s.size)
+        combine(s, k, i, ((uniform(s.rng), r1, i), (F, r2, r3)))
+        if s.settings.cross_third:
+            binomial(s, k, CR)
+        repair(s, k)
+    return 3 * s.size
+
+
+@kernel
+def tell(s: Population) -> None:
+    select(s, 0, 3 * s.size, True)  # three duels in a row leave the best of the four
+    s.generation += 1
+
+
+ALGORITHM = Algorithm("CoDE, three trials a member (Wang et al. 2011)", Settings, State, ask, tell)

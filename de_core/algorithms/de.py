@@ -1,0 +1,85 @@
+"""Classical differential evolution: Storn and Price, J. Global Optimization 11, 1997.
+
+The defaults are those of the three papers by Hu et al.: rand/1/bin, periodic repair, and only a
+strict improvement wins. With `updating="immediate"` a winner can serve as a donor, or as the best
+member, within its own generation. `p_b` is the share of boundary individuals in um-best/1.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from de_core import settings
+from de_core.algorithms.algorithm import Algorithm
+from de_core.jit import code, inline, kernel
+from de_core.operators.crossover import binomial, exponential
+from de_core.operators.mutation import MEMBERS_NEEDED, RAND_1, Strategy, mutate, um_best
+from de_core.operators.population import Population, find_best
+from de_core.operators.repair import repair
+from de_core.operators.selection import select
+from de_core.settings import Probability, ScaleFactor
+
+_UM_BEST_1, _BINOMIAL, _IMMEDIATE = map(code, ["um-best/1", "bin", "immediate"])
+
+
+@dataclass(frozen=True)
+class Settings(settings.Settings):
+    strategy: Literal[Strategy, "um-best/1"] = "rand/1"
+    crossover: Literal["bin", "exp"] = "bin"
+    F: ScaleFactor = 0.5
+    CR: Probability = 0.9
+    ties_win: bool = False
+    updating: Literal["deferred", "immediate"] = "deferred"
+    p_b: Probability = 0.2
+
+    def smallest_size(self) -> int:
+        return MEMBERS_NEEDED[self.strategy]
+
+
+class State(Population):
+    settings: Settings
+    done: int  # members whose trial of this generation has been judged
+
+
+@inline
+def open_batch(s: State) -> int:
+    """Start the next batch, and return the slot at which it stops."""
+    s.first = s.done
+    if s.settings.strategy != RAND_1:
+        find_best(s)
+    return s.done + 1 if s.settings.updating == _IMMEDIATE else s.size
+
+
+@inline
+def make_mutant(s: State, k: int) -> None:
+    if s.settings.strategy == _UM_BEST_1:
+        um_best(s, k, s.settings.F, s.settings.p_b)
+    else:
+        mutate(s, k, s.settings.strategy, s.settings.F)
+
+
+@inline
+def cross(s: State, k: int) -> None:
+    if s.settings.crossover == _BINOMIAL:
+        binomial(s, k, s.settings.CR)
+    else:
+        exponential(s, k, s.settings.CR)
+    repair(s, k)
+
+
+@kernel
+def ask(s: State) -> int:
+    stop = open_batch(s)
+    for k in range(s.first, stop):
+        make_mutant(s, k)
+        cross(s, k)
+    return stop - s.first
+
+
+@kernel
+def tell(s: State) -> None:
+    select(s, s.first, s.first + s.count, s.settings.ties_win)
+    s.done = (s.first + s.count) % s.size
+    s.generation += s.done == 0
+
+
+ALGORITHM = Algorithm("Classical DE (Storn and Price 1997)", Settings, State, ask, tell)

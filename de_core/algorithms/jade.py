@@ -1,0 +1,68 @@
+"""JADE: Zhang and Sanderson, IEEE TEVC 13(5), 2009.
+
+current-to-pbest/1/bin. F is Cauchy around mu_F and CR normal around mu_CR; after each generation
+mu_F moves by `c` towards the Lehmer mean of the successful F, and mu_CR towards their mean CR.
+Beaten members join the archive, which is then trimmed at random to the population's size.
+
+As in the authors' program, x_pbest comes from at least two members. The paper's populations are
+30 (D <= 10), 100 (D = 30) and 400 (D = 100); we use 100 for every D between 11 and 99.
+"""
+
+from dataclasses import dataclass
+
+from de_core import settings
+from de_core.algorithms.algorithm import Algorithm
+from de_core.jit import kernel
+from de_core.operators.adaptation import cauchy_F, clipped_normal, means, weigh_gains
+from de_core.operators.crossover import binomial
+from de_core.operators.mutation import current_to_pbest, elite
+from de_core.operators.population import Population, Start, rank
+from de_core.operators.repair import repair
+from de_core.operators.selection import select, trim_archive
+from de_core.settings import Count, Probability, Repair
+
+
+@dataclass(frozen=True)
+class Settings(settings.Settings):
+    pop_size: Count | None = None
+    repair: Repair = "midpoint"
+    p: Probability = 0.05
+    c: Probability = 0.1
+    archive: bool = True
+
+    def default_size(self, dim: int, budget: int) -> int:
+        return 30 if dim <= 10 else 100 if dim < 100 else 400
+
+
+class State(Population):
+    settings: Settings
+    mu_F: float
+    mu_CR: float
+
+    def __init__(self, start: Start) -> None:
+        room = 2 * start.size * start.settings.archive  # for the archive before it is trimmed
+        super().__init__(start, archive=room, mu_F=0.5, mu_CR=0.5)
+
+
+@kernel
+def ask(s: State) -> int:
+    rank(s)
+    for k in range(s.size):
+        F = cauchy_F(s.rng, s.mu_F)
+        current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
+        binomial(s, k, clipped_normal(s.rng, s.mu_CR, 0.1))
+        repair(s, k)
+    return s.size
+
+
+@kernel
+def tell(s: State) -> None:
+    select(s, 0, s.size, False)
+    trim_archive(s, s.size)
+    if weigh_gains(s, True):
+        s.mu_F += s.settings.c * (means(s, s.F)[1] - s.mu_F)
+        s.mu_CR += s.settings.c * (means(s, s.CR)[0] - s.mu_CR)
+    s.generation += 1
+
+
+ALGORITHM = Algorithm("JADE (Zhang and Sanderson 2009)", Settings, State, ask, tell)

@@ -1,0 +1,57 @@
+"""The search space."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from de_core.errors import InputError
+from de_core.jit import Floats
+
+MAX_DIM = 100_000
+_LARGEST = 1e300  # so that differences of points cannot overflow
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Lower and upper bounds. Where `bounded` is false, they only say where the search starts."""
+
+    lower: Floats
+    upper: Floats
+    bounded: bool = True
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+    @classmethod
+    def cube(cls, lower: float, upper: float, dim: int, bounded: bool = True) -> "Box":
+        return cls(np.full(dim, float(lower)), np.full(dim, float(upper)), bounded)
+
+    @classmethod
+    def of(cls, bounds: Any) -> "Box":
+        """From (lower, upper) pairs, an array of shape (D, 2), or SciPy's `Bounds`."""
+        if isinstance(bounds, Box):
+            return bounds
+        try:
+            if hasattr(bounds, "lb"):
+                bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
+            pairs = np.array(list(bounds), dtype=float)
+        except (TypeError, ValueError):
+            pairs = np.empty(0)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+            raise InputError(
+                f"bounds must be one (lower, upper) pair per variable, not {bounds!r:.80}."
+            )
+        if len(pairs) > MAX_DIM:
+            raise InputError(f"bounds has {len(pairs):,} variables; the limit is {MAX_DIM:,}.")
+        for j, (lower, upper) in enumerate(pairs.tolist()):
+            if not (abs(lower) <= _LARGEST and abs(upper) <= _LARGEST):
+                raise InputError(
+                    f"bounds[{j}] is ({lower}, {upper}); both must be finite, within ±{_LARGEST}."
+                )
+            if lower > upper:
+                raise InputError(
+                    f"bounds[{j}] is reversed: ({lower}, {upper}); lower must not exceed upper."
+                )
+        return cls(pairs[:, 0].copy(), pairs[:, 1].copy())

@@ -1,0 +1,20 @@
+"""What kernels are written with: the `kernel` decorator, `Struct` records and SIMD `lanes`."""
+
+from de_core.jit.kernel import Kernel, inline, kernel
+from de_core.jit.struct import Struct, call
+from de_core.jit.types import Block, Floats, Ints, Lanes, Mask, Matrix, code
+
+__all__ = [
+    "Block",
+    "Floats",
+    "Ints",
+    "Kernel",
+    "Lanes",
+    "Mask",
+    "Matrix",
+    "Struct",
+    "call",
+    "code",
+    "inline",
+    "kernel",
+]

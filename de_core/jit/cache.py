@@ -1,0 +1,127 @@
+"""The disk cache of compiled kernels.
+
+Numba's own cache writes beside the source, which may be read-only, and misses an edit to a
+kernel in another file. This one lives in the user's cache folder, and keys each kernel on its
+file and on every de_core file that it imports, directly or not.
+"""
+
+import hashlib
+import logging
+import os
+import pickle
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from de_core\.?([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def folder() -> Path:
+    """The first of the usual cache folders that can be written, else a temporary one."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in filter(None, [os.environ.get("NUMBA_CACHE_DIR"), home]):
+        path = Path(parent, "delab").absolute()
+        with suppress(OSError):
+            path.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=path).close()
+            return path
+    return Path(tempfile.mkdtemp(prefix="delab-"))
+
+
+@cache
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """A source file's digest, and the de_core files that it imports."""
+    text = path.read_text(encoding="utf-8")
+    imported = []
+    for module, names in _IMPORT.findall(text):
+        base = PACKAGE.joinpath(*module.split("."))
+        modules = [base / f"{name}.py" for name in re.findall(r"\w+", names)]
+        if not all(file.is_file() for file in modules):
+            modules += [base.with_suffix(".py"), base / "__init__.py"]
+        imported += modules
+    return hashlib.sha256(text.encode()).digest(), [p for p in imported if p.is_file()]
+
+
+@cache
+def stamp(path: Path) -> str:
+    """A digest of all the source that the kernels of one file can depend on."""
+    files = [path]
+    for file in files:
+        files.extend(p for p in dict.fromkeys(_read(file)[1]) if p not in files)
+    return hashlib.sha256(b"".join(_read(file)[0] for file in files)).hexdigest()
+
+
+class KernelCache(NullCache):
+    """One file per compiled kernel, written atomically. A bad file is a miss, never an error."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        # Taken at import, so that it describes the code that this process really runs.
+        self._stamp = stamp(Path(function.__code__.co_filename))
+
+    def _path(self, signature: Any, context: Any) -> Path:
+        versions = sys.version_info[:2], numba.__version__, np.__version__
+        machine = context.codegen().magic_tuple()
+        key = repr((self._stamp, signature, versions, machine, numba.config.BOUNDSCHECK))
+        return folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
+
+    def holds(self, signature: Any, context: Any) -> bool:
+        return self._path(signature, context).exists()
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            saved = pickle.loads(self._path(signature, context).read_bytes())
+        except (OSError, EOFError, pickle.UnpicklingError):
+            return None
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *saved)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            return
+        path = self._path(signature, result.target_context)
+        draft = path.with_name(f"{path.name}.{os.urandom(6).hex()}")
+        with suppress(OSError):
+            draft.write_bytes(dumps(result._reduce()))
+            draft.replace(path)
+
+
+_turn_taken = False
+
+
+@contextmanager
+def turn_to_compile() -> Iterator[None]:
+    """Let one process compile at a time, so that a node's other workers just load the result."""
+    global _turn_taken
+    with ExitStack() as stack:
+        if not _turn_taken:  # else this kernel is being compiled for one that calls it
+            _announce()
+            with suppress(ImportError, OSError):  # without locks, workers merely repeat work
+                import fcntl
+
+                fcntl.flock(stack.enter_context(open(folder() / "lock", "w")), fcntl.LOCK_EX)
+            _turn_taken = True
+            stack.callback(globals().update, _turn_taken=False)
+        yield
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("de_core").warning(
+        "Compiling kernels for their first use. This takes some seconds; they are kept in %s.",
+        folder(),
+    )

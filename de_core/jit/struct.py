@@ -1,0 +1,166 @@
+"""Records of plain arrays and numbers that kernels reach through one pointer.
+
+Numba passes a tuple of arrays field by field, and gives each tuple type its own copy of every
+function. A pointer costs nothing to pass, and a kernel compiled for a class also serves its
+subclasses: the loop and each operator compile once, whatever the algorithm and the problem.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_cast,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    unbox,
+)
+from numba.np.arrayobj import populate_array
+
+from de_core.jit.types import AddressType, StructType, code, struct_type
+
+_WORD = ir.IntType(64)
+
+
+class Struct:
+    """Annotate a subclass with its fields; Python and kernels then read and write the same ones.
+
+    Fields are numbers, arrays, structs, dataclasses of numbers, or kernels. Numbers start at 0.
+    Kernels may assign to numbers and write into arrays. A struct pickles as its fields.
+    """
+
+    def __init__(self, **fields: Any) -> None:
+        self._allocate(type(self), fields)
+
+    def _allocate(self, layout: type, fields: dict[str, Any]) -> None:
+        kind = struct_type(layout)
+        words = np.zeros(max(kind.words, 1), np.int64)
+        vars(self).update(_numba_type_=kind, _words=words, _address=words.ctypes.data, _held={})
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self._numba_type_.slots:
+            raise AttributeError(f"{type(self).__name__} declares no field {name!r}")
+        at, kind = self._numba_type_.slots[name]
+        if kind == types.float64:
+            self._words.view(np.float64)[at] = value
+        elif isinstance(kind, (types.Integer, types.Boolean)):
+            self._words[at] = code(value) if isinstance(value, str) else value
+        elif isinstance(kind, types.Array):
+            value = np.ascontiguousarray(value, np.int64 if kind.dtype == types.int64 else float)
+            self._words[at : at + 1 + kind.ndim] = value.ctypes.data, *value.shape[: kind.ndim]
+            vars(self)[name] = value
+        elif isinstance(kind, AddressType):
+            self._words[at] = value.address
+            vars(self)[name] = value
+        else:
+            self._held[name] = value if isinstance(value, Struct) else _pack(value)
+            self._words[at] = self._held[name]._address
+            vars(self)[name] = value
+
+    def __getattr__(self, name: str) -> Any:
+        """Numbers live in the memory that kernels write; all else is an ordinary attribute."""
+        if name.startswith("_") or name not in self._numba_type_.slots:
+            raise AttributeError(name)
+        at, kind = self._numba_type_.slots[name]
+        if kind == types.float64:
+            return self._words.view(np.float64).item(at)
+        if isinstance(kind, (types.Integer, types.Boolean)):
+            return self._words.item(at)
+        raise AttributeError(f"{type(self).__name__}.{name} was never set")
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {n: getattr(self, n) for n in self._numba_type_.slots if hasattr(self, n)}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        self._allocate(type(self), fields)
+
+
+def _pack(record: Any) -> Struct:
+    packed = Struct.__new__(Struct)
+    packed._allocate(type(record), dataclasses.asdict(record))
+    return packed
+
+
+@unbox(StructType)
+def _unbox(kind: StructType, struct: Any, c: Any) -> NativeValue:
+    address = c.pyapi.object_getattr_string(struct, "_address")
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _WORD.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+@lower_cast(StructType, StructType)
+def _upcast(context: Any, builder: Any, source: Any, target: Any, pointer: Any) -> Any:
+    return pointer
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> types.Type | None:
+        return struct.slots[name][1] if name in struct.slots else None
+
+
+def _slot(builder: Any, pointer: Any, at: int, held: ir.Type) -> Any:
+    return builder.bitcast(builder.gep(pointer, [_WORD(at)]), held.as_pointer())
+
+
+@lower_getattr_generic(StructType)
+def _get(context: Any, builder: Any, struct: StructType, pointer: Any, name: str) -> Any:
+    at, kind = struct.slots[name]
+    if isinstance(kind, (types.Number, types.Boolean)):
+        slot = _slot(builder, pointer, at, context.get_data_type(kind))
+        return context.unpack_value(builder, kind, slot)
+
+    def constant(at: int, held: ir.Type) -> Any:
+        # Kernels cannot rebind these, and saying so lets LLVM hoist the loads out of loops.
+        value = builder.load(_slot(builder, pointer, at, held))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if not isinstance(kind, types.Array):
+        return constant(at, context.get_value_type(kind))
+    element = context.get_data_type(kind.dtype)
+    size = _WORD(context.get_abi_sizeof(element))
+    shape = [constant(at + 1 + axis, _WORD) for axis in range(kind.ndim)]
+    strides = [size] if kind.ndim == 1 else [builder.mul(shape[1], size), size]
+    array = context.make_array(kind)(context, builder)
+    populate_array(array, constant(at, element.as_pointer()), shape, strides, size, meminfo=None)
+    return array._getvalue()
+
+
+@lower_setattr_generic(StructType)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    at, kind = signature.args[0].slots[name]
+    if not isinstance(kind, (types.Number, types.Boolean)):
+        raise TypeError(f"a kernel may assign only to numbers; write into {name} in place")
+    value = context.cast(builder, args[1], signature.args[1], kind)
+    slot = _slot(builder, args[0], at, context.get_data_type(kind))
+    context.pack_value(builder, kind, value, slot)
+
+
+@intrinsic
+def call(typing: Any, function: AddressType, struct: StructType) -> Any:
+    """Call the kernel that a struct's field holds. Its exceptions pass through."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convention = context.call_conv
+        prototype = convention.get_function_type(function.returns, [struct])
+        callee = builder.bitcast(args[0], prototype.as_pointer())
+        status, value = convention.call_function(
+            builder, callee, function.returns, [struct], [args[1]]
+        )
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return value
+
+    return function.returns(function, struct), generate

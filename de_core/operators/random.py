@@ -1,0 +1,139 @@
+"""A counter-based generator: draw n is SplitMix64's mix of the seed plus n increments.
+
+No draw depends on the one before, so eight can be made at once. The constants are those of
+Steele, Lea and Flood, "Fast splittable pseudorandom number generators", OOPSLA 2014.
+"""
+
+import math
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+
+from de_core.jit import Floats, Lanes, Struct, inline, kernel
+from de_core.jit.elementary import log, sincos
+from de_core.jit.lanes import DOUBLES, WORDS, blocks, primitive, spread, sqrt, zeros
+from de_core.jit.types import LANES, WIDTH
+
+_INCREMENT = 0x9E3779B97F4A7C15 - 2**64
+_WORD = ir.IntType(64)
+
+
+class Random(Struct):
+    counter: int
+    normals: Floats  # drawn sixteen at a time
+    normals_left: int
+
+    def __init__(self, seed: int) -> None:
+        super().__init__(counter=seed, normals=zeros(1, 2 * WIDTH)[0])
+
+
+def _mix(builder: Any, z: Any) -> Any:
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        z = builder.mul(builder.xor(z, builder.lshr(z, z.type(shift))), z.type(factor))
+    return builder.xor(z, builder.lshr(z, z.type(31)))
+
+
+def _to_unit(builder: Any, bits: Any, kind: Any) -> Any:
+    one_to_two = builder.or_(builder.lshr(bits, bits.type(12)), bits.type(0x3FF << 52))
+    return builder.fsub(builder.bitcast(one_to_two, kind), kind(1.0))
+
+
+def _eight(builder: Any, counter: Any) -> Any:
+    steps = WORDS([(k + 1) * _INCREMENT % 2**64 for k in range(WIDTH)])
+    return _to_unit(builder, _mix(builder, builder.add(spread(builder, counter), steps)), DOUBLES)
+
+
+def _scale(builder: Any, counter: Any, n: Any) -> Any:
+    wide = ir.IntType(128)
+    product = builder.mul(builder.zext(_mix(builder, counter), wide), builder.zext(n, wide))
+    return builder.trunc(builder.lshr(product, wide(64)), _WORD)
+
+
+_skip = primitive(  # wraps round, which Numba's own signed sum does not promise
+    types.int64(types.int64, types.int64), lambda b, c, n: b.add(c, b.mul(n, _WORD(_INCREMENT)))
+)
+_unit_at = primitive(
+    types.float64(types.int64), lambda b, c: _to_unit(b, _mix(b, c), ir.DoubleType())
+)
+_units_after = primitive(LANES(types.int64), _eight)
+_integer_at = primitive(types.int64(types.int64, types.int64), _scale)
+
+
+@inline
+def uniform(rng: Random) -> float:
+    """A number in [0, 1)."""
+    rng.counter = _skip(rng.counter, 1)
+    return _unit_at(rng.counter)
+
+
+@inline
+def uniforms(rng: Random) -> Lanes:
+    """The next eight numbers in [0, 1)."""
+    draws = _units_after(rng.counter)
+    rng.counter = _skip(rng.counter, WIDTH)
+    return draws
+
+
+@inline
+def skip(rng: Random, draws: int) -> None:
+    rng.counter = _skip(rng.counter, draws)
+
+
+@inline
+def integer(rng: Random, n: int) -> int:
+    """One of 0, ..., n - 1."""
+    rng.counter = _skip(rng.counter, 1)
+    return _integer_at(rng.counter, n)
+
+
+@inline
+def other(rng: Random, n: int, taken: tuple[int, ...]) -> int:
+    """One of 0, ..., n - 1 that is not taken."""
+    while True:
+        r = integer(rng, n)
+        if r not in taken:
+            return r
+
+
+@inline
+def chance(rng: Random, p: float) -> bool:
+    """True with probability p. At p = 0 nothing is drawn, so an unused operator leaves no mark."""
+    return p > 0 and uniform(rng) < p
+
+
+@kernel
+def roulette(rng: Random, probabilities: Floats) -> int:
+    u, choice = uniform(rng), 0
+    for k in range(len(probabilities) - 1):
+        u -= probabilities[k]
+        choice += u >= 0
+    return choice
+
+
+@inline
+def box_muller(u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
+    """Two standard normal draws from two uniform ones."""
+    radius = sqrt(-2.0 * log(1.0 - u))
+    sine, cosine = sincos(2 * math.pi * v)
+    return radius * sine, radius * cosine
+
+
+@kernel
+def _refill(rng: Random) -> None:
+    normals = blocks(rng.normals)
+    normals[0], normals[1] = box_muller(uniforms(rng), uniforms(rng))
+    rng.normals_left = 2 * WIDTH
+
+
+@inline
+def normal(rng: Random, mean: float, deviation: float) -> float:
+    if rng.normals_left == 0:
+        _refill(rng)
+    rng.normals_left -= 1
+    return mean + deviation * rng.normals[rng.normals_left]
+
+
+@inline
+def cauchy(rng: Random, centre: float, scale: float) -> float:
+    return centre + normal(rng, 0.0, scale) / normal(rng, 0.0, 1.0)
