@@ -17,7 +17,6 @@ from de_core.jit import kernel
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import um_best
 from de_core.operators.population import Population, Start, find_best
-from de_core.operators.repair import repair
 from de_core.settings import Count, Probability
 
 
@@ -40,9 +39,7 @@ def ask(s: State) -> int:
     find_best(s)
     for k in range(2 * s.size, 3 * s.size):
         F, CR = code.draw_parameters(s)
-        um_best(s, k, F, s.settings.p_b)
-        binomial(s, k, CR)
-        repair(s, k)
+        binomial(s, k, um_best(s, k, F, s.settings.p_b), CR)
     return 3 * s.size
 
 

@@ -1,7 +1,7 @@
 """CDE/SC_qrtop: Hu, Xiong, Wang, Su, Liu and Chen, Math. Problems in Engineering 2014,
 doi:10.1155/2014/154626.
 
-With probability `p_sc` the donor is that of equation 10 (`subspace_mutation`), built on one of the
+With probability `p_sc` the donor is that of equation 10 (`subspace_mutant`), built on one of the
 best `q` of the members; otherwise it is the strategy's. Crossover and selection are DE's.
 
 Where the paper is unclear:
@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from de_core.algorithms import de
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import kernel
-from de_core.operators.assist import TOP_SHARE, subspace_mutation
+from de_core.operators.assist import TOP_SHARE, subspace_mutant
 from de_core.operators.population import rank
 from de_core.operators.random import chance
 from de_core.settings import Count, Probability
@@ -37,11 +37,8 @@ def ask(s: State) -> int:
     stop = de.open_batch(s)
     rank(s)
     for k in range(s.first, stop):
-        if chance(s.rng, s.settings.p_sc):
-            subspace_mutation(s, k, s.settings.q)
-        else:
-            de.make_mutant(s, k)
-        de.cross(s, k)
+        clustered = chance(s.rng, s.settings.p_sc)
+        de.cross(s, k, subspace_mutant(s, s.settings.q) if clustered else de.draw_mutant(s, k))
     return stop - s.first
 
 

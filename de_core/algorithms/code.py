@@ -14,10 +14,9 @@ from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import inline, kernel
 from de_core.operators.crossover import binomial
-from de_core.operators.mutation import RAND_1, combine, mutate, rand_2
+from de_core.operators.mutation import NOTHING, RAND_1, mutant, rand_2
 from de_core.operators.population import Population, Start
 from de_core.operators.random import integer, uniform
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.settings import Count, Repair
 
@@ -54,12 +53,8 @@ def draw_parameters(s: Population) -> tuple[float, float]:
 def first_two_trials(s: Population) -> None:
     for k in range(2 * s.size):
         F, CR = draw_parameters(s)
-        if k < s.size:
-            mutate(s, k, RAND_1, F)
-        else:
-            rand_2(s, k, uniform(s.rng), F, 0.0)
-        binomial(s, k, CR)
-        repair(s, k)
+        v = mutant(s, k, RAND_1, F) if k < s.size else rand_2(s, k, uniform(s.rng), F)
+        binomial(s, k, v, CR)
 
 
 @kernel
@@ -69,16 +64,15 @@ def ask(s: State) -> int:
         F, CR = draw_parameters(s)
         i = s.target[k]
         r1, r2, r3 = integer(s.rng, s.size), integer(s.rng, s.size), integer(s.rng, s.size)
-        combine(s, k, i, ((uniform(s.rng), r1, i), (F, r2, r3)))
-        if s.settings.cross_third:
-            binomial(s, k, CR)
-        repair(s, k)
+        v = i, (uniform(s.rng), r1, i), (F, r2, r3), NOTHING
+        binomial(s, k, v, CR if s.settings.cross_third else 1.0)
     return 3 * s.size
 
 
 @kernel
 def tell(s: Population) -> None:
-    select(s, 0, 3 * s.size, True)  # three duels in a row leave the best of the four
+    for first in range(0, 3 * s.size, s.size):  # three duels in a row leave the best of the four
+        select(s, first, first + s.size, True)
     s.generation += 1
 
 

@@ -12,9 +12,8 @@ from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import code, inline, kernel
 from de_core.operators.crossover import binomial, exponential
-from de_core.operators.mutation import MEMBERS_NEEDED, RAND_1, Strategy, mutate, um_best
+from de_core.operators.mutation import MEMBERS_NEEDED, RAND_1, Mutant, Strategy, mutant, um_best
 from de_core.operators.population import Population, find_best
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.settings import Probability, ScaleFactor
 
@@ -50,28 +49,25 @@ def open_batch(s: State) -> int:
 
 
 @inline
-def make_mutant(s: State, k: int) -> None:
+def draw_mutant(s: State, k: int) -> Mutant:
     if s.settings.strategy == _UM_BEST_1:
-        um_best(s, k, s.settings.F, s.settings.p_b)
-    else:
-        mutate(s, k, s.settings.strategy, s.settings.F)
+        return um_best(s, k, s.settings.F, s.settings.p_b)
+    return mutant(s, k, s.settings.strategy, s.settings.F)
 
 
 @inline
-def cross(s: State, k: int) -> None:
+def cross(s: State, k: int, v: Mutant) -> None:
     if s.settings.crossover == _BINOMIAL:
-        binomial(s, k, s.settings.CR)
+        binomial(s, k, v, s.settings.CR)
     else:
-        exponential(s, k, s.settings.CR)
-    repair(s, k)
+        exponential(s, k, v, s.settings.CR)
 
 
 @kernel
 def ask(s: State) -> int:
     stop = open_batch(s)
     for k in range(s.first, stop):
-        make_mutant(s, k)
-        cross(s, k)
+        cross(s, k, draw_mutant(s, k))
     return stop - s.first
 
 

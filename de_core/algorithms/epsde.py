@@ -31,11 +31,10 @@ from de_core.operators.mutation import (
     current_to_pbest,
     current_to_rand,
     elite,
-    mutate,
+    mutant,
 )
 from de_core.operators.population import Population, Start, rank
 from de_core.operators.random import chance, integer, uniform
-from de_core.operators.repair import repair
 from de_core.operators.selection import select, trim_archive
 from de_core.settings import Count, Repair
 
@@ -81,17 +80,14 @@ def ask(s: State) -> int:
         triple = s.triples[s.held[k]]
         strategy, F, CR = int(triple[0]), triple[1], triple[2]
         if strategy == CURRENT_TO_RAND_1:
-            current_to_rand(s, k, uniform(s.rng), F)
-            s.F[k], s.CR[k] = F, CR
+            v, CR = current_to_rand(s, k, uniform(s.rng), F), 1.0
+        elif strategy == _PBEST:
+            v = current_to_pbest(s, k, elite(s, 0.05, 2), F, F)
+        elif strategy == _GR_BEST:
+            v = current_to_gr_best(s, k, 0.15, F)
         else:
-            if strategy == _PBEST:
-                current_to_pbest(s, k, elite(s, 0.05, 2), F, F)
-            elif strategy == _GR_BEST:
-                current_to_gr_best(s, k, 0.15, F)
-            else:
-                mutate(s, k, strategy, F)
-            binomial(s, k, CR)
-        repair(s, k)
+            v = mutant(s, k, strategy, F)
+        binomial(s, k, v, CR)
     return s.size
 
 

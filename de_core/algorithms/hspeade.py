@@ -30,7 +30,6 @@ from de_core.operators.crossover import binomial
 from de_core.operators.harmony import improvise
 from de_core.operators.mutation import current_to_gr_best, current_to_pbest, elite
 from de_core.operators.population import Population, Start, progress, rank
-from de_core.operators.repair import repair
 from de_core.operators.selection import select, trim_archive
 from de_core.settings import Count, Probability, Repair
 
@@ -85,11 +84,10 @@ def ask(s: State) -> int:
     s.signals[0], s.signals[1] = not grouped, grouped
     for k in range(s.size):
         if grouped:
-            current_to_gr_best(s, k, p, F)
+            v = current_to_gr_best(s, k, p, F)
         else:
-            current_to_pbest(s, k, elite(s, p, 2), F, F)
-        binomial(s, k, CR)
-        repair(s, k)
+            v = current_to_pbest(s, k, elite(s, p, 2), F, F)
+        binomial(s, k, v, CR)
     return s.size
 
 

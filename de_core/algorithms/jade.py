@@ -17,7 +17,6 @@ from de_core.operators.adaptation import cauchy_F, clipped_normal, means, weigh_
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
 from de_core.operators.population import Population, Start, rank
-from de_core.operators.repair import repair
 from de_core.operators.selection import select, trim_archive
 from de_core.settings import Count, Probability, Repair
 
@@ -49,9 +48,8 @@ def ask(s: State) -> int:
     rank(s)
     for k in range(s.size):
         F = cauchy_F(s.rng, s.mu_F)
-        current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
-        binomial(s, k, clipped_normal(s.rng, s.mu_CR, 0.1))
-        repair(s, k)
+        v = current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
+        binomial(s, k, v, clipped_normal(s.rng, s.mu_CR, 0.1))
     return s.size
 
 

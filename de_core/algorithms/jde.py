@@ -18,10 +18,9 @@ from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import Floats, code, inline, kernel
 from de_core.operators.crossover import binomial
-from de_core.operators.mutation import MEMBERS_NEEDED, Strategy, mutate
+from de_core.operators.mutation import MEMBERS_NEEDED, Strategy, mutant
 from de_core.operators.population import Population, Start, find_best
 from de_core.operators.random import uniform
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.settings import Probability, Repair, ScaleFactor
 
@@ -58,17 +57,17 @@ def make_trial(s: State, k: int) -> None:
     u, v = uniform(s.rng), uniform(s.rng)
     F = 0.1 + 0.9 * u / s.settings.tau_F if u < s.settings.tau_F else s.member_F[k]
     CR = v / s.settings.tau_CR if v < s.settings.tau_CR else s.member_CR[k]
-    mutate(s, k, s.settings.strategy, F)
-    binomial(s, k, CR)
-    repair(s, k)
+    binomial(s, k, mutant(s, k, s.settings.strategy, F), CR)
 
 
 @kernel
 def end_generation(s: State, trials: int) -> None:
     select(s, 0, trials, False)
+    always = s.settings.inherit == _ALWAYS
     for k in range(trials):
-        if s.gain[k] > 0 or s.settings.inherit == _ALWAYS:
-            s.member_F[k], s.member_CR[k] = s.F[k], s.CR[k]
+        F, CR, old_F, old_CR = s.F[k], s.CR[k], s.member_F[k], s.member_CR[k]
+        kept = always | (s.gain[k] > 0)
+        s.member_F[k], s.member_CR[k] = (F, CR) if kept else (old_F, old_CR)
     s.generation += 1
 
 

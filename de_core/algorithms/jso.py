@@ -19,7 +19,6 @@ from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
 from de_core.operators.population import Start, progress, rank
 from de_core.operators.random import integer
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.settings import Count
 
@@ -53,9 +52,8 @@ def ask(s: shade.State) -> int:
             pbest = elite(s, 0.25 * (1 - t / 2), 2)
             if pbest != k or t >= 0.5:
                 break
-        current_to_pbest(s, k, pbest, pull * F, F)
-        binomial(s, k, max(CR, least_CR))
-        repair(s, k)
+        v = current_to_pbest(s, k, pbest, pull * F, F)
+        binomial(s, k, v, max(CR, least_CR))
     return s.size
 
 

@@ -16,7 +16,6 @@ from de_core.operators.adaptation import means, remember, weigh_gains
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
 from de_core.operators.population import nearest, progress, rank, shrink
-from de_core.operators.repair import repair
 from de_core.operators.selection import select, trim_archive
 from de_core.settings import Count, Probability
 
@@ -48,9 +47,8 @@ def ask(s: State) -> int:
     rank(s)
     for k in range(s.size):
         F, CR = shade.draw_parameters(s)
-        current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
-        binomial(s, k, CR)
-        repair(s, k)
+        v = current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
+        binomial(s, k, v, CR)
     return s.size
 
 

@@ -27,11 +27,11 @@ from de_core.operators.adaptation import (
     weigh_gains,
 )
 from de_core.operators.crossover import binomial
-from de_core.operators.mutation import combine
-from de_core.operators.population import Population, Start, copy, progress, rank, shrink, sort_by
+from de_core.operators.mutation import NOTHING
+from de_core.operators.population import Population, Start, copy, progress, rank, shrink
 from de_core.operators.random import integer, other, uniform
-from de_core.operators.repair import repair
 from de_core.operators.selection import judge, replace
+from de_core.operators.sorting import sort_by
 from de_core.settings import Count, Repair
 
 
@@ -54,7 +54,7 @@ class State(Population):
     r2: Ints
     ring: int
     done: int
-    winners: int
+    wins: int
     success_rate: float
 
     def __init__(self, start: Start) -> None:
@@ -107,23 +107,22 @@ def ask(s: State) -> int:
         a, F = s.target[k], s.F[k]
         if _may_change(s, a, k - s.first) or _may_change(s, s.r1[k], k - s.first):
             return k - s.first
-        combine(s, k, a, ((F, s.top[s.b[k]], a), (F, s.r1[k], s.top[s.r2[k]])))
+        v = a, (F, s.top[s.b[k]], a), (F, s.r1[k], s.top[s.r2[k]]), NOTHING
         CR = clipped_normal(s.rng, s.history.CR[integer(s.rng, len(s.history.CR))], 0.05)
-        s.CR[k] = binomial(s, k, CR) / s.dim
-        repair(s, k)
+        s.CR[k] = binomial(s, k, v, CR) / s.dim
     return s.size - s.first
 
 
 @kernel
 def _close_generation(s: State) -> None:
-    s.signals[0] = s.success_rate = s.winners / s.size
-    if s.winners > 0:
+    s.signals[0] = s.success_rate = s.wins / s.size
+    if s.wins > 0:
         learned = means(s, s.CR)[1] if weigh_gains(s, False) else 1.0
         remember(s.history, 0.0, (s.history.CR[s.history.position] + learned) / 2)
-    sort_by(s.top[: s.size + s.winners], s.fitness)
+    sort_by(s.top[: s.size + s.wins], s.fitness)
     shrink(s, int(s.capacity + (4 - s.capacity) * progress(s)))
     s.ring %= s.size
-    s.done = s.winners = 0
+    s.done = s.wins = 0
     s.generation += 1
 
 
@@ -133,9 +132,9 @@ def tell(s: State) -> None:
     for k in range(s.first, s.done):
         if judge(s, k, True):
             replace(s, k, s.ring)
-            replace(s, k, s.top[s.size + s.winners])
+            replace(s, k, s.top[s.size + s.wins])
             s.ring = (s.ring + 1) % s.size
-            s.winners += 1
+            s.wins += 1
     if s.done == s.size:
         _close_generation(s)
 

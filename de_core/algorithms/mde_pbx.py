@@ -21,7 +21,6 @@ from de_core.operators.crossover import binomial_with
 from de_core.operators.mutation import current_to_gr_best
 from de_core.operators.population import Population, Start, rank
 from de_core.operators.random import cauchy, integer, uniform
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.settings import Probability, Repair
 
@@ -53,10 +52,9 @@ def ask(s: State) -> int:
         F = 0.0
         while not 0 < F <= 1:
             F = cauchy(s.rng, s.F_m, 0.1)
-        current_to_gr_best(s, k, s.settings.q, F)
+        v = current_to_gr_best(s, k, s.settings.q, F)
         partner = s.order[integer(s.rng, p)] if s.settings.crossover == _PBEST else k
-        binomial_with(s, k, partner, truncated_normal(s.rng, s.CR_m, 0.1))
-        repair(s, k)
+        binomial_with(s, k, v, partner, truncated_normal(s.rng, s.CR_m, 0.1))
     return s.size
 
 

@@ -25,10 +25,9 @@ from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import Floats, Ints, code, inline, kernel
 from de_core.operators.crossover import binomial
-from de_core.operators.mutation import mutate
+from de_core.operators.mutation import mutant
 from de_core.operators.population import Population, Start, find_best
 from de_core.operators.random import roulette
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.operators.selectors import (
     Selector,
@@ -82,9 +81,7 @@ def ask(s: State) -> int:
             s.chosen[k] = ucb_choose(s.selector, s.settings.exploration)
         else:
             s.chosen[k] = roulette(s.rng, s.selector.probabilities)
-        mutate(s, k, POOL[s.chosen[k]], s.settings.F)
-        binomial(s, k, s.settings.CR)
-        repair(s, k)
+        binomial(s, k, mutant(s, k, POOL[s.chosen[k]], s.settings.F), s.settings.CR)
     return s.size
 
 

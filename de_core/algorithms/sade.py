@@ -21,17 +21,16 @@ from de_core.algorithms.algorithm import Algorithm
 from de_core.algorithms.pm_adapss import POOL, STRATEGIES
 from de_core.jit import Floats, Ints, Matrix, kernel
 from de_core.operators.adaptation import truncated_normal
-from de_core.operators.crossover import binomial
+from de_core.operators.crossover import binomial, no_crossover
 from de_core.operators.mutation import (
     CURRENT_TO_BEST_2,
     CURRENT_TO_RAND_1,
     RAND_TO_BEST_2,
     current_to_rand,
-    mutate,
+    mutant,
 )
 from de_core.operators.population import Population, Start, find_best
 from de_core.operators.random import integer, normal, uniform
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.settings import Count, Probability, Range, Repair, ScaleFactor
 
@@ -89,12 +88,10 @@ def ask(s: State) -> int:
             F, CR = normal(s.rng, 0.5, 0.3), truncated_normal(s.rng, s.CRm[s.chosen[k]], 0.1)
             strategy = CURRENT_TO_BEST_2 if strategy == RAND_TO_BEST_2 else strategy
         if strategy == CURRENT_TO_RAND_1 and not s.settings.fixed:
-            current_to_rand(s, k, uniform(s.rng), F)
-            s.F[k], s.CR[k] = F, CR
+            no_crossover(s, k, current_to_rand(s, k, uniform(s.rng), F))
+            s.CR[k] = CR
         else:
-            mutate(s, k, strategy, F)
-            binomial(s, k, CR)
-        repair(s, k)
+            binomial(s, k, mutant(s, k, strategy, F), CR)
     return s.size
 
 

@@ -25,7 +25,6 @@ from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
 from de_core.operators.population import Population, Start, rank
 from de_core.operators.random import integer, uniform
-from de_core.operators.repair import repair
 from de_core.operators.selection import select
 from de_core.settings import Count, Range, Repair
 
@@ -65,9 +64,8 @@ def ask(s: State) -> int:
     for k in range(s.size):
         F, CR = draw_parameters(s)
         p = 2 / s.size + uniform(s.rng) * (0.2 - 2 / s.size)
-        current_to_pbest(s, k, elite(s, p, 2), F, F)
-        binomial(s, k, CR)
-        repair(s, k)
+        v = current_to_pbest(s, k, elite(s, p, 2), F, F)
+        binomial(s, k, v, CR)
     return s.size
 
 

@@ -16,7 +16,8 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, make_con
 from numba.extending import intrinsic, lower_builtin, lower_cast
 from numba.np.arrayobj import populate_array
 
-from de_core.jit.types import BLOCK, LANES, MASK, WIDTH, Matrix, VectorType
+from de_core.jit.kernel import inline
+from de_core.jit.types import BLOCK, LANES, MASK, WIDTH, Block, Lanes, Matrix, VectorType
 
 _WORD, _INDEX = ir.IntType(64), ir.IntType(32)
 DOUBLES, WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_WORD, WIDTH)
@@ -128,7 +129,11 @@ minimum = primitive(LANES(LANES, LANES), lambda b, x, y: b.select(_compare("<")(
 some = primitive(
     types.boolean(MASK), lambda b, m: b.icmp_unsigned("!=", _bits(b, m), ir.IntType(WIDTH)(0))
 )
-count = primitive(types.int64(MASK), lambda b, m: b.zext(b.ctpop(_bits(b, m)), _WORD))
+mask_of = primitive(  # from the eight low bits of an integer
+    MASK(types.int64),
+    lambda b, n: b.bitcast(b.trunc(n, ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)),
+)
+bit_count = primitive(types.int64(types.int64), ir.IRBuilder.ctpop)
 lane = primitive(types.float64(LANES, types.int64), ir.IRBuilder.extract_element)
 lane_numbers = primitive(LANES(), lambda _: DOUBLES([float(k) for k in range(WIDTH)]))
 power_of_two = primitive(LANES(LANES), _power_of_two)  # for whole k in -1022..1023
@@ -161,6 +166,19 @@ def blocks(typing: Any, row: Any) -> Any:
         return view._getvalue()
 
     return BLOCK(row), generate
+
+
+@inline
+def row(points: Matrix, i: int) -> Block:
+    return blocks(points[np.uint64(i)])  # unsigned, which spares the test for a negative index
+
+
+@inline
+def sum_of(x: Lanes) -> float:
+    total = 0.0
+    for k in range(WIDTH):
+        total += lane(x, k)
+    return total
 
 
 @intrinsic

@@ -5,9 +5,9 @@ one; Hu et al. 2014 (doi:10.1155/2014/154626) for subspace clustering.
 """
 
 from de_core.jit import code, kernel
-from de_core.jit.lanes import blocks, minimum, where
-from de_core.operators.mutation import boundary, elite
-from de_core.operators.population import Population, rank
+from de_core.jit.lanes import blocks, minimum, row, where
+from de_core.operators.mutation import NOTHING, Mutant, boundary, elite
+from de_core.operators.population import Population, copy, rank
 from de_core.operators.random import Random, chance, normal, uniforms
 from de_core.operators.repair import repair
 
@@ -34,14 +34,15 @@ def gaussian_mutation(s: Population, k: int, sigma: float) -> None:
 
 
 @kernel
-def subspace_mutation(s: Population, k: int, top_share: float) -> None:
+def subspace_mutant(s: Population, top_share: float) -> Mutant:
     """SC_qrtop: an elite member plus rand(0, 1) times the difference of two corners.
 
     The corners agree in half of the coordinates, which therefore stay the elite's. Needs `rank`.
     """
-    top, mutant = blocks(s.points[elite(s, top_share, 1)]), blocks(s.trials[k])
-    for j in range(len(mutant)):
-        mutant[j] = top[j] + uniforms(s.rng) * (boundary(s, j) - boundary(s, j))
+    top, donor = row(s.points, elite(s, top_share, 1)), row(s.points, s.spare)
+    for j in range(len(donor)):
+        donor[j] = top[j] + uniforms(s.rng) * (boundary(s, j) - boundary(s, j))
+    return s.spare, NOTHING, NOTHING, NOTHING
 
 
 @kernel
@@ -60,5 +61,5 @@ def assist(s: Population, first: int, stop: int) -> None:
             if not ranked:
                 rank(s)
                 ranked = True
-            subspace_mutation(s, k, TOP_SHARE)
+            copy(s.points[subspace_mutant(s, TOP_SHARE)[0]], s.trials[k])
             repair(s, k)

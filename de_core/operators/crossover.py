@@ -1,37 +1,59 @@
-"""Crossover: the mutant in `s.trials[k]` takes some coordinates from a member."""
+"""Crossover. It builds `s.trials[k]` from a mutant and a member, and repairs its bounds."""
 
-from de_core.jit import inline, kernel
-from de_core.jit.lanes import blocks, count, lane_numbers, where
+from de_core.jit import Lanes, inline, kernel
+from de_core.jit.lanes import bit_count, blocks, fma, mask_of, row, some, where
 from de_core.jit.types import WIDTH
+from de_core.operators.mutation import Difference, Mutant
 from de_core.operators.population import Population
-from de_core.operators.random import integer, uniform, uniforms
+from de_core.operators.random import coin_flips, integer, uniform
+from de_core.operators.repair import bring_inside
 
 
 @inline
-def binomial_with(s: Population, k: int, partner: int, CR: float) -> int:
-    """Binomial crossover with any member. Returns how many coordinates the mutant kept."""
+def _plus(s: Population, v: Lanes, difference: Difference, j: int) -> Lanes:
+    F, a, b = difference
+    return v if F == 0 else fma(F, row(s.points, a)[j] - row(s.points, b)[j], v)
+
+
+@inline
+def binomial_with(s: Population, k: int, mutant: Mutant, partner: int, CR: float) -> int:
+    """Binomial crossover with any member. Returns how many coordinates came from the mutant."""
+    base, first, second, third = mutant
+    trial, lower, upper = row(s.trials, k), blocks(s.lower), blocks(s.upper)
+    j_rand, left = integer(s.rng, s.dim), s.dim  # both counted from the current block
+    j = flips = taken = 0
+    inside = True
+    while left > 0:
+        if j % 2 == 0:  # flips for sixteen coordinates
+            flips = coin_flips(s.rng, CR) | (1 << j_rand if 0 <= j_rand < 16 else 0)
+            taken += bit_count(flips & ((1 << min(left, 16)) - 1))
+        v = _plus(s, _plus(s, _plus(s, row(s.points, base)[j], first, j), second, j), third, j)
+        trial[j] = u = where(mask_of(flips), v, row(s.points, partner)[j])
+        inside &= (u >= lower[j]) & (u <= upper[j])
+        j, flips, j_rand, left = j + 1, flips >> WIDTH, j_rand - WIDTH, left - WIDTH
     s.CR[k] = CR
-    trial, x = blocks(s.trials[k]), blocks(s.points[partner])
-    j_rand, coordinate, kept = integer(s.rng, s.dim), lane_numbers(), 0
-    for j in range(len(trial)):
-        keep = (uniforms(s.rng) < CR) | (coordinate == j_rand)
-        trial[j] = where(keep, trial[j], x[j])
-        kept += count(keep & (coordinate < s.dim))
-        coordinate += WIDTH
-    return kept
+    if some(~inside) and s.bounded:
+        bring_inside(s, k)
+    return taken
 
 
 @inline
-def binomial(s: Population, k: int, CR: float) -> int:
-    return binomial_with(s, k, s.target[k], CR)
+def binomial(s: Population, k: int, mutant: Mutant, CR: float) -> int:
+    return binomial_with(s, k, mutant, s.target[k], CR)
 
 
 @kernel
-def exponential(s: Population, k: int, CR: float) -> None:
-    """The mutant keeps one stretch of coordinates, which may wrap round."""
-    s.CR[k] = CR
+def no_crossover(s: Population, k: int, mutant: Mutant) -> None:
+    binomial(s, k, mutant, 1.0)
+
+
+@kernel
+def exponential(s: Population, k: int, mutant: Mutant, CR: float) -> None:
+    """The trial takes one stretch of coordinates from the mutant; it may wrap round."""
+    no_crossover(s, k, mutant)
     start, length = integer(s.rng, s.dim), 1
     while length < s.dim and uniform(s.rng) < CR:
         length += 1
     for j in range(start + length, start + s.dim):
         s.trials[k, j % s.dim] = s.points[s.target[k], j % s.dim]
+    s.CR[k] = CR

@@ -1,11 +1,19 @@
-"""Mutation strategies. Each writes a mutant into `s.trials[k]`, for the member `s.target[k]`."""
+"""Mutation strategies. Each draws the donors for trial k, whose target is `s.target[k]`.
+
+A strategy does no arithmetic on points. It returns a `Mutant`, which crossover then evaluates in
+its own pass over the coordinates.
+"""
 
 from typing import Literal
 
 from de_core.jit import Lanes, code, inline, kernel
-from de_core.jit.lanes import blocks, where
+from de_core.jit.lanes import blocks, row, where
 from de_core.operators.population import Population, nearest
-from de_core.operators.random import integer, other, uniform, uniforms
+from de_core.operators.random import integer, other, three_others, uniform, uniforms
+
+Difference = tuple[float, int, int]  # (F, a, b) stands for F (x_a - x_b)
+Mutant = tuple[int, Difference, Difference, Difference]  # a base row plus three differences
+NOTHING = (0.0, 0, 0)
 
 Strategy = Literal[
     "rand/1",
@@ -36,80 +44,50 @@ MEMBERS_NEEDED = {
 
 
 @inline
-def combine(s: Population, k: int, base: int, terms: tuple[tuple[float, int, int], ...]) -> None:
-    """x_base + the sum of F (x_a - x_b) over the terms (F, a, b)."""
-    mutant = blocks(s.trials[k])
-    for j in range(len(mutant)):
-        v = blocks(s.points[base])[j]
-        for F, a, b in terms:
-            v += F * (blocks(s.points[a])[j] - blocks(s.points[b])[j])
-        mutant[j] = v
-
-
-@inline
-def donor_pair(s: Population, i: int) -> tuple[int, int]:
-    r1 = other(s.rng, s.size, (i,))
-    return r1, other(s.rng, s.size, (i, r1))
-
-
-@inline
-def donor_triple(s: Population, i: int) -> tuple[int, int, int]:
-    r1, r2 = donor_pair(s, i)
-    return r1, r2, other(s.rng, s.size, (i, r1, r2))
-
-
-@kernel
-def rand_2(s: Population, k: int, F1: float, F2: float, pull: float) -> None:
-    """rand/2 with a factor for each difference, drawn towards the best member by `pull`."""
+def rand_2(s: Population, k: int, F1: float, F2: float) -> Mutant:
     i = s.target[k]
-    r1, r2, r3 = donor_triple(s, i)
+    r1, r2, r3 = three_others(s.rng, s.size, i)
     r4 = other(s.rng, s.size, (i, r1, r2, r3))
-    r5 = other(s.rng, s.size, (i, r1, r2, r3, r4))
-    if pull == 0:
-        combine(s, k, r1, ((F1, r2, r3), (F2, r4, r5)))
-    else:
-        combine(s, k, r1, ((pull, s.best, r1), (F1, r2, r3), (F2, r4, r5)))
-
-
-@kernel
-def current_to_rand(s: Population, k: int, K: float, F: float) -> None:
-    i = s.target[k]
-    r1, r2, r3 = donor_triple(s, i)
-    combine(s, k, i, ((K, r1, i), (F, r2, r3)))
-
-
-@kernel
-def _to_best(s: Population, k: int, strategy: int, F: float) -> None:
-    i = s.target[k]
-    r1, r2 = donor_pair(s, i)
-    if strategy == BEST_1:
-        combine(s, k, s.best, ((F, r1, r2),))
-    elif strategy == CURRENT_TO_BEST_1:
-        combine(s, k, i, ((F, s.best, i), (F, r1, r2)))
-    else:
-        r3 = other(s.rng, s.size, (i, r1, r2))
-        r4 = other(s.rng, s.size, (i, r1, r2, r3))
-        if strategy == BEST_2:
-            combine(s, k, s.best, ((F, r1, r2), (F, r3, r4)))
-        else:
-            combine(s, k, i, ((F, s.best, i), (F, r1, r2), (F, r3, r4)))
+    return r1, (F1, r2, r3), (F2, r4, other(s.rng, s.size, (i, r1, r2, r3, r4))), NOTHING
 
 
 @inline
-def mutate(s: Population, k: int, strategy: int, F: float) -> None:
-    """One of the classical strategies. All but the rand ones need `find_best` first."""
+def current_to_rand(s: Population, k: int, K: float, F: float) -> Mutant:
+    i = s.target[k]
+    r1, r2, r3 = three_others(s.rng, s.size, i)
     s.F[k] = F
-    if strategy == RAND_1:
-        r1, r2, r3 = donor_triple(s, s.target[k])
-        combine(s, k, r1, ((F, r2, r3),))
-    elif strategy == RAND_2:
-        rand_2(s, k, F, F, 0.0)
-    elif strategy == RAND_TO_BEST_2:
-        rand_2(s, k, F, F, F)
-    elif strategy == CURRENT_TO_RAND_1:
-        current_to_rand(s, k, F, F)
-    else:
-        _to_best(s, k, strategy, F)
+    return i, (K, r1, i), (F, r2, r3), NOTHING
+
+
+@kernel
+def _beyond_rand_1(s: Population, k: int, strategy: int, F: float) -> Mutant:
+    i = s.target[k]
+    if strategy == CURRENT_TO_RAND_1:
+        return current_to_rand(s, k, F, F)
+    if strategy in (RAND_2, RAND_TO_BEST_2):
+        r1, first, second, _ = rand_2(s, k, F, F)
+        return r1, first, second, (0.0 if strategy == RAND_2 else F, s.best, r1)
+    r1 = other(s.rng, s.size, (i,))
+    r2 = other(s.rng, s.size, (i, r1))
+    if strategy == BEST_1:
+        return s.best, (F, r1, r2), NOTHING, NOTHING
+    if strategy == CURRENT_TO_BEST_1:
+        return i, (F, s.best, i), (F, r1, r2), NOTHING
+    r3 = other(s.rng, s.size, (i, r1, r2))
+    r4 = other(s.rng, s.size, (i, r1, r2, r3))
+    if strategy == BEST_2:
+        return s.best, (F, r1, r2), (F, r3, r4), NOTHING
+    return i, (F, s.best, i), (F, r1, r2), (F, r3, r4)
+
+
+@inline
+def mutant(s: Population, k: int, strategy: int, F: float) -> Mutant:
+    """One of the classical strategies. Those that use the best member need `find_best` first."""
+    s.F[k] = F
+    if strategy != RAND_1:
+        return _beyond_rand_1(s, k, strategy, F)
+    r1, r2, r3 = three_others(s.rng, s.size, s.target[k])
+    return r1, (F, r2, r3), NOTHING, NOTHING
 
 
 @inline
@@ -118,15 +96,14 @@ def elite(s: Population, share: float, fewest: int) -> int:
     return s.order[integer(s.rng, min(s.size, max(fewest, nearest(share * s.size))))]
 
 
-@kernel
-def current_to_pbest(s: Population, k: int, pbest: int, pull: float, F: float) -> None:
+@inline
+def current_to_pbest(s: Population, k: int, pbest: int, pull: float, F: float) -> Mutant:
     """x_i + pull (x_pbest - x_i) + F (x_r1 - z), with z from the members or the archive."""
     i = s.target[k]
     r1 = other(s.rng, s.size, (i,))
     z = other(s.rng, s.size + s.archived, (i, r1))
-    z += (z >= s.size) * (s.capacity - s.size)
     s.F[k] = F
-    combine(s, k, i, ((pull, pbest, i), (F, r1, z)))
+    return i, (pull, pbest, i), (F, r1, z + (z >= s.size) * (s.capacity - s.size)), NOTHING
 
 
 @kernel
@@ -147,14 +124,13 @@ def group_best(s: Population, i: int, share: float) -> int:
     return s.order[r]
 
 
-@kernel
-def current_to_gr_best(s: Population, k: int, share: float, F: float) -> None:
+@inline
+def current_to_gr_best(s: Population, k: int, share: float, F: float) -> Mutant:
     i = s.target[k]
     g = group_best(s, i, share)
     r1 = other(s.rng, s.size, (i, g))
-    r2 = other(s.rng, s.size, (i, g, r1))
     s.F[k] = F
-    combine(s, k, i, ((F, g, i), (F, r1, r2)))
+    return i, (F, g, i), (F, r1, other(s.rng, s.size, (i, g, r1))), NOTHING
 
 
 @inline
@@ -164,15 +140,14 @@ def boundary(s: Population, j: int) -> Lanes:
 
 
 @kernel
-def um_best(s: Population, k: int, F: float, p_b: float) -> None:
+def um_best(s: Population, k: int, F: float, p_b: float) -> Mutant:
     """DE/um-best/1, equation 16 of Hu et al. 2013. An index past the members is a corner."""
-    i = s.target[k]
-    indices = int(s.size * (1 + p_b) + 1e-9)
+    i, indices = s.target[k], int(s.size * (1 + p_b) + 1e-9)
     b1, b2 = integer(s.rng, indices), integer(s.rng, indices)
+    base = row(s.points, s.spare)
+    for j in range(len(base)):
+        x1 = row(s.points, b1)[j] if b1 < s.size else boundary(s, j)
+        x2 = row(s.points, b2)[j] if b2 < s.size else boundary(s, j)
+        base[j] = row(s.points, i)[j] + uniforms(s.rng) * (x1 - x2)
     s.F[k] = F
-    combine(s, k, i, ((F, s.best, i),))
-    mutant = blocks(s.trials[k])
-    for j in range(len(mutant)):
-        x1 = blocks(s.points[b1])[j] if b1 < s.size else boundary(s, j)
-        x2 = blocks(s.points[b2])[j] if b2 < s.size else boundary(s, j)
-        mutant[j] += uniforms(s.rng) * (x1 - x2)
+    return s.spare, (F, s.best, i), NOTHING, NOTHING

@@ -8,8 +8,9 @@ import numpy as np
 
 from de_core.box import Box
 from de_core.jit import Floats, Ints, Matrix, Struct, inline, kernel
-from de_core.jit.lanes import blocks, zeros
+from de_core.jit.lanes import blocks, maximum, row, sqrt, sum_of, where, zeros
 from de_core.operators.random import Random
+from de_core.operators.sorting import sort_by
 from de_core.settings import Settings
 
 
@@ -45,6 +46,7 @@ class Population(Struct):
     size: int
     capacity: int  # the initial size
     points: Matrix  # the members, and from row `capacity` on the archive
+    spare: int  # a last row, for a base vector that is no member
     fitness: Floats
     order: Ints  # the members from best to worst, as of the last `rank`
     best: int  # as of the last `rank` or `find_best`
@@ -62,6 +64,7 @@ class Population(Struct):
     CR: Floats
     assisted: Ints  # whether the assisting mutation replaced the trial
     won: Ints
+    winners: Ints  # scratch space of `select`
     gain: Floats  # positive where the algorithm's own trial improved on its target
     signals: Floats  # the algorithm's own, for the trace
 
@@ -83,7 +86,8 @@ class Population(Struct):
             budget=start.budget,
             size=size,
             capacity=size,
-            points=zeros(size + archive, dim),
+            points=zeros(size + archive + 1, dim),
+            spare=size + archive,
             fitness=np.full(size + archive, math.inf),
             order=np.arange(size),
             archive_size=archive,
@@ -94,6 +98,7 @@ class Population(Struct):
             CR=np.full(trials, math.nan),
             assisted=np.zeros(trials),
             won=np.zeros(trials),
+            winners=np.zeros(trials),
             gain=np.zeros(trials),
             signals=np.zeros(signals),
         )
@@ -130,32 +135,6 @@ def find_best(s: Population) -> None:
 
 
 @kernel
-def sort_by(order: Ints, values: Floats) -> None:
-    """Sort indices by their values, stably. Quick when they are nearly in order already."""
-    n = len(order)
-    for i in range(n):  # insertion sort within runs of 32
-        index, value, j = order[i], values[order[i]], i
-        while j % 32 and values[order[j - 1]] > value:
-            order[j] = order[j - 1]
-            j -= 1
-        order[j] = index
-    left, width = np.empty(n, np.int64), 32
-    while width < n:
-        for start in range(0, n - width, 2 * width):
-            for i in range(width):
-                left[i] = order[start + i]
-            i, j, stop = 0, start + width, min(start + 2 * width, n)
-            for k in range(start, stop):
-                if i == width:
-                    break
-                if j < stop and values[order[j]] < values[left[i]]:
-                    order[k], j = order[j], j + 1
-                else:
-                    order[k], i = left[i], i + 1
-        width *= 2
-
-
-@kernel
 def rank(s: Population) -> None:
     sort_by(s.order[: s.size], s.fitness)
     s.best = s.order[0]
@@ -182,14 +161,13 @@ def shrink(s: Population, size: int) -> None:
 @kernel
 def diversity(s: Population) -> float:
     """The members' standard deviation as a share of the box, averaged over the coordinates."""
-    mean, squares = np.zeros(s.dim), np.zeros(s.dim)
-    for i in range(s.size):
-        for j in range(s.dim):
-            mean[j] += s.points[i, j] - s.points[0, j]
-            squares[j] += (s.points[i, j] - s.points[0, j]) ** 2
     total = 0.0
-    for j in range(s.dim):
-        if s.upper[j] > s.lower[j]:
-            variance = max(squares[j] / s.size - (mean[j] / s.size) ** 2, 0.0)
-            total += math.sqrt(variance) / (s.upper[j] - s.lower[j])
-    return total / s.dim
+    for j in range(len(blocks(s.lower))):
+        mean = square = 0.0
+        for i in range(s.size):
+            offset = row(s.points, i)[j] - row(s.points, 0)[j]
+            mean, square = mean + offset, square + offset * offset
+        deviation = sqrt(maximum(square * s.size - mean * mean, 0.0)) / s.size
+        width = blocks(s.upper)[j] - blocks(s.lower)[j]
+        total += where(width > 0.0, deviation / width, 0.0)
+    return sum_of(total) / s.dim

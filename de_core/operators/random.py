@@ -21,11 +21,11 @@ _WORD = ir.IntType(64)
 
 class Random(Struct):
     counter: int
-    normals: Floats  # drawn sixteen at a time
+    normals: Floats  # drawn many at a time
     normals_left: int
 
     def __init__(self, seed: int) -> None:
-        super().__init__(counter=seed, normals=zeros(1, 2 * WIDTH)[0])
+        super().__init__(counter=seed, normals=zeros(1, 16 * WIDTH)[0])
 
 
 def _mix(builder: Any, z: Any) -> Any:
@@ -41,23 +41,33 @@ def _to_unit(builder: Any, bits: Any, kind: Any) -> Any:
 
 def _eight(builder: Any, counter: Any) -> Any:
     steps = WORDS([(k + 1) * _INCREMENT % 2**64 for k in range(WIDTH)])
-    return _to_unit(builder, _mix(builder, builder.add(spread(builder, counter), steps)), DOUBLES)
+    return _mix(builder, builder.add(spread(builder, counter), steps))
 
 
-def _scale(builder: Any, counter: Any, n: Any) -> Any:
+def _flips(builder: Any, counter: Any, limit: Any) -> Any:
+    """Which of sixteen 31-bit numbers are below the limit, as the low bits of an integer."""
+    halves = ir.VectorType(ir.IntType(32), 2 * WIDTH)
+    draws = builder.lshr(builder.bitcast(_eight(builder, counter), halves), halves(1))
+    limits = builder.bitcast(spread(builder, builder.mul(limit, _WORD(2**32 + 1))), halves)
+    below = builder.icmp_unsigned("<", draws, limits)
+    return builder.zext(builder.bitcast(below, ir.IntType(2 * WIDTH)), _WORD)
+
+
+def _scale(builder: Any, bits: Any, n: Any) -> Any:
     wide = ir.IntType(128)
-    product = builder.mul(builder.zext(_mix(builder, counter), wide), builder.zext(n, wide))
+    product = builder.mul(builder.zext(bits, wide), builder.zext(n, wide))
     return builder.trunc(builder.lshr(product, wide(64)), _WORD)
 
 
-_skip = primitive(  # wraps round, which Numba's own signed sum does not promise
-    types.int64(types.int64, types.int64), lambda b, c, n: b.add(c, b.mul(n, _WORD(_INCREMENT)))
-)
+# These wrap round, which Numba's own signed arithmetic does not promise.
+_BINARY = types.int64(types.int64, types.int64)
+_skip = primitive(_BINARY, lambda b, c, n: b.add(c, b.mul(n, _WORD(_INCREMENT))))
+_whole_part, _fraction = primitive(_BINARY, _scale), primitive(_BINARY, ir.IRBuilder.mul)
+_bits_at, _flips_after = primitive(types.int64(types.int64), _mix), primitive(_BINARY, _flips)
 _unit_at = primitive(
     types.float64(types.int64), lambda b, c: _to_unit(b, _mix(b, c), ir.DoubleType())
 )
-_units_after = primitive(LANES(types.int64), _eight)
-_integer_at = primitive(types.int64(types.int64, types.int64), _scale)
+_units_after = primitive(LANES(types.int64), lambda b, c: _to_unit(b, _eight(b, c), DOUBLES))
 
 
 @inline
@@ -84,7 +94,31 @@ def skip(rng: Random, draws: int) -> None:
 def integer(rng: Random, n: int) -> int:
     """One of 0, ..., n - 1."""
     rng.counter = _skip(rng.counter, 1)
-    return _integer_at(rng.counter, n)
+    return _whole_part(_bits_at(rng.counter), n)
+
+
+@inline
+def coin_flips(rng: Random, p: float) -> int:
+    """Sixteen bits, each set with probability p (to within 2^-31)."""
+    flips = _flips_after(rng.counter, int(p * 2**31))
+    rng.counter = _skip(rng.counter, WIDTH)
+    return flips
+
+
+@inline
+def three_others(rng: Random, n: int, i: int) -> tuple[int, int, int]:
+    """Three distinct ones of 0, ..., n - 1, none of them i, without a branch.
+
+    Each is drawn from those that are left, and then stepped over the ones taken. The second
+    comes from the fraction that the first leaves of the same 64 bits.
+    """
+    rng.counter = _skip(rng.counter, 1)
+    bits = _bits_at(rng.counter)
+    a, b = _whole_part(bits, n - 1), _whole_part(_fraction(bits, n - 1), n - 2)
+    c = integer(rng, n - 3)
+    c += c >= b
+    b, c = b + (b >= a), c + (c >= a)
+    return a + (a >= i), b + (b >= i), c + (c >= i)
 
 
 @inline
@@ -122,8 +156,9 @@ def box_muller(u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
 @kernel
 def _refill(rng: Random) -> None:
     normals = blocks(rng.normals)
-    normals[0], normals[1] = box_muller(uniforms(rng), uniforms(rng))
-    rng.normals_left = 2 * WIDTH
+    for j in range(0, len(normals), 2):
+        normals[j], normals[j + 1] = box_muller(uniforms(rng), uniforms(rng))
+    rng.normals_left = len(rng.normals)
 
 
 @inline

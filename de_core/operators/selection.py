@@ -1,6 +1,7 @@
 """Greedy selection, and the archive of beaten members."""
 
 from de_core.jit import inline, kernel
+from de_core.jit.lanes import lane, maximum
 from de_core.operators.population import Population, copy
 from de_core.operators.random import integer
 
@@ -10,7 +11,7 @@ def judge(s: Population, k: int, ties_win: bool) -> bool:
     """Whether trial k beats its target. Notes that in `s.won` and `s.gain`."""
     value, rival = s.values[k], s.fitness[s.target[k]]
     s.won[k] = won = (value < rival) | (ties_win & (value == rival))
-    s.gain[k] = rival - value if (value < rival) & (s.assisted[k] == 0) else 0.0
+    s.gain[k] = lane(maximum(0.0, rival - value), 0) if s.assisted[k] == 0 else 0.0
     return won
 
 
@@ -22,12 +23,18 @@ def replace(s: Population, k: int, member: int) -> None:
 
 @kernel
 def select(s: Population, first: int, stop: int, ties_win: bool) -> None:
-    """Let each trial from `first` up to `stop` replace its target if it wins."""
+    """Let each trial from `first` up to `stop` replace its target if it wins.
+
+    Their targets must differ. The winners are listed first, as no CPU can predict who wins.
+    """
+    wins = 0
     for k in range(first, stop):
-        if judge(s, k, ties_win):
-            if s.archive_size > 0 and s.gain[k] > 0:
-                _archive(s, s.target[k])
-            replace(s, k, s.target[k])
+        s.winners[wins] = k
+        wins += judge(s, k, ties_win)
+    for k in s.winners[:wins]:
+        if s.archive_size > 0 and s.gain[k] > 0:
+            _archive(s, s.target[k])
+        replace(s, k, s.target[k])
 
 
 @inline

@@ -12,7 +12,7 @@ import numpy as np
 from de_core.box import Box
 from de_core.errors import InputError
 from de_core.jit import Block, Floats, Lanes, Matrix, Struct, call, inline, kernel
-from de_core.jit.lanes import blocks, lane, padded, transpose, zeros
+from de_core.jit.lanes import blocks, lane, padded, row, transpose, zeros
 from de_core.jit.types import WIDTH
 from de_core.operators.random import Random, box_muller, skip, uniforms
 
@@ -47,8 +47,8 @@ def half_normal(p: Objective) -> Lanes:
 
 
 @inline
-def _block(points: Matrix, row: int, last: int, j: int) -> Lanes:
-    return blocks(points[min(row, last)])[j]
+def _block(points: Matrix, k: int, last: int, j: int) -> Lanes:
+    return row(points, min(k, last))[j]
 
 
 @kernel
