@@ -83,7 +83,9 @@ def ask(loop: Loop) -> int:
     if s.evaluations > 0:
         loop.asked = call(loop.ask, s)
         if loop.asked < 1 or s.first < 0 or s.first + loop.asked > len(s.values):
-            raise ValueError("an algorithm's ask must return a number of trials that it has room for")
+            raise ValueError(
+                "an algorithm's ask must return a number of trials that it has room for"
+            )
         if s.settings.assist != NONE:
             assist(s, s.first, s.first + loop.asked)
     s.count = min(loop.asked, s.budget - s.evaluations)

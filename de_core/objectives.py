@@ -36,7 +36,9 @@ def as_values(returned: Any, count: int, source: str) -> Floats:
     except ValueError:  # of mixed shapes
         values = np.array([_number(value, source) for value in returned])
     if values.shape[:1] != (count,) or values.size != count:
-        each = f"{values.shape[1:]} for each point" if values.shape[:1] == (count,) else values.shape
+        each = (
+            f"{values.shape[1:]} for each point" if values.shape[:1] == (count,) else values.shape
+        )
         raise InputError(
             f"{source} must give one number per point; for {count} points it gave shape {each}: "
             f"{reprlib.repr(returned)}"
@@ -124,7 +126,9 @@ def returns_compiled_number(function: Any, args: tuple[Any, ...]) -> bool:
         signature = numba.typeof(function).get_call_type(function.typingctx, arguments, {})
     except (TypingError, TypeError, ValueError):
         return False  # called from Python, it will raise its own error
-    return isinstance(getattr(signature, "return_type", None), numba.types.Integer | numba.types.Float)
+    return isinstance(
+        getattr(signature, "return_type", None), numba.types.Integer | numba.types.Float
+    )
 
 
 @numba.njit(nogil=True)

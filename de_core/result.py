@@ -25,7 +25,9 @@ class Trace:
 
     def at(self, evaluations: int) -> float:
         """The last value noted within so many evaluations. It is exact at a checkpoint."""
-        return float(self.value[max(np.searchsorted(self.evaluations, evaluations, "right"), 1) - 1])
+        return float(
+            self.value[max(np.searchsorted(self.evaluations, evaluations, "right"), 1) - 1]
+        )
 
 
 @dataclass(frozen=True, eq=False)

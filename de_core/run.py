@@ -31,7 +31,9 @@ def checked_checkpoints(checkpoints: Any, budget: int) -> tuple[int, ...]:
             f"checkpoint {max(counts)} is past the budget; checkpoints must be at most {budget}."
         )
     if len(counts) > MAX_CHECKPOINTS:
-        raise InputError(f"there are {len(counts):,} checkpoints; the limit is {MAX_CHECKPOINTS:,}.")
+        raise InputError(
+            f"there are {len(counts):,} checkpoints; the limit is {MAX_CHECKPOINTS:,}."
+        )
     return tuple(sorted(counts | {budget}))
 
 
@@ -150,7 +152,9 @@ class Run:
         elif ledger.reached:
             message = f"The target was reached after {ledger.reached:,} evaluations."
         elif ledger.done:
-            message = "The budget is spent" + ("; the target was missed." if self.has_target else ".")
+            message = "The budget is spent" + (
+                "; the target was missed." if self.has_target else "."
+            )
         else:
             message = f"Stopped by {stopped_by}." if stopped_by else "The run has not ended yet."
         return Result(

@@ -13,6 +13,7 @@ or bound rule, and does not say how a vector is scored; docs/algorithms.md compa
     total       the sum of the gains
     median      the fall in the median value
     distance    how far the improving trials moved, as shares of the box
+    squared     the same, with each distance squared
 
 Beyond the paper: with `strategy="both"`, the vector has a fourth entry that picks the strategy.
 """
@@ -34,6 +35,7 @@ from de_core.operators.selection import select, trim_archive
 from de_core.settings import Count, Probability, Repair
 
 _WINS, _BEST, _TOTAL, _MEDIAN = map(code, ["wins", "best", "total", "median"])
+_SQUARED = code("squared")
 _STRATEGY_RANGES = {"current-to-pbest/1": (0, 0), "current-to-gr_best/1": (1, 1), "both": (0, 1)}
 
 
@@ -41,10 +43,10 @@ _STRATEGY_RANGES = {"current-to-pbest/1": (0, 0), "current-to-gr_best/1": (1, 1)
 class Settings(settings.Settings):
     repair: Repair = "midpoint"
     strategy: Literal["current-to-pbest/1", "current-to-gr_best/1", "both"] = "current-to-pbest/1"
-    score: Literal["wins", "best", "total", "median", "distance"] = "best"
-    memory: Count = 10
+    score: Literal["wins", "best", "total", "median", "distance", "squared"] = "squared"
+    memory: Count = 5
     bandwidth: Probability = 0.1
-    archive: bool = False  # JADE's, for current-to-pbest/1
+    archive: bool = True  # JADE's, for current-to-pbest/1
 
 
 class State(Population):
@@ -100,7 +102,7 @@ def _distance_moved(s: State) -> float:
             for j in range(s.dim):
                 if s.upper[j] > s.lower[j]:
                     squares += ((s.trials[k, j] - s.points[k, j]) / (s.upper[j] - s.lower[j])) ** 2
-            total += math.sqrt(squares)
+            total += squares if s.settings.score == _SQUARED else math.sqrt(squares)
     return total
 
 

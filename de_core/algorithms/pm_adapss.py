@@ -106,7 +106,9 @@ def _rewards(s: State) -> None:
     for a in range(len(POOL)):
         s.rewards[a] /= 1.0 if extreme else max(s.uses[a], 1.0)
         largest = max(largest, s.rewards[a])
-    if largest > 0 and (s.settings.credit in (_AVG_NORM, _EXT_NORM) or s.settings.selection == _UCB):
+    if largest > 0 and (
+        s.settings.credit in (_AVG_NORM, _EXT_NORM) or s.settings.selection == _UCB
+    ):
         for a in range(len(POOL)):
             s.rewards[a] /= largest
 

@@ -20,7 +20,9 @@ def _define(
 ) -> Definition:
     dim = len(bounds)
     optimum = None if proved is None else lambda dim: proved
-    return Definition(title, lambda dim: Box.of(bounds), build, (dim,), dim, optimum, measure="value")
+    return Definition(
+        title, lambda dim: Box.of(bounds), build, (dim,), dim, optimum, measure="value"
+    )
 
 
 DEFINITIONS = {

@@ -118,7 +118,9 @@ def _tersoff(p: Tersoff) -> Lanes:
 
 
 def _silicon(dim: int, material: Material) -> Objective:
-    return Tersoff(_tersoff, dim, material=material, r=zeros(100), cutoff=zeros(100), zeta=zeros(100))
+    return Tersoff(
+        _tersoff, dim, material=material, r=zeros(100), cutoff=zeros(100), zeta=zeros(100)
+    )
 
 
 def silicon_b(dim: int) -> Objective:

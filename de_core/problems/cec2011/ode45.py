@@ -37,7 +37,10 @@ _INTERPOLANT = [
     [0, 3 / 2, -4, 5 / 2],
 ]
 _QUARTERS = np.array(
-    [[sum(c * t**n for n, c in enumerate(row, 1)) for row in _INTERPOLANT] for t in (0.25, 0.5, 0.75)]
+    [
+        [sum(c * t**n for n, c in enumerate(row, 1)) for row in _INTERPOLANT]
+        for t in (0.25, 0.5, 0.75)
+    ]
 )
 
 

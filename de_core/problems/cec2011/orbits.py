@@ -120,7 +120,9 @@ def _solve(goal: Lanes, lam: Lanes, ratio: Lanes) -> Lanes:
         time = _flight_time(xi, y, lam, needed)
         per_gap, per_y, parabolic = 1.0 / (1.0 - xi * xi), 1.0 / y, abs(xi - 1.0) < 1e-6
         slope = (3.0 * time * xi - 2.0 + 2.0 * cube * xi * per_y) * per_gap
-        bend = (3.0 * time + 5.0 * xi * slope + 2.0 * ratio * cube * per_y * per_y * per_y) * per_gap
+        bend = (
+            3.0 * time + 5.0 * xi * slope + 2.0 * ratio * cube * per_y * per_y * per_y
+        ) * per_gap
         slope = where(parabolic, -0.4 * (1.0 - cube * lam * lam), slope)
         excess = time - goal
         step = excess * slope / (slope * slope - where(parabolic, 0.0, 0.5 * excess * bend))

@@ -55,7 +55,9 @@ def _launch(R: Vector, V: Vector, speed: Lanes, u: Lanes, w: Lanes) -> Vector:
 @inline
 def _fly_by(V: Vector, W: Vector, planet: int, approach: Lanes, angle: Lanes) -> Vector:
     speed = norm(W)
-    half = 1.0 / (1.0 + approach * (RADIUS[planet] / GRAVITY[planet]) * speed * speed)  # sin(turn/2)
+    half = 1.0 / (
+        1.0 + approach * (RADIUS[planet] / GRAVITY[planet]) * speed * speed
+    )  # sin(turn/2)
     b1 = scaled(1.0 / speed, W)
     b2 = unit(cross(b1, V))
     sine, cosine = sincos(angle)

@@ -1,0 +1,7 @@
+# CoDE with DE/um-best/1 (Hu et al. 2013)
+name: ccode_umbest
+pop_size: 60
+repair: reflect # or periodic, redraw, midpoint, clip
+p_b: 0.2
+assist: none # or uniform, gaussian, subspace
+assist_rate: 0.01

@@ -1,0 +1,13 @@
+# Classical DE (Storn and Price 1997)
+name: de
+pop_size: 100
+repair: periodic # or redraw, reflect, midpoint, clip
+strategy: rand/1 # docs/algorithms.md lists the others
+crossover: bin # or exp
+F: 0.5
+CR: 0.9
+ties_win: false
+updating: deferred # or immediate
+p_b: 0.2
+assist: none # or uniform, gaussian, subspace
+assist_rate: 0.01

@@ -1,0 +1,2 @@
+# In this process, one run after the other.
+mode: serial

@@ -1,0 +1,43 @@
+"""The tables that `delab run` prints at its end."""
+
+import math
+from collections import defaultdict
+
+from experiments.console import show_table
+from tracking.records import Cell, as_text, statistics, table
+from tracking.store import Store
+
+_COLUMNS = ("best", "median", "worst", "mean", "std")
+
+
+def number(value: float, digits: int = 6) -> str:
+    return "n/a" if math.isnan(value) else f"{value:.{digits}g}"
+
+
+def show_summary(store: Store, cells: list[Cell]) -> None:
+    rows, sweeps = [], defaultdict(list)
+    order = {instance: i for i, instance in enumerate(dict.fromkeys(c.instance for c in cells))}
+    for cell in sorted(cells, key=lambda cell: order[cell.instance]):
+        if runs := store.runs(cell):
+            found = statistics(table(runs, cell.measure, [cell.spec["budget"]])[:, 0])
+            figures = [number(float(found[name])) for name in _COLUMNS]
+            rows.append([cell.instance, cell.variant, cell.measure, len(runs), *figures])
+            if cell.swept:
+                sweeps[cell.instance, cell.label].append((float(found["mean"]), cell))
+    if rows:
+        show_table(["problem", "algorithm", "shows", "runs", *_COLUMNS], rows, left=3)
+    best = []
+    for (instance, label), means in sweeps.items():
+        lowest, cell = min(means, key=lambda pair: pair[0])
+        tied = sum(math.isclose(mean, lowest, rel_tol=1e-10) for mean, _ in means) - 1
+        choice = " ".join(f"{key}={as_text(value)}" for key, value in cell.swept.items())
+        best.append(
+            [
+                instance,
+                label,
+                choice + (f" (ties with {tied} more)" if tied else ""),
+                number(lowest),
+            ]
+        )
+    if best:
+        show_table(["problem", "algorithm", "best setting", "mean"], best, left=3)

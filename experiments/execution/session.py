@@ -1,0 +1,101 @@
+"""One command's hold on a study: its lock, its store, its executor and its MLflow view."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from experiments.console import counted, say, warn
+from experiments.execution.executor import Executor
+from experiments.planning.plan import Plan
+from experiments.planning.request import Request
+from tracking.membership import merged
+from tracking.records import Study
+from tracking.store import Store, StoreError
+from tracking.view.follower import Follower, TrackingError
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is handled like Ctrl-C."""
+
+
+@contextmanager
+def stoppable() -> Iterator[None]:
+    def terminate(*_: Any) -> None:
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def exclusive(folder: Path, name: str) -> Iterator[None]:
+    """Different studies may share a results folder at once; one study has one command."""
+    lock = FileLock(folder / name / ".lock")
+    try:
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            say(f"Another command is working on {name} in {folder}. Waiting for it to finish.")
+            lock.acquire()
+    except OSError as error:
+        raise StoreError(f"cannot write in {folder / name}: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+class Session:
+    def __init__(self, request: Request, folder: Path, stack: ExitStack) -> None:
+        self.request, self._stack = request, stack
+        stack.enter_context(stoppable())
+        self.store = stack.enter_context(Store(folder, create=True))
+        self.store.check_integrity()
+        stack.enter_context(exclusive(folder, request.name))
+        self._cluster = stack.enter_context(ExitStack())
+        self.executor = Executor(self.store, request, self._cluster)
+        self._followers: dict[str, Follower] = {}
+
+    def register(self, name: str, plan: Plan, keep: bool, **info: Any) -> None:
+        """Make the plan part of the study, and have MLflow follow it."""
+        earlier = self.store.study(name).cells if name in self.store.names() else []
+        cells = merged(self.store, [c for c in earlier if keep or c.imported], plan.cells)
+        keys = {cell.key for cell in cells}
+        kept = sum(not cell.imported for cell in cells) - len(plan.cells)
+        if kept:
+            say(
+                f"{name} also keeps {counted(kept, 'cell')} of earlier commands; keep=false drops them."
+            )
+        if keep and (left := sum(c.key not in keys and bool(self.store.done(c)) for c in earlier)):
+            say(
+                f"{name} loses {counted(left, 'earlier cell')} with another budget, seed or code. "
+                "The runs stay stored: their own command shows them again."
+            )
+        self.store.save_study(Study(name, {"config": self.request.shown(), **info}, cells))
+        tracking = self.request.tracking
+        if tracking.enabled and name not in self._followers:
+            follower = Follower(self.store.folder, name, tracking.uri, tracking.runs)
+            self._followers[name] = self._stack.enter_context(follower)
+
+    def release_cluster(self) -> None:
+        self._cluster.close()
+
+    def finish_tracking(self) -> None:
+        for name, follower in self._followers.items():
+            try:
+                follower.finish()
+            except TrackingError as error:
+                warn(
+                    f"{error}\nThe results are stored; `delab sync {name}` or the next run catches up."
+                )

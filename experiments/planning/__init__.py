@@ -1,0 +1,1 @@
+"""From configs and overrides to a checked list of cells. No DictConfig leaves this package."""

@@ -1,0 +1,32 @@
+"""A study's report: one HTML page, with its tables and figures also as files."""
+
+from pathlib import Path
+
+import de_core
+from tracking.records import digest
+from tracking.store import Store
+
+
+def _state(store: Store, name: str) -> str:
+    study = store.study(name)
+    cells = [(c.key, c.label, c.runs, store.done(c), len(store.failures(c))) for c in study.cells]
+    config = study.info.get("config", {})
+    choices = config.get("paper"), config.get("reference"), study.info.get("trials")
+    return digest([de_core.__version__, cells, choices])
+
+
+def write_report(store: Store, name: str) -> Path:
+    from experiments.report.page import write_page  # SciPy and Matplotlib are slow to import
+
+    state, folder = _state(store, name), store.folder / name
+    write_page(store, store.study(name), folder)
+    (folder / ".reported").write_text(state)
+    return folder / "report.html"
+
+
+def refresh_report(store: Store, name: str) -> Path:
+    """Write the report, unless the one that is there already shows these very results."""
+    page, mark = store.folder / name / "report.html", store.folder / name / ".reported"
+    if page.is_file() and mark.is_file() and mark.read_text() == _state(store, name):
+        return page
+    return write_report(store, name)

@@ -1,0 +1,158 @@
+"""The things that the store holds: studies, their cells, and runs."""
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from de_core.jit import Floats, Ints, Matrix
+
+PROTOCOL = ("budget", "checkpoints", "seed", "target", "stop_at_target")
+
+
+def canonical(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, ensure_ascii=False)
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(canonical(value).encode()).hexdigest()[:32]
+
+
+def as_text(value: Any) -> str:
+    """A setting as one would type it."""
+    return value if isinstance(value, str) else canonical(value)
+
+
+@dataclass(eq=False)
+class Cell:
+    """The runs of one algorithm, with one choice of settings, on one problem.
+
+    `spec` holds all that decides their results, and `key` is its digest. Studies that plan the
+    same cell share its runs.
+    """
+
+    key: str
+    spec: dict[str, Any]
+    label: str
+    runs: int  # the study wants runs 0 to runs - 1
+    measure: str = "value"  # or "error": what tables show
+    swept: dict[str, Any] = field(default_factory=dict)  # the settings that tell it from others
+    conditions: dict[str, Any] = field(default_factory=dict)  # the same, on the problem's side
+
+    @property
+    def imported(self) -> bool:
+        return "imported" in self.spec
+
+    @property
+    def variant(self) -> str:
+        """Its name among the algorithms that the study compares."""
+        return _named(self.label, self.swept)
+
+    @property
+    def instance(self) -> str:
+        """Its name among the study's problems."""
+        return _named(self.spec["problem"], self.conditions)
+
+
+def _named(name: str, details: dict[str, Any]) -> str:
+    return " ".join([name, *(f"{key}={as_text(value)}" for key, value in details.items())])
+
+
+def name_cells(cells: list[Cell]) -> None:
+    """Find what tells cells apart. A setting that only differs between problems does not."""
+
+    def problem_side(cell: Cell) -> dict[str, Any]:
+        return cell.spec["options"] | {name: cell.spec[name] for name in PROTOCOL}
+
+    def place(cell: Cell) -> Hashable:
+        return cell.spec["problem"], cell.spec["dim"]
+
+    dims, ours = defaultdict(set), [cell for cell in cells if not cell.imported]
+    conditions = _varying(ours, place, problem_side)
+    for cell in cells:
+        dims[cell.spec["problem"]].add(cell.spec["dim"])
+    for cell in cells:
+        cell.conditions = {"D": cell.spec["dim"]} if len(dims[cell.spec["problem"]]) > 1 else {}
+        varying = conditions.get(place(cell), set())
+        hidden = {"checkpoints"} if "budget" in varying else set()
+        cell.conditions |= {k: v for k, v in problem_side(cell).items() if k in varying - hidden}
+    swept = defaultdict(set)
+    groups = _varying(cells, lambda c: (c.label, c.instance), _algorithm_side)
+    for (label, _), names in groups.items():
+        swept[label] |= names
+    for cell in cells:
+        cell.swept = {k: v for k, v in _algorithm_side(cell).items() if k in swept[cell.label]}
+
+
+def _algorithm_side(cell: Cell) -> dict[str, Any]:
+    return {"algorithm": cell.spec["algorithm"]} | cell.spec["settings"]
+
+
+def _varying(
+    cells: Iterable[Cell], group: Callable[[Cell], Any], fields: Callable[[Cell], dict[str, Any]]
+) -> dict[Any, set[str]]:
+    first: dict[Any, dict[str, Any]] = {}
+    varying: dict[Any, set[str]] = defaultdict(set)
+    for cell in cells:
+        own = fields(cell)
+        seen = first.setdefault(group(cell), own)
+        varying[group(cell)] |= {k for k in own.keys() | seen.keys() if own.get(k) != seen.get(k)}
+    return varying
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    info: dict[str, Any]  # the resolved config, and a tuning's trials
+    cells: list[Cell]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    run: int
+    evaluations: Ints  # the trace: these three are of one length
+    value: Floats
+    error: Floats  # NaN where the optimum is unknown
+    x: Floats = field(default_factory=lambda: np.empty(0))
+    seed: int | None = None
+    reached: int | None = None  # the evaluation that met the target
+    seconds: float = 0.0
+    finished: float = 0.0  # Unix time
+    signals: dict[str, Floats] = field(default_factory=dict)
+    provenance: str = ""
+
+    def rows_at(self, counts: Any) -> Ints:
+        """Where the trace answers for each count. A run that has stopped keeps its last value."""
+        return np.searchsorted(self.evaluations, counts, "right") - 1
+
+
+def table(runs: list[Run], measure: str, counts: Any) -> Matrix:
+    """A row for each run and a column for each count; NaN before a trace begins."""
+    rows = [np.append(getattr(run, measure), np.nan)[run.rows_at(counts)] for run in runs]
+    return np.array(rows).reshape(len(runs), len(counts))
+
+
+def order_statistic(values: Any, share: float) -> Any:
+    """A quantile down the first axis that also works with inf: the 7th of 25 for 0.25."""
+    ordered, position = np.sort(values, axis=0), share * (len(values) - 1)
+    if share != 0.5 or position == int(position):
+        return ordered[int(position + 0.5)]
+    return ordered[int(position)] / 2 + ordered[int(position) + 1] / 2
+
+
+def statistics(values: Any) -> dict[str, Any]:
+    """Down the first axis. The standard deviation divides by n - 1."""
+    shares = {"best": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "worst": 1}
+    found = {name: order_statistic(values, share) for name, share in shares.items()}
+    with np.errstate(all="ignore"):
+        # Around the best value, equal runs give exactly their value and a deviation of 0. The
+        # scale keeps squares of errors like 1e-200 from vanishing.
+        base = np.where(np.isfinite(found["best"]), found["best"], 0.0)
+        offsets = np.asarray(values) - base
+        scale = np.maximum(np.abs(offsets).max(axis=0), np.finfo(float).tiny)
+        spread = (offsets / scale).std(axis=0, ddof=1) * scale if len(values) > 1 else base * np.nan
+        return found | {"mean": base + offsets.mean(axis=0), "std": spread}
