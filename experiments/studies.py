@@ -71,8 +71,8 @@ def run(request: Request, plan: Plan, folder: Path, summary: bool = True) -> int
         return session.executor.failed
 
 
-def conclude(session: Session, name: str) -> None:
-    if session.request.config["report"]:
+def conclude(session: Session, *names: str) -> None:
+    for name in names if session.request.config["report"] else ():
         say(f"Report: {refresh_report(session.store, name)}")
     session.finish_tracking()
     if failed := session.executor.failed:

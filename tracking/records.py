@@ -66,26 +66,39 @@ def name_cells(cells: list[Cell]) -> None:
     """Find what tells cells apart. A setting that only differs between problems does not."""
 
     def problem_side(cell: Cell) -> dict[str, Any]:
-        return cell.spec["options"] | {name: cell.spec[name] for name in PROTOCOL}
+        return cell.spec["options"] | {k: cell.spec[k] for k in PROTOCOL if k != "checkpoints"}
 
     def place(cell: Cell) -> Hashable:
         return cell.spec["problem"], cell.spec["dim"]
 
-    dims, ours = defaultdict(set), [cell for cell in cells if not cell.imported]
-    conditions = _varying(ours, place, problem_side)
+    dims, conditions = defaultdict(set), _varying(cells, place, problem_side)
     for cell in cells:
         dims[cell.spec["problem"]].add(cell.spec["dim"])
     for cell in cells:
         cell.conditions = {"D": cell.spec["dim"]} if len(dims[cell.spec["problem"]]) > 1 else {}
-        varying = conditions.get(place(cell), set())
-        hidden = {"checkpoints"} if "budget" in varying else set()
-        cell.conditions |= {k: v for k, v in problem_side(cell).items() if k in varying - hidden}
-    swept = defaultdict(set)
-    groups = _varying(cells, lambda c: (c.label, c.instance), _algorithm_side)
-    for (label, _), names in groups.items():
-        swept[label] |= names
+        varying = conditions[place(cell)]
+        cell.conditions |= {k: v for k, v in problem_side(cell).items() if k in varying}
+    by_label = defaultdict(list)
     for cell in cells:
-        cell.swept = {k: v for k, v in _algorithm_side(cell).items() if k in swept[cell.label]}
+        by_label[cell.label].append(cell)
+    for same_label in by_label.values():
+        keys = _telling_keys(same_label)
+        for cell in same_label:
+            cell.swept = {k: v for k, v in _algorithm_side(cell).items() if k in keys}
+
+
+def _telling_keys(cells: list[Cell]) -> set[str]:
+    """The settings that tell these cells apart on each problem, without those that merely follow."""
+    keys = set[str]().union(*_varying(cells, lambda c: c.instance, _algorithm_side).values())
+    rows = [(c.instance, {k: repr(_algorithm_side(c).get(k)) for k in keys}) for c in cells]
+
+    def distinct(keys: set[str]) -> int:
+        return len({(instance, *(values[k] for k in keys)) for instance, values in rows})
+
+    for key in sorted(keys, key=lambda k: (-len({values[k] for _, values in rows}), k)):
+        if distinct(keys - {key}) == distinct(keys):
+            keys.remove(key)
+    return keys
 
 
 def _algorithm_side(cell: Cell) -> dict[str, Any]:

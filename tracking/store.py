@@ -171,6 +171,11 @@ class Store:
     def provenance(self) -> dict[str, dict[str, str]]:
         return {key: json.loads(facts) for key, facts in self._query("SELECT * FROM provenance")}
 
+    def provenance_of(self, cells: list[Cell]) -> list[dict[str, str]]:
+        sql = "SELECT DISTINCT provenance FROM runs WHERE cell = ? AND run < ?"
+        used = {key for cell in cells for (key,) in self._query(sql, cell.key, cell.runs)}
+        return [facts for key, facts in self.provenance().items() if key in used]
+
     def done(self, cell: Cell) -> list[int]:
         sql = "SELECT run FROM runs WHERE cell = ? AND run < ? ORDER BY run"
         return [] if self.is_blank else [run for (run,) in self._query(sql, cell.key, cell.runs)]

@@ -28,8 +28,9 @@ def show_summary(store: Store, cells: list[Cell]) -> None:
         show_table(["problem", "algorithm", "shows", "runs", *_COLUMNS], rows, left=3)
     best = []
     for (instance, label), means in sweeps.items():
-        lowest, cell = min(means, key=lambda pair: pair[0])
-        tied = sum(math.isclose(mean, lowest, rel_tol=1e-10) for mean, _ in means) - 1
+        lowest = min(mean for mean, _ in means)
+        cell, *ties = (cell for mean, cell in means if math.isclose(mean, lowest, rel_tol=1e-10))
+        tied = len(ties)
         choice = " ".join(f"{key}={as_text(value)}" for key, value in cell.swept.items())
         best.append(
             [

@@ -38,7 +38,7 @@ class _Source(FileConfigSource):
     def load_config(self, config_path: str) -> ConfigResult:
         text, content = read_yaml(Path(self.path, self._normalize_file_name(config_path)))
         header = self._get_header_dict(text[:512])
-        if config_path.startswith("study/"):  # so a study file works without its package line
+        if config_path.startswith(("study/", "tune/")):  # these work without their package line
             header["package"] = header["package"] or "_global_"
         place = f"{self.scheme()}://{self.path}"
         return ConfigResult(self.provider, place, OmegaConf.create(content), header)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override
+from hydra.core.override_parser.types import Glob, IntervalSweep, Override
 from hydra.errors import HydraException
 
 from de_core.errors import InputError
@@ -19,6 +19,10 @@ _VERBATIM = {"name", "reference", "algorithm.label", "tracking.uri", "cluster.to
 
 class Sweep(list[Any]):
     """Values to try in turn, as opposed to one value that is a list."""
+
+
+class Interval(dict[str, Any]):
+    """A range for `delab tune` to search."""
 
 
 def parse(overrides: Iterable[str]) -> dict[str, Any]:
@@ -50,8 +54,8 @@ def _value(override: Override, key: str) -> Any:
         return override.value()
     if isinstance(override._value, Glob):
         return override._value
-    if not override.is_discrete_sweep():
-        raise InputError(f"{key} needs a list of values; search an interval with `delab tune`.")
+    if isinstance(span := override._value, IntervalSweep):
+        return Interval(low=span.start, high=span.end, log="log" in span.tags)
     values = Sweep(itertools.islice(override.sweep_iterator(), MAX_CELLS + 1))
     if not 0 < len(values) <= MAX_CELLS:
         raise InputError(f"the sweep of {key} must have 1 to {MAX_CELLS:,} values.")
@@ -67,6 +71,8 @@ def listed(value: Any) -> list[Any]:
 def grid(options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Every combination of the Sweeps among these values."""
     for key, value in options.items():
+        if isinstance(value, Interval):
+            raise InputError(f"{key} needs a list of values; `delab tune` searches an interval.")
         if isinstance(value, Sweep) and not value:
             raise InputError(f"{key} is an empty list; give it a value at least.")
     axes = [value if isinstance(value, Sweep) else [value] for value in options.values()]

@@ -76,7 +76,7 @@ def make_plan(request: Request) -> Plan:
     name_cells(plan := list(cells.values()))
     if len({(cell.variant, cell.instance) for cell in plan}) < len(plan):
         raise InputError(
-            "two of your own algorithms or problems share a name; give each a `label`."
+            "two entries of the study would have the same name in tables; give each a `label`."
         )
     return Plan(plan, jobs)
 
@@ -129,23 +129,20 @@ def _choose_algorithms(
             part.algorithms = [
                 e for e in part.algorithms if e.name in names or e.label in names
             ] + new
-    for part in parts:
-        for key, value in settings.items():
-            # Where the study compares values of this very setting, its labels must stay true.
-            if all(any(e.settings.get(key) == v for e in part.algorithms) for v in listed(value)):
-                kept = [
-                    e
-                    for e in part.algorithms
-                    if e.settings.get(key, value) in [value, *listed(value)]
-                ]
-                part.algorithms = [
-                    replace(e, pinned=(*e.pinned, key)) if key in e.settings else e for e in kept
-                ]
-        if "label" in settings:
+    if "label" in settings:
+        label = text("label", settings.pop("label"))
+        for part in parts:
+            part.algorithms = [replace(entry, label=label) for entry in part.algorithms]
+    for key, value in settings.items():
+        # Where the study compares values of this very setting, pick those: labels must stay true.
+        values = listed(value)
+        own_values = [e.settings[key] for p in parts for e in p.algorithms if key in e.settings]
+        for part in parts if all(v in own_values for v in values) else ():
             part.algorithms = [
-                replace(e, label=text("label", settings["label"])) for e in part.algorithms
+                replace(e, pinned=(*e.pinned, key)) if key in e.settings else e
+                for e in part.algorithms
+                if key not in e.settings or e.settings[key] in values
             ]
-    settings.pop("label", None)
 
 
 def _choose_problems(
@@ -157,7 +154,7 @@ def _choose_problems(
         own = {entry.name for part in parts for entry in part.problems}
         for part in parts:
             part.problems = [e for e in part.problems if e.name in {w.name for w in wanted}]
-        parts[-1].problems += [entry for entry in wanted if entry.name not in own]
+            part.problems += [entry for entry in wanted if entry.name not in own]
     if "dim" in options:  # a study may list a problem once per dimension, each with its budget
         dims = listed(options["dim"])
         for name in {entry.name for part in parts for entry in part.problems}:

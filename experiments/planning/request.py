@@ -138,6 +138,8 @@ def _builtin(key: str, value: Any) -> Any:
         return value.tolist()
     if not isinstance(value, Sweep | list | tuple | range | dict | str | int | float | None):
         raise InputError(f"{key} cannot be {value!r:.80}.")
+    if isinstance(value, dict):
+        return dict(value)
     return list(value) if isinstance(value, Sweep | tuple | range) else value
 
 

@@ -1,0 +1,1 @@
+"""Results going out to other tools, and coming in from them."""
