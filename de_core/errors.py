@@ -23,7 +23,8 @@ def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e308
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_real and abs(value) < 1e308
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:

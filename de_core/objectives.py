@@ -1,5 +1,6 @@
 """Evaluating a batch with a user's function: plain, vectorised, compiled, or over processes."""
 
+import math
 import numbers
 import os
 import reprlib
@@ -25,8 +26,10 @@ def declared(objective: Any) -> tuple[Box | None, float | None]:
     """The bounds and the optimum that an objective carries itself, as `ioh` problems do."""
     bounds, optimum = getattr(objective, "bounds", None), getattr(objective, "optimum", None)
     optimum = getattr(optimum, "y", optimum)
-    known = isinstance(optimum, numbers.Real) and np.isfinite(float(optimum))
-    return None if bounds is None else Box.of(bounds), float(optimum) if known else None
+    box = None if bounds is None else Box.of(bounds)
+    if isinstance(optimum, numbers.Real) and math.isfinite(optimum):
+        return box, float(optimum)
+    return box, None
 
 
 def as_values(returned: Any, count: int, source: str) -> Floats:

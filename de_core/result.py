@@ -25,9 +25,8 @@ class Trace:
 
     def at(self, evaluations: int) -> float:
         """The last value noted within so many evaluations. It is exact at a checkpoint."""
-        return float(
-            self.value[max(np.searchsorted(self.evaluations, evaluations, "right"), 1) - 1]
-        )
+        noted = int(np.searchsorted(self.evaluations, evaluations, "right"))
+        return float(self.value[max(noted, 1) - 1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,8 @@ def _for_scipy(minimize: Callable[..., Any], fun: Any, x0: Any, **options: Any) 
         raise InputError("constraints other than bounds are not supported.")
     for derivative in ("jac", "hess", "hessp"):
         options.pop(derivative, None)
-    if hasattr(bounds := options.get("bounds"), "lb"):  # SciPy lets one pair stand for all
+    bounds: Any = options.get("bounds")
+    if hasattr(bounds, "lb"):  # SciPy lets one pair stand for all
         options["bounds"] = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub, x0)[:2])
     if callback := options.get("callback"):
 

@@ -48,7 +48,7 @@ class Settings:
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], dim: int, budget: int) -> Self:
-        hints = _hints(cls)
+        hints = _hints(cls)  # type: ignore[arg-type]
         for name in given.keys() - hints.keys():
             raise unknown("setting", name, hints)
         settings = cls(**{name: _check(name, hints[name], value) for name, value in given.items()})

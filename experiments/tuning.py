@@ -53,10 +53,8 @@ def _distribution(name: str, given: Any, default: Any) -> BaseDistribution:
     if not low < high or (log and low <= 0):
         raise InputError(f"tune.space.{name} needs low < high, and low > 0 with log; not {given}.")
     if type(default) is int:
-        ends = (
-            whole(f"an end of tune.space.{name}", end, -(10**15), 10**15) for end in (low, high)
-        )
-        return IntDistribution(*ends, log=log)  # type: ignore[misc]
+        first, last = (whole(f"tune.space.{name}", end, -(10**15), 10**15) for end in (low, high))
+        return IntDistribution(first, last, log=log)
     return FloatDistribution(low, high, log=log)
 
 

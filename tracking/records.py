@@ -22,6 +22,10 @@ def digest(value: Any) -> str:
     return hashlib.sha256(canonical(value).encode()).hexdigest()[:32]
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def as_text(value: Any) -> str:
     """A setting as one would type it."""
     return value if isinstance(value, str) else canonical(value)
@@ -115,6 +119,19 @@ def _varying(
         seen = first.setdefault(group(cell), own)
         varying[group(cell)] |= {k for k in own.keys() | seen.keys() if own.get(k) != seen.get(k)}
     return varying
+
+
+def main_sweep(cells: Iterable[Cell]) -> tuple[str, bool] | None:
+    """The numeric setting that is swept over the most values, and whether it needs a log axis."""
+    values = defaultdict(set)
+    for cell in cells:
+        for key, value in cell.swept.items():
+            if is_number(value):
+                values[key].add(value)
+    if not values:
+        return None
+    key = max(values, key=lambda key: len(values[key]))
+    return key, 0 < 50 * min(values[key]) <= max(values[key])
 
 
 @dataclass(frozen=True)

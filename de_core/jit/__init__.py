@@ -2,10 +2,11 @@
 
 from de_core.jit.kernel import Kernel, inline, kernel
 from de_core.jit.struct import Struct, call
-from de_core.jit.types import Block, Floats, Ints, Lanes, Mask, Matrix, code
+from de_core.jit.types import Block, Choice, Floats, Ints, Lanes, Mask, Matrix, code
 
 __all__ = [
     "Block",
+    "Choice",
     "Floats",
     "Ints",
     "Kernel",

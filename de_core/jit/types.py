@@ -81,6 +81,7 @@ BLOCK = types.Array(LANES, 1, "C", aligned=False)
 Lanes = Annotated[Any, LANES]
 Mask = Annotated[Any, MASK]
 Block = Annotated[Any, BLOCK]  # an array of Lanes; from Python, its shape is (n, WIDTH)
+Choice = Annotated[Any, types.int64]  # a setting such as "rand/1", which kernels see as its `code`
 Floats = Annotated[NDArray[np.float64], types.float64[::1]]
 Ints = Annotated[NDArray[np.int64], types.int64[::1]]
 Matrix = Annotated[NDArray[np.float64], types.float64[:, ::1]]

@@ -6,7 +6,7 @@ its own pass over the coordinates.
 
 from typing import Literal
 
-from de_core.jit import Lanes, code, inline, kernel
+from de_core.jit import Choice, Lanes, code, inline, kernel
 from de_core.jit.lanes import blocks, row, where
 from de_core.operators.population import Population, nearest
 from de_core.operators.random import integer, other, three_others, uniform, uniforms
@@ -60,7 +60,7 @@ def current_to_rand(s: Population, k: int, K: float, F: float) -> Mutant:
 
 
 @kernel
-def _beyond_rand_1(s: Population, k: int, strategy: int, F: float) -> Mutant:
+def _beyond_rand_1(s: Population, k: int, strategy: Choice, F: float) -> Mutant:
     i = s.target[k]
     if strategy == CURRENT_TO_RAND_1:
         return current_to_rand(s, k, F, F)
@@ -81,7 +81,7 @@ def _beyond_rand_1(s: Population, k: int, strategy: int, F: float) -> Mutant:
 
 
 @inline
-def mutant(s: Population, k: int, strategy: int, F: float) -> Mutant:
+def mutant(s: Population, k: int, strategy: Choice, F: float) -> Mutant:
     """One of the classical strategies. Those that use the best member need `find_best` first."""
     s.F[k] = F
     if strategy != RAND_1:

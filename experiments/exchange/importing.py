@@ -175,7 +175,7 @@ def _cell(group: _Group, cells: list[Cell]) -> tuple[Cell, list[Run]]:
         optimum = definition.optimum(dim)
     runs = []
     for run, points in sorted(group.runs.items()):
-        value, error = np.array([points[count] for count in counts or [None]]).T
+        value, error = np.array([points[count] for count in counts] or [points[None]]).T
         if optimum is not None:
             value, error = (
                 np.where(np.isnan(value), error + optimum, value),

@@ -37,7 +37,7 @@ def import_ray(loopback: bool) -> Any:
             raise InputError(
                 f"delab cannot keep Ray {ray.__version__} offline; use cluster=serial."
             )
-        node.Node.start_api_server = lambda *args, **keywords: None  # type: ignore[method-assign]
+        node.Node.start_api_server = lambda *args, **keywords: None
     return ray
 
 

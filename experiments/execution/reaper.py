@@ -20,13 +20,14 @@ def _is_ray(process: psutil.Process) -> bool:
 
 
 def main() -> None:
-    owner, found = psutil.Process(int(sys.argv[1])), set()
+    owner, found = psutil.Process(int(sys.argv[1])), set[psutil.Process]()
 
     def look() -> None:
         for root in [owner, *found]:
             with suppress(psutil.Error):
                 if root is owner or root.ppid() not in {owner.pid, *(p.pid for p in found)}:
-                    found.update(filter(_is_ray, set(root.children(recursive=True)) - found))
+                    new = set(root.children(recursive=True)) - found
+                    found.update(process for process in new if _is_ray(process))
 
     while not select.select([sys.stdin], [], [], 0.5)[0]:
         look()

@@ -21,7 +21,7 @@ from experiments.planning.configs import Configs
 from experiments.planning.overrides import listed, sweeping
 
 BBOB = [f"bbob_f{k:02}" for k in range(1, 25)]
-_OWN_OPTIONS = {"dim": None, "bounds": None, "optimum": None, "vectorized": False, "args": []}
+_OWN_OPTIONS: dict[str, Any] = dict(dim=None, bounds=None, optimum=None, vectorized=False, args=[])
 
 
 @dataclass(frozen=True)

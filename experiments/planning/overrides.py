@@ -27,7 +27,7 @@ class Interval(dict[str, Any]):
 
 def parse(overrides: Iterable[str]) -> dict[str, Any]:
     """The value of each key: a plain one, a Sweep, or a Glob."""
-    values = {}
+    values: dict[str, Any] = {}
     for override in overrides:
         key, equals, text = override.partition("=")
         key = key.lstrip("+")

@@ -95,9 +95,10 @@ def _part(study: dict[str, Any], part: Any, components: Components) -> _Part:
         )
     for key in part.keys() - set(keys):
         raise unknown("key in a part", key, keys)
-    entries, shared = {}, {}
+    entries: dict[str, list[Any]] = {}
+    shared: dict[str, dict[str, Any]] = {}
     for side in ("algorithm", "problem"):
-        entries[side], shared[side] = [], dict[str, Any]()
+        entries[side], shared[side] = [], {}
         for level in (study, part):
             one, several = level.get(side) or {}, listed(level.get(f"{side}s") or [])
             if isinstance(one, dict) and "name" not in one:
@@ -151,10 +152,10 @@ def _choose_problems(
     if chosen is not None:
         early = {key: options.pop(key) for key in ("files", "label") if key in options}
         wanted = components.problems({"name": listed(chosen)} | early if early else chosen)
-        own = {entry.name for part in parts for entry in part.problems}
+        names = {entry.name for part in parts for entry in part.problems}
         for part in parts:
             part.problems = [e for e in part.problems if e.name in {w.name for w in wanted}]
-            part.problems += [entry for entry in wanted if entry.name not in own]
+            part.problems += [entry for entry in wanted if entry.name not in names]
     if "dim" in options:  # a study may list a problem once per dimension, each with its budget
         dims = listed(options["dim"])
         for name in {entry.name for part in parts for entry in part.problems}:

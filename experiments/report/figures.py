@@ -13,7 +13,7 @@ from experiments.analysis.results import FLOOR, Sample
 from experiments.analysis.significance import ALPHA, critical_difference
 from experiments.report.panels import Plot, drawable, grid, scale, spans_decades, styles
 from experiments.report.tables import shown
-from tracking.records import as_text, statistics
+from tracking.records import as_text, is_number, main_sweep, statistics
 
 _MOST_PROBABILITY_PLOTS = 4
 
@@ -168,17 +168,11 @@ def _probabilities(panels: dict[str, list[Sample]]) -> Iterator[Plot]:
 
 
 def _sweep(c: Comparison) -> Iterator[Plot]:
-    """The result against the numeric setting that has the most values."""
-    values = defaultdict(set)
-    for sample in c.samples:
-        for key, value in sample.cell.swept.items():
-            if isinstance(value, int | float) and not isinstance(value, bool):
-                values[key].add(value)
-    if not values:
+    if not (sweep := main_sweep(sample.cell for sample in c.samples)):
         return
-    key = max(values, key=lambda key: len(values[key]))
+    key, log = sweep
     panels: dict[str, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
-    for s in (s for s in c.samples if s.cell.swept.get(key) in values[key]):
+    for s in (s for s in c.samples if is_number(s.cell.swept.get(key))):
         rest = [f"{k}={as_text(v)}" for k, v in s.cell.swept.items() if k != key]
         panels[s.cell.instance][" ".join([s.cell.label, *rest])].append(s)
     style = styles(list(dict.fromkeys(line for lines in panels.values() for line in lines))[:12])
@@ -191,11 +185,11 @@ def _sweep(c: Comparison) -> Iterator[Plot]:
             mean, best = (
                 _floored(samples[0], [f[what] for f in found]) for what in ("mean", "best")
             )
-            axes.plot(x, mean, **style[name] | {"linestyle": "-"})
-            axes.plot(x, best, **style[name] | {"linestyle": ":", "markerfacecolor": "white"})
+            axes.plot(x, mean, **style[name])[0].set(linestyle="-")
+            axes.plot(x, best, **style[name])[0].set(linestyle=":", markerfacecolor="white")
             axes.set_ylabel(samples[0].cell.measure)
             drawn += [mean, best]
-        scale(axes, "x", min(values[key]) > 0 and max(values[key]) >= 50 * min(values[key]))
+        scale(axes, "x", log)
         scale(axes, "y", spans_decades(np.concatenate(drawn)))
         low, high = axes.get_ylim()
         if high - low < 1e-7 * abs(high):  # mere rounding

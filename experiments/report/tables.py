@@ -72,7 +72,7 @@ def winners(c: Comparison) -> Table:
         rows.append([
             name,
             "all tie" if len(best) == len(found) > 1 else _names(best, 3),
-            _names(close, 3) or "-",
+            _names(close, 3) or "none",
             leader.cell.measure,
             Number(float(statistics(leader.at())["mean"])),
             f"{len(found) - len(best) - len(close)} of {len(found) - 1}",

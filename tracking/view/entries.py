@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 
 from tracking.csv_text import to_csv
-from tracking.records import Cell, Run, Study, as_text, order_statistic, statistics, table
+from tracking.records import (
+    Cell,
+    Run,
+    Study,
+    as_text,
+    is_number,
+    order_statistic,
+    statistics,
+    table,
+)
 
 KEY_TAG = "delab.key"
 _STATISTICS = {"best": "min", "median": "median", "worst": "max", "mean": "mean", "std": "std"}
@@ -45,6 +54,11 @@ def curve_metric(cell: Cell) -> str:
 
 def result_metric(cell: Cell) -> str:
     return f"{safe(cell.instance)}/final mean {cell.measure}"
+
+
+def log_metric(setting: str) -> str:
+    """The UI's scatter plots have no log axis."""
+    return f"log10 {safe(setting)}"
 
 
 def _params(cell: Cell) -> dict[str, str]:
@@ -91,7 +105,12 @@ def cell_entry(key: str, study: Study, cell: Cell, runs: list[Run], tags: dict[s
     counts = np.unique(np.concatenate([run.evaluations for run in runs] + [checkpoints]))
     counts = np.union1d(counts[:: len(counts) // 100 + 1], checkpoints)
     curve = order_statistic(table(runs, cell.measure, counts), 0.5)
-    metrics = _points("median_curve", counts, curve) + _points(curve_metric(cell), counts, curve)
+    late = counts >= counts[-1] / 100  # on the UI's linear axes, the start would flatten the rest
+    metrics = _points("median_curve", counts, curve)
+    metrics += _points(curve_metric(cell), counts[late], curve[late])
+    for name, value in cell.swept.items():
+        if is_number(value) and value > 0:
+            metrics.append((log_metric(name), 0, math.log10(value)))
     for statistic, name in _STATISTICS.items():
         metrics += _points(name, checkpoints, found[statistic], checkpoints)
     metrics += _points(result_metric(cell), checkpoints[-1:], found["mean"][-1:])
@@ -112,7 +131,9 @@ def cell_entry(key: str, study: Study, cell: Cell, runs: list[Run], tags: dict[s
         "values.csv": to_csv(values),
         "best_points.csv": to_csv(points + [[run.run, *run.x.tolist()] for run in runs]),
     }
-    name, params = f"{cell.variant} on {cell.instance}", _params(cell) | {"measure": cell.measure}
+    alone = cell.swept and all(other.label == cell.label for other in study.cells)
+    name = f"{cell.variant.removeprefix(cell.label if alone else '').strip()} on {cell.instance}"
+    params = _params(cell) | {"measure": cell.measure}
     files = {name: text.encode() for name, text in artifacts.items()}
     return Entry(key, name, params, tags, metrics, files, **_times(runs))
 

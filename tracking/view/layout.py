@@ -3,15 +3,15 @@
 import json
 from typing import Any
 
-from tracking.records import Study
-from tracking.view.entries import curve_metric, result_metric, safe
+from tracking.records import Cell, Study, main_sweep
+from tracking.view.entries import curve_metric, log_metric, result_metric, safe
 
 # Paul Tol's muted scheme and three of Okabe and Ito's colours: distinct to colour-blind readers.
 COLOURS = (
     "#332288", "#E69F00", "#117733", "#CC6677", "#56B4E9", "#882255",
     "#44AA99", "#999933", "#AA4499", "#D55E00", "#777777", "#000000",
 )  # fmt: skip
-_MOST_PROBLEMS = 30
+_MOST_PROBLEMS, _LONGEST_TAG = 50, 20_000
 
 
 def link(base: str, experiment: str) -> str:
@@ -41,33 +41,34 @@ def _tags(columns: list[str], sections: dict[str, list[dict[str, Any]]]) -> dict
         ],
     }
     text = json.dumps(view, separators=(",", ":"))
-    if (
-        len(text) > 20_000 and sections
-    ):  # the limit for a tag; the UI adds plain charts for the rest
+    if len(text) > _LONGEST_TAG and sections:  # the UI adds plain charts for what is left out
         return _tags(columns, dict(list(sections.items())[:-1]))
-    return {
-        "mlflow.experimentKind": "custom_model_development",
-        "mlflow.sharedViewState.study": text,
-    }
+    kind = {"mlflow.experimentKind": "custom_model_development"}
+    return kind | {"mlflow.sharedViewState.study": text}
+
+
+def _charts(cell: Cell, sweep: tuple[str, bool] | None) -> list[dict[str, Any]]:
+    # Left to itself, the UI would smooth the curves.
+    curve = {"type": "LINE", "metricKey": curve_metric(cell), "lineSmoothness": 0}
+    curve |= {"scaleType": "log" if cell.measure == "error" else "linear", "xAxisKey": "step"}
+    bars = {"type": "BAR", "metricKey": result_metric(cell)}
+    if sweep is None:
+        return [curve, bars]
+    scatter = _scatter(sweep[0], result_metric(cell))
+    if sweep[1]:
+        scatter["xaxis"] = {"type": "METRIC", "key": log_metric(sweep[0])}
+    # A deleted chart keeps the UI from adding its own for that metric.
+    return [curve, scatter, bars | {"deleted": True, "isGenerated": True}]
 
 
 def study_tags(study: Study) -> dict[str, str]:
-    swept = {k: v for cell in study.cells for k, v in cell.swept.items() if k != "algorithm"}
-    numeric = [
-        k for k, v in swept.items() if isinstance(v, int | float) and not isinstance(v, bool)
-    ]
+    swept = dict.fromkeys(key for cell in study.cells for key in cell.swept)
     params = ["label", "problem", "dim", *(safe(f"algorithm.{name}") for name in swept)]
     columns = [f"params.`{name}`" for name in params]
-    columns += [f"metrics.`{name}`" for name in ("mean", "std", "min", "median", "max", "runs")]
-    sections = {}
-    for cell in list({cell.instance: cell for cell in study.cells}.values())[:_MOST_PROBLEMS]:
-        scale = "log" if cell.measure == "error" else "linear"
-        # Left to itself, the UI would smooth the curves.
-        curve = {"type": "LINE", "metricKey": curve_metric(cell), "lineSmoothness": 0}
-        bars = {"type": "BAR", "metricKey": result_metric(cell)}
-        result = _scatter(numeric[0], result_metric(cell)) if numeric else bars
-        sections[safe(cell.instance)] = [curve | {"scaleType": scale, "xAxisKey": "step"}, result]
-    return _tags(columns, sections)
+    columns += [f"metrics.`{name}`" for name in ("mean", "std", "min", "median", "max")]
+    problems = list({cell.instance: cell for cell in study.cells}.values())[:_MOST_PROBLEMS]
+    sweep = main_sweep(study.cells)
+    return _tags(columns, {safe(cell.instance): _charts(cell, sweep) for cell in problems})
 
 
 def trial_tags(settings: list[str]) -> dict[str, str]:

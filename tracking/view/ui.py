@@ -27,7 +27,7 @@ def _free_port(wanted: int | None) -> int:
     raise InputError(f"port {wanted} cannot be used; choose another with --port.")
 
 
-def _answers(port: int) -> bool:
+def answers(port: int) -> bool:
     connection = http.client.HTTPConnection(_HOST, port, timeout=5)
     try:
         connection.request("GET", "/health")
@@ -57,7 +57,7 @@ def serve(folder: Path, port: int | None) -> Iterator[tuple[str, subprocess.Pope
         )
         try:
             deadline = time.monotonic() + _PATIENCE
-            while not _answers(port):
+            while not answers(port):
                 if server.poll() is not None or time.monotonic() > deadline:
                     log.seek(0)
                     raise InputError(f"MLflow did not start:\n{log.read().decode()[-1500:]}")
