@@ -5,7 +5,7 @@ from importlib import metadata
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-SUITES = ("engine", "problems", "scaling", "startup", "sweep", "many_runs")
+SUITES = ("engine", "problems", "scaling", "startup", "sweep", "many_runs", "small_budgets")
 
 
 def main() -> None:

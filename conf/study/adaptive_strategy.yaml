@@ -9,11 +9,11 @@ algorithms:
   - {label: PM-AdapSS-DE-4, name: pm_adapss, credit: ext_norm}
   - {label: Uniform-DE, name: pm_adapss, selection: uniform}
   - {label: SaDE, name: sade, fixed: true}
-  - {label: Strategy1, name: de, strategy: rand/1}
-  - {label: Strategy2, name: de, strategy: rand/2}
-  - {label: Strategy3, name: de, strategy: rand-to-best/2}
-  - {label: Strategy4, name: de, strategy: current-to-rand/1}
-algorithm: {pop_size: 100, F: 0.5, CR: 0.9, repair: redraw, ties_win: true}
+  - {label: Strategy1, name: de, strategy: rand/1, ties_win: true}
+  - {label: Strategy2, name: de, strategy: rand/2, ties_win: true}
+  - {label: Strategy3, name: de, strategy: rand-to-best/2, ties_win: true}
+  - {label: Strategy4, name: de, strategy: current-to-rand/1, ties_win: true}
+algorithm: {pop_size: 100, F: 0.5, CR: 0.9, repair: redraw}
 problem: {dim: 30}
 problems:
   - {name: [yao_f01, yao_f06, yao_f10, yao_f12, yao_f13], budget: 150000}

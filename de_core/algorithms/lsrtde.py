@@ -28,7 +28,7 @@ from de_core.operators.adaptation import (
 )
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import NOTHING
-from de_core.operators.population import Population, Start, copy, progress, rank, shrink
+from de_core.operators.population import Population, Start, copy, progress, rank, reset, shrink
 from de_core.operators.random import integer, other, uniform
 from de_core.operators.selection import judge, replace
 from de_core.operators.sorting import sort_by
@@ -62,6 +62,13 @@ class State(Population):
         super().__init__(start, archive=2 * n, signals=1, top=np.arange(n, 3 * n), success_rate=0.5)
         self.history = History(start.settings.memory, 0.0, 1.0)
         self.b, self.r1, self.r2 = np.zeros((3, n), np.int64)
+
+
+@kernel
+def restart(s: State) -> None:
+    reset(s)
+    s.ring = s.done = s.wins = 0
+    s.history.CR[:], s.success_rate = 1.0, 0.5
 
 
 @inline

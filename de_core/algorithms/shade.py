@@ -23,7 +23,7 @@ from de_core.operators.adaptation import (
 )
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
-from de_core.operators.population import Population, Start, rank
+from de_core.operators.population import Population, Start, nearest, rank, reset
 from de_core.operators.random import integer, uniform
 from de_core.operators.selection import select
 from de_core.settings import Count, Range, Repair
@@ -45,6 +45,13 @@ class State(Population):
     def __init__(self, start: Start, F: float = 0.5, CR: float = 0.5) -> None:
         archive = int(start.settings.archive_rate * start.size + 0.5)
         super().__init__(start, archive=archive, history=History(start.settings.memory, F, CR))
+
+
+@kernel
+def restart(s: State) -> None:
+    reset(s)
+    s.archive_size = nearest(s.settings.archive_rate * s.size)
+    s.history.F[:] = s.history.CR[:] = 0.5
 
 
 @inline

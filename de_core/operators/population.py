@@ -126,6 +126,14 @@ def nearest(x: float) -> int:
 
 
 @kernel
+def reset(s: Population) -> None:
+    """Make ready for a new first population."""
+    s.size, s.evaluations, s.generation, s.archived = s.capacity, 0, 0, 0
+    for i in range(s.size):
+        s.order[i] = i
+
+
+@kernel
 def find_best(s: Population) -> None:
     best, lowest = 0, s.fitness[0]
     for i in range(1, s.size):

@@ -1,5 +1,7 @@
 """Greedy selection, and the archive of beaten members."""
 
+import math
+
 from de_core.jit import inline, kernel
 from de_core.jit.lanes import lane, maximum
 from de_core.operators.population import Population, copy
@@ -10,7 +12,7 @@ from de_core.operators.random import integer
 def judge(s: Population, k: int, ties_win: bool) -> bool:
     """Whether trial k beats its target. Notes that in `s.won` and `s.gain`."""
     value, rival = s.values[k], s.fitness[s.target[k]]
-    s.won[k] = won = (value < rival) | (ties_win & (value == rival))
+    s.won[k] = won = (value < rival) | (ties_win & (value == rival) & (value < math.inf))
     s.gain[k] = lane(maximum(0.0, rival - value), 0) if s.assisted[k] == 0 else 0.0
     return won
 

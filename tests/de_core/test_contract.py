@@ -121,7 +121,7 @@ def test_bad_values_never_win_and_poison_nothing(name, bad):
     def holed(X):
         return np.where((X[:, 0] > 0.5) | (X[:, 1] < -0.5), bad, sphere(X))
 
-    result, points = recorded(name, [(-2, 4)] * 2, 4000, holed, pop_size=20)
+    result, points = recorded(name, [(-2, 4)] * 2, 4000, holed, pop_size=40)
     assert 0 <= result.fun < 1e-2
     assert np.isfinite(points).all()
     assert all(np.isfinite(signal[-1]) for signal in result.trace.signals.values())

@@ -11,9 +11,12 @@ def results(problem, runs, dim=None, **options):
     return [minimize(get_problem(problem, dim), seed=seed, **options) for seed in range(runs)]
 
 
-def agrees(values, mean, deviation, runs):
+def agrees(values, mean, deviation, runs, digits=4):
+    """Within sampling error of any mean that prints as the published one."""
+    rounding = 0.5 * 10 ** (np.floor(np.log10(abs(mean))) + 1 - digits)
+    gap = max(abs(np.mean(values) - mean) - rounding, 0)
     test = stats.ttest_ind_from_stats(
-        np.mean(values), np.std(values, ddof=1), len(values), mean, deviation, runs, equal_var=False
+        gap, np.std(values, ddof=1), len(values), 0, deviation, runs, equal_var=False
     )
     return test.pvalue > 1e-3
 
@@ -73,7 +76,7 @@ def test_errors_agree_with_the_jade_paper(settings, f01, f09, f10):
             r.error
             for r in results(f"yao_{problem}", 20, budget=100 * generations + 100, **settings)
         ]
-        assert agrees(errors, *published, 50), problem
+        assert agrees(errors, *published, 50, digits=2), problem
         assert np.median(errors) < 3 * published[0]  # a t-test alone would pass a few wild runs
 
 

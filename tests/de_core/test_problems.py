@@ -159,10 +159,11 @@ def test_cec2011_at_known_minima():
 def test_cec2011_against_minionpy_at_points_that_a_run_visits(k):
     minionpy = pytest.importorskip("minionpy")
     problem, seen = get_problem(f"cec2011_t{k:02}"), []
-    minimize(problem, None, "jade", budget=30_000, seed=0, callback=seen.append)
+    minimize(problem, None, "jade", budget=100_000, seed=0, callback=seen.append)
     X = seen[-1].population
-    if k < 12:  # on random trajectories, rounding decides the official code's value
-        X = np.vstack([X, uniform(problem, 200)])
+    # On poor trajectories, rounding decides the official code's value.
+    X = np.vstack([X, uniform(problem, 200)]) if k < 12 else X[problem(X) < 30]
+    assert len(X) >= 20
     theirs = minionpy.CEC2011Functions({12: 21, 13: 22}.get(k, k)).evaluate(X.tolist())
     np.testing.assert_allclose(problem(X), theirs, rtol=1e-6 if k == 3 else 1e-8, atol=1e-12)
 
