@@ -114,10 +114,10 @@ _compiled: set[tuple[Any, ...]] = set()
 
 def prepare(job: Job) -> None:
     kernels = job.algorithm, job.algorithm_revision, job.problem, job.problem_revision
+    # A study reports these once, not from every worker.
+    warnings.filterwarnings("ignore", "The objective gave no finite value", module=__name__)
     if kernels not in _compiled:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The objective gave no finite value")
-            job.compile()
+        job.compile()
         _compiled.add(kernels)
 
 

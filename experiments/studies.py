@@ -32,7 +32,9 @@ def request_for(overrides: dict[str, Any], config_dirs: Sequence[Path]) -> Reque
 def checked_plan(request: Request) -> Plan:
     plan, reference = make_plan(request), request.config["reference"]
     names = dict.fromkeys(name for cell in plan.cells for name in (cell.label, cell.variant))
-    if reference is not None and reference not in names and "algorithm" not in request.overrides:
+    # A study's own reference may be among the algorithms that an override leaves out.
+    cut = "algorithm" in request.overrides and "reference" not in request.overrides
+    if reference is not None and reference not in names and not cut:
         raise unknown("reference", reference, names)
     return plan
 

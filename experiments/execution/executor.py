@@ -47,14 +47,18 @@ class Executor:
         if not schedule.total:
             return
         batches = self._workers(schedule, {key: runs for key, runs in missing.items() if runs})
-        finished = 0
+        finished, blind = 0, Counter[str]()
         with closing(batches), ProgressBar(schedule.total, announce) as bar:
             for cpu, outcomes in batches:
                 self._save(cpu, outcomes, cells, plan)
                 for item, outcome in outcomes:
                     schedule.note(item, outcome)
+                    if outcome.result and outcome.result.fun == np.inf:
+                        blind[cells[item[0]].instance] += 1
                 finished += len(outcomes)
                 bar.update(finished, schedule.share_done)
+        for problem, runs in blind.items():
+            warn(f"{counted(runs, 'run')} on {problem} saw no finite value, stored as inf.")
         if schedule.skipped:
             say(
                 f"Stopped early: {counted(schedule.skipped, 'run')} not started, because their "

@@ -78,12 +78,10 @@ class Schedule:
         """A task's worker died. Its runs are tried again singly, until one is clearly to blame."""
         overdue = time_limit is not None and seconds >= time_limit + GRACE
         if len(task) == 1:
-            self._deaths[task[0]] += 2 if overdue else 1
+            self._deaths[task[0]] += 2 if overdue else 1  # a hang is costly to repeat
             if self._deaths[task[0]] >= _TRIES:
-                late = (
-                    f"it ran past the time limit of {time_limit or 0:g} s, or " if overdue else ""
-                )
-                return Outcome(None, f"{late}its worker process crashed at every try", seconds)
+                late = f", or overran the time limit of {time_limit:g} s," if time_limit else ""
+                return Outcome(None, f"its worker process crashed{late} at every try", seconds)
         self._suspects += task
         return None
 

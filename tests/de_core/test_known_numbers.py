@@ -11,12 +11,9 @@ def results(problem, runs, dim=None, **options):
     return [minimize(get_problem(problem, dim), seed=seed, **options) for seed in range(runs)]
 
 
-def agrees(values, mean, deviation, runs, digits=4):
-    """Within sampling error of any mean that prints as the published one."""
-    rounding = 0.5 * 10 ** (np.floor(np.log10(abs(mean))) + 1 - digits)
-    gap = max(abs(np.mean(values) - mean) - rounding, 0)
+def agrees(values, mean, deviation, runs):
     test = stats.ttest_ind_from_stats(
-        gap, np.std(values, ddof=1), len(values), 0, deviation, runs, equal_var=False
+        np.mean(values), np.std(values, ddof=1), len(values), mean, deviation, runs, equal_var=False
     )
     return test.pvalue > 1e-3
 
@@ -63,7 +60,7 @@ def test_evaluations_to_target_are_within_five_percent_of_pm_adapss(settings, pu
         ),
         ({"algorithm": "jade"}, (1.3e-54, 9.2e-54), (1.4e-4, 6.5e-5), (3e-9, 2.2e-9)),
         ({"algorithm": "jde"}, (2.5e-28, 3.5e-28), (1.5e-4, 2e-4), (3.5e-4, 1e-4)),
-        ({"algorithm": "de"}, (9.8e-14, 8.4e-14), (1.8e2, 1.3e1), (1.1e-1, 3.9e-2)),
+        ({"algorithm": "de", "repair": "clip"}, (9.8e-14, 8.4e-14), (1.8e2, 1.3e1), (1.1e-1, 3.9e-2)),
     ],
 )
 def test_errors_agree_with_the_jade_paper(settings, f01, f09, f10):
@@ -76,7 +73,7 @@ def test_errors_agree_with_the_jade_paper(settings, f01, f09, f10):
             r.error
             for r in results(f"yao_{problem}", 20, budget=100 * generations + 100, **settings)
         ]
-        assert agrees(errors, *published, 50, digits=2), problem
+        assert agrees(errors, *published, 50), problem
         assert np.median(errors) < 3 * published[0]  # a t-test alone would pass a few wild runs
 
 

@@ -47,7 +47,7 @@ def test_parquet_holds_the_csv(delab):
     delab("export", "s", "--out", "all.csv")
     frame, text = (
         pd.read_parquet("results/s/results.parquet"),
-        pd.read_csv("all.csv", float_precision="round_trip"),
+        pd.read_csv("all.csv", converters={"error": float}),
     )
     assert list(frame.columns) == list(text.columns)
     assert frame.error.tolist() == text.error.tolist() == load_results("s").error.tolist()
@@ -112,7 +112,7 @@ def test_imported_runs_join_the_tables_and_tests_and_stay(delab, study):
     assert load_results("s").query("algorithm == 'Rival'").error.tolist() == pytest.approx(
         [0.5, 0.001, 1684.25, 450.001]
     )
-    assert re.search(r"cec2005_f01,de,0\.2,", Path("results/s/tables/tests.csv").read_text())
+    assert re.search(r"cec2005_f01,Rival,1.0,1.0,,,0\.5\d+,0\.5", Path("results/s/tables/tests.csv").read_text())
     assert "on cec2005_f01: Rival" in Path("results/s/report.html").read_text()
 
 

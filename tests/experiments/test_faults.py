@@ -26,7 +26,7 @@ from pathlib import Path
 
 import numba
 
-@numba.njit
+@numba.njit("void(float64[::1])")
 def spin(x):
     while x[0] < 9:
         x[0] = x[0] * 0.5
@@ -157,7 +157,7 @@ def test_a_killed_workers_runs_go_elsewhere_and_ray_stays_on_loopback(trial):
         ("raise", "ValueError: the solver diverged"),
         ("crash", "its worker process crashed"),
         ("sleep", "it ran past the time limit of 2 s"),
-        ("spin", "it ran past the time limit of 2 s"),
+        ("spin", "its worker process crashed, or overran the time limit of 2 s"),
     ],
 )
 def test_an_objective_that_fails_in_some_runs(trial, delab, fault, message):

@@ -114,7 +114,7 @@ def test_every_shipped_study_runs_end_to_end(delab, name):
 
 def test_list_names_everything_and_says_what_is_convergent(delab):
     lines = delab("list").out.splitlines()
-    words = {line.split()[0]: line.split()[1:] for line in lines if line.strip()}
+    words = {line.split()[0]: line.split()[1:] for line in reversed(lines) if line.strip()}
     assert {
         *de_core.list_algorithms(),
         *de_core.list_problems(),
