@@ -63,7 +63,7 @@ def _first_points(x0: Any, box: Box) -> Matrix:
 
 
 class Run:
-    """The search sees `sign * (value - bias)`; everything that leaves here is in the user's terms."""
+    """The search sees `sign * (value - bias)`; all that leaves here is in the user's terms."""
 
     def __init__(
         self,

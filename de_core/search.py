@@ -19,7 +19,7 @@ _GIVEN_BY_US = ("lower", "upper", "budget", "rng")
 
 @dataclass(frozen=True)
 class PythonAlgorithm:
-    """A class `C(lower, upper, budget, rng, **settings)` with `ask()` and `tell(points, values)`."""
+    """A class `C(lower, upper, budget, rng, **settings)` with the methods `ask` and `tell`."""
 
     cls: type
     revision: int = 1

@@ -34,11 +34,11 @@ def _request(args: Namespace) -> Request | None:
     request = studies.request_for(parse(args.overrides), args.config_dir)
     if not args.cfg:
         return request
-    shown, cells = request.shown(), studies.checked_plan(request).cells
-    shown["algorithms"] = list({
-        c.variant: {"name": c.spec["algorithm"], "label": c.label, **c.spec["settings"]}
-        for c in reversed(cells)
-    }.values())[::-1]  # fmt: skip
+    shown, variants = request.shown(), dict[str, Any]()
+    if args.command == "run" and request.overrides.keys() & {"study", "problem"}:
+        for c in studies.checked_plan(request).cells:  # with the settings on its first problem
+            variants.setdefault(c.variant, {"name": c.spec["algorithm"]} | c.spec["settings"])
+        shown["algorithms"] = [{"label": name} | entry for name, entry in variants.items()]
     print(yaml.safe_dump(shown, sort_keys=False, allow_unicode=True), end="")
     return None
 

@@ -7,6 +7,7 @@ and those are in the store, so repeating the command replays the finished trials
 import dataclasses
 import itertools
 import re
+import shlex
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -175,9 +176,7 @@ class Tuning:
                 return None
             scored = scores(results)
             best = int(np.argmin(scored))
-            say(
-                f"{len(results)}/{self.trials} trials; the best is trial {best}: {_listed(tried[best])}"
-            )
+            say(f"{len(results)}/{self.trials} trials; best is {best}: {_listed(tried[best])}")
         self._register(session, plans, tried, scored)
         return tried[best]
 
@@ -230,9 +229,8 @@ class Tuning:
         path.parent.mkdir(parents=True, exist_ok=True)
         content = yaml.safe_dump({"name": name, **shared}, sort_keys=False, allow_unicode=True)
         path.write_text(f"# The winner of the tuning {self.request.name}.\n{content}", "utf-8")
-        print(
-            f"Winner: {path}\nUse it: delab run --config-dir {path.parents[1]} algorithm={stem} problem=..."
-        )
+        use = shlex.join(["--config-dir", str(path.parents[1]), f"algorithm={stem}"])
+        print(f"Winner: {path}\nUse it: delab run {use} problem=...")
 
     def run(self, folder: Path) -> int:
         """Returns how many runs failed."""

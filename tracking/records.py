@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,7 +93,7 @@ def name_cells(cells: list[Cell]) -> None:
 
 
 def _telling_keys(cells: list[Cell]) -> set[str]:
-    """The settings that tell these cells apart on each problem, without those that merely follow."""
+    """The settings that tell these cells apart on each problem, less those that merely follow."""
     keys = set[str]().union(*_varying(cells, lambda c: c.instance, _algorithm_side).values())
     rows = [(c.instance, {k: repr(_algorithm_side(c).get(k)) for k in keys}) for c in cells]
 
@@ -139,6 +140,10 @@ class Study:
     name: str
     info: dict[str, Any]  # the resolved config, and a tuning's trials
     cells: list[Cell]
+
+    @cached_property
+    def labels(self) -> set[str]:
+        return {cell.label for cell in self.cells}
 
 
 @dataclass(frozen=True, eq=False)

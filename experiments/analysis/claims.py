@@ -117,9 +117,7 @@ def _subspace_clustering(samples: list[Sample]) -> Iterator[Claim]:
     counts = {"best/1": "14/8/3", "cur-best/1": "21/0/4", "best/2": "12/7/6"}
     for strategy, published in (counts | {"rand/1": "9/9/7", "rand/2": "9/9/7"}).items():
         pairs = _pairs(samples, f"CDE/SC_qrtop_{strategy}", f"DE/{strategy}")
-        statement = (
-            f"With SC_qrtop, {strategy} wins more functions than it loses (by best, then mean)"
-        )
+        statement = f"SC_qrtop helps {strategy} more often than it harms (by best, then mean)"
         signs = [_order(merit(a), merit(b)) for a, b in pairs]
         yield _by_sign_test(statement, published, signs, needs_p=False)
 

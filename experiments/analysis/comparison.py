@@ -109,7 +109,7 @@ class Comparison:
         )
 
     def leaders(self, instance: str) -> tuple[list[str], list[str]]:
-        """Those with the best mean, and those that the first of them does not beat significantly."""
+        """Those with the best mean, and those that the first of them does not clearly beat."""
         found = self.on[instance]
         lowest = min(sample.mean for sample in found.values())
         best = [name for name, sample in found.items() if sample.mean == lowest]

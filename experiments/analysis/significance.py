@@ -43,7 +43,7 @@ def sign_test(better: int, worse: int) -> float:
 
 
 def signed_rank(a: Floats, b: Floats) -> tuple[float, float]:
-    """Wilcoxon's test on pairs, with the ties dropped. Also the sign of the side that it favours."""
+    """Wilcoxon's test on pairs, with the ties dropped. Also the sign of the side it favours."""
     gaps = differences(a, b)
     gaps = gaps[gaps != 0]
     if not len(gaps):

@@ -237,7 +237,8 @@ def import_file(
             store.save_study(Study(name, study.info, kept + [cell for cell, _ in new.values()]))
     labels = ", ".join(dict.fromkeys(cell.label for cell, _ in new.values()))
     total, replaced = sum(len(runs) for _, runs in new.values()), len(study.cells) - len(kept)
+    place = name if study.cells else f"the new study {name}"
     say(
-        f"Imported {counted(total, 'run')} of {labels} into {'' if study.cells else 'the new study '}{name}"
+        f"Imported {counted(total, 'run')} of {labels} into {place}"
         + (f", in place of {counted(replaced, 'cell')} imported before." if replaced else ".")
     )

@@ -24,7 +24,7 @@ def _read(text: str, mark: str) -> float | None:
 
 
 def decimal_mark(sheet: Sheet) -> str:
-    """The mark that the results need; where either would do, the one that goes with the delimiter."""
+    """The mark that the results need; if either would do, the one that suits the delimiter."""
     needs: dict[str, str] = {}
     doubt = None
     for row in sheet.rows:

@@ -125,7 +125,7 @@ def read_sheet(path: Path, encoding: str | None) -> Sheet:
                 break
     if not sheet.rows:
         raise InputError(
-            f"{path} has no results: within its first {_HEADER_WITHIN} lines it needs a header with "
-            "the columns algorithm, problem, dim, run, evaluations and value or error, then rows."
+            f"{path} has no results: within its first {_HEADER_WITHIN} lines it needs a header "
+            "of algorithm, problem, dim, run, evaluations and value or error, then rows."
         )
     return sheet

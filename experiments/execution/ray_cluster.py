@@ -28,8 +28,10 @@ def import_ray(loopback: bool) -> Any:
     if loopback:  # despite its name, this keeps Ray on 127.0.0.1 on Linux too
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
     import ray
-    from ray._private import node, ray_constants
+    from ray._private import node, ray_constants, utils
 
+    # A cluster would record our command line, which may hold credentials.
+    utils.get_entrypoint_name = lambda: "delab"
     if loopback:
         ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before us
         # The API server probes cloud metadata addresses, and no setting turns that off.
@@ -55,6 +57,12 @@ def connected(options: ClusterOptions) -> Iterator[Any]:
         yield ray
 
 
+def _allotted_cpus() -> int | None:
+    """Ray would count all of a machine's CPUs, also where a scheduler has given us a few."""
+    allotted = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+    return None if allotted == os.cpu_count() else allotted
+
+
 def _embed(options: ClusterOptions, stack: ExitStack) -> Any:
     if not {"RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         # A token of its own, so that Ray need not write one into the home folder.
@@ -71,7 +79,7 @@ def _embed(options: ClusterOptions, stack: ExitStack) -> Any:
     stack.callback(ray.shutdown)
     ray.init(
         address="local",
-        num_cpus=options.workers and options.workers * options.cpus_per_run,
+        num_cpus=options.workers * options.cpus_per_run if options.workers else _allotted_cpus(),
         num_gpus=0,
         resources={"TPU": 0},
         include_dashboard=False,

@@ -74,9 +74,7 @@ class Session:
         keys = {cell.key for cell in cells}
         kept = sum(not cell.imported for cell in cells) - len(plan.cells)
         if kept:
-            say(
-                f"{name} also keeps {counted(kept, 'cell')} of earlier commands; keep=false drops them."
-            )
+            say(f"{name} also keeps {counted(kept, 'cell')} from before; keep=false drops them.")
         if keep and (left := sum(c.key not in keys and bool(self.store.done(c)) for c in earlier)):
             say(
                 f"{name} loses {counted(left, 'earlier cell')} with another budget, seed or code. "
@@ -96,6 +94,4 @@ class Session:
             try:
                 follower.finish()
             except TrackingError as error:
-                warn(
-                    f"{error}\nThe results are stored; `delab sync {name}` or the next run catches up."
-                )
+                warn(f"{error}\nThe results are stored; `delab sync {name}` catches up.")

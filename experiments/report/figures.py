@@ -85,7 +85,7 @@ def _convergence(panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot
             )
         axes.set_ylabel(samples[0].cell.measure)
 
-    note = f"The median of the best so far, with a band between the quartiles. Errors stop at {FLOOR:g}."
+    note = f"The median of the best so far, and its quartiles. Errors stop at {FLOOR:g}."
     return Plot("convergence", "Convergence", note, grid(panels, draw, style, "evaluations"))
 
 
@@ -110,7 +110,7 @@ def _boxes(panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot:
         axes.set_ylabel(samples[0].cell.measure)
 
     legend = {f"{numbers[n]}: {n}": {"color": s["color"], "linewidth": 6} for n, s in style.items()}
-    note = "Final results: the median, the box between the quartiles, and whiskers to the best and worst."
+    note = "Final results: the median, the quartiles, and whiskers to the best and the worst."
     return Plot("boxes", "Box plots", note, grid(panels, draw, legend, "algorithm"))
 
 

@@ -3,7 +3,7 @@
 import base64
 import dataclasses
 import logging
-import shutil
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -101,8 +101,13 @@ def _content(store: Store, study: Study, files: _Files) -> dict[str, Any]:
 
 def write_page(store: Store, study: Study, folder: Path) -> None:
     """The old report stays until the new one is whole."""
-    draft = folder / ".draft"
-    shutil.rmtree(draft, ignore_errors=True)
+    folder.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+        _draft(store, study, Path(draft))
+        _publish(Path(draft), folder)
+
+
+def _draft(store: Store, study: Study, draft: Path) -> None:
     files = _Files(draft)
     logging.getLogger("fontTools").setLevel(logging.ERROR)
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
@@ -116,7 +121,9 @@ def write_page(store: Store, study: Study, folder: Path) -> None:
     page = template.render(content, floor=FLOOR, digits=DIGITS, alpha=ALPHA, most=limits)
     (draft / "report.html").write_text(page, "utf-8")
 
-    # Only our own earlier files go: a user may keep others in these folders.
+
+def _publish(draft: Path, folder: Path) -> None:
+    """Only our own earlier files go: a user may keep others in these folders."""
     listing = folder / ".report-files"
     for name in listing.read_text().splitlines() if listing.exists() else []:
         if Path(name).parent.name in ("tables", "figures"):
@@ -126,4 +133,3 @@ def write_page(store: Store, study: Study, folder: Path) -> None:
     for path in names:
         (folder / path).parent.mkdir(exist_ok=True)
         (draft / path).replace(folder / path)
-    shutil.rmtree(draft)

@@ -17,9 +17,10 @@ def paper_tables(paper: str, samples: list[Sample]) -> tuple[str, list[Table]]:
     verdicts = Counter(check.verdict for check in checks)
     tested = [claim for claim in claims if claim.holds is not None]
     summary = (
-        f"{sum(bool(c.holds) for c in tested)} of the {len(tested)} claims that these runs can test "
+        f"{sum(bool(c.holds) for c in tested)} of the {len(tested)} claims that were tested "
         f"hold. Of {len(checks) - verdicts[SUSPECT]:,} trusted published figures, ours agree with "
-        f"{verdicts[AGREES]:,}, are better in {verdicts[BETTER]:,} and worse in {verdicts[WORSE]:,}."
+        f"{verdicts[AGREES]:,}, are better in {verdicts[BETTER]:,} "
+        f"and worse in {verdicts[WORSE]:,}."
     )
     rows = [[c.statement, c.published, c.ours, c.verdict] for c in claims]
     note = (
@@ -72,7 +73,7 @@ def _rivals(paper: str, samples: list[Sample]) -> Table:
             )
     columns = list(dict.fromkeys(name for row in cells.values() for name in row))
     rows = [[*key, *(row.get(name, "") for name in columns)] for key, row in cells.items()]
-    note = "After 150,000 evaluations. The four entrants were not run here: these are published figures."
+    note = "After 150,000 evaluations. The four entrants' figures are published ones, not our runs."
     return Table(
         "entrants", "The CEC2011 entrants", ["problem", "figure", *columns], rows, note, left=2
     )

@@ -60,7 +60,12 @@ def test_evaluations_to_target_are_within_five_percent_of_pm_adapss(settings, pu
         ),
         ({"algorithm": "jade"}, (1.3e-54, 9.2e-54), (1.4e-4, 6.5e-5), (3e-9, 2.2e-9)),
         ({"algorithm": "jde"}, (2.5e-28, 3.5e-28), (1.5e-4, 2e-4), (3.5e-4, 1e-4)),
-        ({"algorithm": "de", "repair": "clip"}, (9.8e-14, 8.4e-14), (1.8e2, 1.3e1), (1.1e-1, 3.9e-2)),
+        (
+            {"algorithm": "de", "repair": "clip"},
+            (9.8e-14, 8.4e-14),
+            (1.8e2, 1.3e1),
+            (1.1e-1, 3.9e-2),
+        ),
     ],
 )
 def test_errors_agree_with_the_jade_paper(settings, f01, f09, f10):

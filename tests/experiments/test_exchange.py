@@ -112,7 +112,9 @@ def test_imported_runs_join_the_tables_and_tests_and_stay(delab, study):
     assert load_results("s").query("algorithm == 'Rival'").error.tolist() == pytest.approx(
         [0.5, 0.001, 1684.25, 450.001]
     )
-    assert re.search(r"cec2005_f01,Rival,1.0,1.0,,,0\.5\d+,0\.5", Path("results/s/tables/tests.csv").read_text())
+    assert re.search(
+        r"cec2005_f01,Rival,1.0,1.0,,,0\.5\d+,0\.5", Path("results/s/tables/tests.csv").read_text()
+    )
     assert "on cec2005_f01: Rival" in Path("results/s/report.html").read_text()
 
 

@@ -19,7 +19,6 @@ import pytest
 
 from tracking.view.ui import answers
 
-
 OBJECTIVE = """
 import os, time
 from pathlib import Path

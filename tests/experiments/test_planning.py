@@ -129,7 +129,13 @@ def test_dry_run_and_cfg_print_and_write_nothing(delab):
     assert not list(Path().iterdir())
 
 
-STUDY = "# Étude\nalgorithms: [{name: de, label: née, F: 5E-1}]\nproblems:\n  - yao_f01\nruns: 010\nbudget: 1E3\n"
+STUDY = """# Étude
+algorithms: [{name: de, label: née, F: 5E-1}]
+problems:
+  - yao_f01
+runs: 010
+budget: 1E3
+"""
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -149,7 +155,8 @@ def test_users_files_extend_ours_in_hydras_way():
     write("study/wider.yaml", "defaults: [pac_sweep, _self_]\nruns: 3\n")
     write(
         "study/plain.yaml",
-        "# @package _global_\ndefaults:\n  - override /algorithm: greedy\n  - override /problem: yao\n"
+        "# @package _global_\ndefaults:\n  - override /algorithm: greedy\n"
+        "  - override /problem: yao\n"
         "algorithm: {p_ac: 0.5}\nbudget: 500\ncheckpoints: ['${budget}']\n",
     )
     [cell] = cells("algorithm=greedy", "problem=yao_f01", folder="my")

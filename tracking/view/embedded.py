@@ -53,8 +53,10 @@ class Embedded:
 
     def _relocate(self) -> None:
         """MLflow keeps absolute paths, which go stale when the folder is moved."""
-        ours = "SELECT experiment_id FROM experiment_tags WHERE key = 'delab.study'"
-        sql = f"SELECT experiment_id, artifact_location FROM experiments WHERE experiment_id IN ({ours})"
+        sql = (
+            "SELECT experiment_id, artifact_location FROM experiments "
+            "JOIN experiment_tags USING (experiment_id) WHERE key = 'delab.study'"
+        )
         with self._db:
             for number, old in self._db.execute(sql).fetchall():
                 if old != (new := self._artifacts(str(number)).as_uri()):
@@ -92,15 +94,18 @@ class Embedded:
         return str(number)
 
     def logged(self, experiment: str) -> list[tuple[str, str, bool]]:
-        """The id and the key of each of our runs, and whether it is whole."""
+        """The id and the key of each of our runs, and whether it is whole, files included."""
         rows = self._db.execute(
             "SELECT run_uuid, value, lifecycle_stage = 'active' AND status = 'FINISHED' "
             "FROM runs JOIN tags USING (run_uuid) WHERE experiment_id = ? AND key = ?",
             (experiment, KEY_TAG),
         ).fetchall()
         folder = self._artifacts(experiment)
-        with_files = set(os.listdir(folder)) if folder.is_dir() else set()
-        return [(i, key, ok and (key.startswith("run") or i in with_files)) for i, key, ok in rows]
+        present = set(os.listdir(folder)) if folder.is_dir() else set()
+        return [
+            (run, key, ok and (run in present or not key.startswith(("cell", "report"))))
+            for run, key, ok in rows
+        ]
 
     def remove(self, experiment: str, ids: list[str]) -> None:
         with self._db:

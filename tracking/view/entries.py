@@ -131,7 +131,7 @@ def cell_entry(key: str, study: Study, cell: Cell, runs: list[Run], tags: dict[s
         "values.csv": to_csv(values),
         "best_points.csv": to_csv(points + [[run.run, *run.x.tolist()] for run in runs]),
     }
-    alone = cell.swept and all(other.label == cell.label for other in study.cells)
+    alone = cell.swept and len(study.labels) == 1
     name = f"{cell.variant.removeprefix(cell.label if alone else '').strip()} on {cell.instance}"
     params = _params(cell) | {"measure": cell.measure}
     files = {name: text.encode() for name, text in artifacts.items()}

@@ -76,7 +76,7 @@ class Mirror:
         if trials := study.info.get("trials"):
             front = self._experiment("/trials", layout.trial_tags(list(trials[0]["settings"])))
             for trial in trials:
-                wanted.append(key := f"run of trial {digest(trial)}")
+                wanted.append(key := f"trial {digest(trial)}")
                 if key not in front.keys:
                     front.add(entries.trial_entry(key, trial, int(1000 * time.time())))
         if final:

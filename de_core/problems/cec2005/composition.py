@@ -32,7 +32,8 @@ _FAMILIES = {  # by first function: the components, their sigma and their lambda
         [1 / 4, 1 / 20, 5, 1, 5, 1, 50, 10, 1 / 8, 1 / 40],
     ),
     24: (
-        "weierstrass scaffer f8f2 ackley rastrigin griewank scaffer rastrigin elliptic sphere".split(),
+        "weierstrass scaffer f8f2 ackley rastrigin".split()
+        + "griewank scaffer rastrigin elliptic sphere".split(),
         [2.0] * 10,
         [10, 1 / 4, 1, 5 / 32, 1, 1 / 20, 1 / 10, 1, 1 / 20, 1 / 20],
     ),

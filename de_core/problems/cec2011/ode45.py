@@ -103,7 +103,7 @@ def _accept(p: System, accepted: Mask) -> None:
 
 @kernel
 def integrate(p: System) -> tuple[Lanes, Lanes]:
-    """Advance `y` to the end. Returns the number of samples, or NaN, and their squared norms' sum."""
+    """Advance `y` to the end. Returns how many samples (or NaN), and their squared norms' sum."""
     rate = total = t = 0.0
     for m in range(len(p.y)):
         p.z[m] = p.y[m]
