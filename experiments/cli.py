@@ -1,6 +1,7 @@
 """The `delab` command: its arguments and its exit status."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -100,6 +101,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if args.version or not args.command:
         print(f"delab {metadata.version('delab')}" if args.version else parser.format_help())
         return 0
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an export is UTF-8 whatever the locale
+        encoding = "utf-8" if args.command == "export" else None
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         return _dispatch(args)
     except KeyboardInterrupt as stop:

@@ -18,7 +18,7 @@ from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import Floats, code, inline, kernel
 from de_core.operators.crossover import binomial
-from de_core.operators.mutation import MEMBERS_NEEDED, Strategy, mutant
+from de_core.operators.mutation import MEMBERS_NEEDED, RAND_1, Strategy, mutant
 from de_core.operators.population import Population, Start, find_best
 from de_core.operators.random import uniform
 from de_core.operators.selection import select
@@ -73,7 +73,8 @@ def end_generation(s: State, trials: int) -> None:
 
 @kernel
 def ask(s: State) -> int:
-    find_best(s)
+    if s.settings.strategy != RAND_1:
+        find_best(s)
     for k in range(s.size):
         make_trial(s, k)
     return s.size

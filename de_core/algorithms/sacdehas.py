@@ -27,6 +27,7 @@ from de_core.algorithms import jde
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import Floats, code, inline, kernel
 from de_core.operators.assist import uniform_mutation
+from de_core.operators.mutation import RAND_1
 from de_core.operators.population import Start, find_best
 from de_core.operators.random import chance, uniform
 from de_core.operators.selection import judge
@@ -69,7 +70,7 @@ def _p_ac(s: State, k: int) -> float:
 @kernel
 def ask(s: State) -> int:
     s.first = s.done
-    if s.first == 0:
+    if s.first == 0 and s.settings.strategy != RAND_1:
         find_best(s)
     for k in range(s.first, s.size):
         jde.make_trial(s, k)

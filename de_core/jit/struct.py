@@ -5,7 +5,7 @@ function. A pointer costs nothing to pass, and a kernel compiled for a class als
 subclasses: the loop and each operator compile once, whatever the algorithm and the problem.
 """
 
-import dataclasses
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -41,51 +41,65 @@ class Struct:
     def _allocate(self, layout: type, fields: dict[str, Any]) -> None:
         kind = struct_type(layout)
         words = np.zeros(max(kind.words, 1), np.int64)
-        vars(self).update(_numba_type_=kind, _words=words, _address=words.ctypes.data, _held={})
+        vars(self).update(_numba_type_=kind, _slots=_slots(layout), _address=words.ctypes.data)
+        vars(self).update(_words=words.data, _floats=words.view(np.float64).data, _held={})
         for name, value in fields.items():
             setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name not in self._numba_type_.slots:
+        if name not in self._slots:
             raise AttributeError(f"{type(self).__name__} declares no field {name!r}")
-        at, kind = self._numba_type_.slots[name]
-        if kind == types.float64:
-            self._words.view(np.float64)[at] = value
-        elif isinstance(kind, (types.Integer, types.Boolean)):
-            self._words[at] = code(value) if isinstance(value, str) else value
-        elif isinstance(kind, types.Array):
-            value = np.ascontiguousarray(value, np.int64 if kind.dtype == types.int64 else float)
-            self._words[at : at + 1 + kind.ndim] = value.ctypes.data, *value.shape[: kind.ndim]
-            vars(self)[name] = value
-        elif isinstance(kind, AddressType):
-            self._words[at] = value.address
-            vars(self)[name] = value
+        at, holds, axes = self._slots[name]
+        if axes:
+            vars(self)[name] = array = np.ascontiguousarray(value, holds)
+            self._words[at] = array.ctypes.data
+            for axis in range(axes):
+                self._words[at + 1 + axis] = array.shape[axis]
+        elif holds is float:
+            self._floats[at] = float(value)
+        elif holds is int:
+            self._words[at] = code(value) if isinstance(value, str) else int(value)
+        elif holds is AddressType:
+            vars(self)[name], self._words[at] = value, value.address
         else:
             self._held[name] = value if isinstance(value, Struct) else _pack(value)
-            self._words[at] = self._held[name]._address
-            vars(self)[name] = value
+            vars(self)[name], self._words[at] = value, self._held[name]._address
 
     def __getattr__(self, name: str) -> Any:
         """Numbers live in the memory that kernels write; all else is an ordinary attribute."""
-        if name.startswith("_") or name not in self._numba_type_.slots:
+        if name.startswith("_") or name not in self._slots:
             raise AttributeError(name)
-        at, kind = self._numba_type_.slots[name]
-        if kind == types.float64:
-            return self._words.view(np.float64).item(at)
-        if isinstance(kind, (types.Integer, types.Boolean)):
-            return self._words.item(at)
-        raise AttributeError(f"{type(self).__name__}.{name} was never set")
+        at, holds, axes = self._slots[name]
+        if axes or holds not in (float, int):
+            raise AttributeError(f"{type(self).__name__}.{name} was never set")
+        return self._floats[at] if holds is float else self._words[at]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {n: getattr(self, n) for n in self._numba_type_.slots if hasattr(self, n)}
+        return {n: getattr(self, n) for n in self._slots if hasattr(self, n)}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         self._allocate(type(self), fields)
 
 
+@cache
+def _slots(layout: type) -> dict[str, tuple[int, type, int]]:
+    """Each field's place, what it holds, and its number of axes. Numba's types compare slowly."""
+    found = {}
+    for name, (at, kind) in struct_type(layout).slots.items():
+        if kind is None:
+            raise TypeError(f"{layout.__name__}.{name} has a type that kernels cannot use")
+        element = getattr(kind, "dtype", kind)
+        whole = isinstance(element, (types.Integer, types.Boolean))
+        holds = (
+            type(kind) if isinstance(kind, (AddressType, StructType)) else int if whole else float
+        )
+        found[name] = at, holds, getattr(kind, "ndim", 0)
+    return found
+
+
 def _pack(record: Any) -> Struct:
     packed = Struct.__new__(Struct)
-    packed._allocate(type(record), dataclasses.asdict(record))
+    packed._allocate(type(record), vars(record))
     return packed
 
 

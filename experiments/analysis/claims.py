@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -38,8 +39,8 @@ def _pairs(samples: list[Sample], proposed: str, rival: str) -> Pairs:
     ]
 
 
-def _order(a: tuple[float, ...], b: tuple[float, ...]) -> int:
-    return (a > b) - (a < b)
+def _order(a: Any, b: Any) -> int:
+    return int(a > b) - int(a < b)
 
 
 def _by_sign_test(statement: str, published: str, signs: list[int], needs_p: bool = True) -> Claim:
@@ -53,7 +54,7 @@ def _by_sign_test(statement: str, published: str, signs: list[int], needs_p: boo
 
 def _signs(pairs: Pairs, statistic: Callable[[Floats], float], checkpoints: list[int]) -> list[int]:
     return [
-        _order((float(statistic(a.scores(c))),), (float(statistic(b.scores(c))),))
+        _order(statistic(a.scores(c)), statistic(b.scores(c)))
         for a, b in pairs
         for c in checkpoints
         if c in a.checkpoints and c in b.checkpoints
@@ -102,7 +103,7 @@ def _convergent_de(samples: list[Sample]) -> Iterator[Claim]:
         rates = ", ".join(f"{a.cell.instance} {rate(a):.0%}" for a, _ in found)
         claim = f"CDE-um/{strategy} succeeds in every run", "100 % on both functions"
         yield Claim(*claim, rates, all(rate(a) == 1 for a, _ in found)) if found else Claim(*claim)
-    signs = [_order((rate(b),), (rate(a),)) for found in pairs.values() for a, b in found]
+    signs = [_order(rate(b), rate(a)) for found in pairs.values() for a, b in found]
     yield _by_sign_test("CDE-um succeeds more often than DE (sign test)", "10/0/0", signs)
     composite = _pairs(samples, "CCoDE-umbest", "CoDE")
     for count, published in ((150_000, "16/5/4, p = 0.012"), (300_000, "15/5/5, p = 0.041")):
@@ -138,9 +139,8 @@ def _hspeade(samples: list[Sample]) -> Iterator[Claim]:
             if not (pairs := _pairs(here, proposed, rival)):
                 yield Claim(statement, f"t-tests {published}")
                 continue
-            tally = Tally.of([
-                _order((a.mean,), (b.mean,)) * (tests.t_test(a.final, b.final) < ALPHA) for a, b in pairs
-            ])  # fmt: skip
+            clear = [tests.t_test(a.final, b.final) < ALPHA for a, b in pairs]
+            tally = Tally.of(np.array([_order(a.mean, b.mean) for a, b in pairs]) * clear)
             p, side = tests.signed_rank(*np.array([(a.mean, b.mean) for a, b in pairs]).T)
             ours = f"t-tests {tally}, p = {p:.2g} for {proposed if side < 0 else rival}"
             yield Claim(statement, f"t-tests {published}", ours, p < ALPHA and side < 0)
@@ -161,9 +161,7 @@ def _adaptive_strategy(samples: list[Sample]) -> Iterator[Claim]:
             [s.reached[np.isfinite(s.reached)] for s in pair]
             for pair in _pairs(samples, proposed, rival)
         ]
-        signs = [
-            _order((float(a.mean()),), (float(b.mean()),)) for a, b in times if len(a) and len(b)
-        ]
+        signs = [_order(a.mean(), b.mean()) for a, b in times if len(a) and len(b)]
         statement = f"PM-AdapSS-DE reaches the target sooner than {rival} on most functions"
         yield _by_sign_test(
             statement, "10/0/1" if rival == "Uniform-DE" else "11/0/0", signs, False

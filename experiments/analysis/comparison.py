@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -58,6 +58,7 @@ class Comparison:
 
     def __init__(self, samples: list[Sample], reference: str | None) -> None:
         self.samples = samples
+        self.leaders = cache(self._leaders)
         self.variants = list(dict.fromkeys(sample.cell.variant for sample in samples))
         self.on: dict[str, dict[str, Sample]] = defaultdict(dict)
         for sample in samples:
@@ -108,7 +109,7 @@ class Comparison:
             [m[self.reference].mean for m in met]
         )
 
-    def leaders(self, instance: str) -> tuple[list[str], list[str]]:
+    def _leaders(self, instance: str) -> tuple[list[str], list[str]]:
         """Those with the best mean, and those that the first of them does not clearly beat."""
         found = self.on[instance]
         lowest = min(sample.mean for sample in found.values())

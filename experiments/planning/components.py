@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -199,6 +200,7 @@ class Components:
 def text(name: str, value: Any) -> str:
     if not isinstance(value, str | int) or isinstance(value, bool):
         raise InputError(f"{name} must be text, not {value!r}; put it in quotes.")
-    if not (0 < len(str(value).strip()) <= 100 and str(value).isprintable()):
+    plain = unicodedata.normalize("NFC", str(value).strip())  # an accent has two spellings
+    if not 0 < len(plain) <= 100 or {"Cc", "Cs"} & set(map(unicodedata.category, plain)):
         raise InputError(f"{name} must be 1 to 100 printable characters, not {value!r:.120}.")
-    return str(value).strip()
+    return plain

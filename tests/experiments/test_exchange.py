@@ -1,3 +1,4 @@
+import os
 import re
 import zipfile
 from pathlib import Path
@@ -185,6 +186,13 @@ def test_a_failed_import_names_the_cause_and_stores_nothing(load, saved, message
     before = Path("results/results.db").read_bytes()
     assert message in load(saved, status=2)
     assert Path("results/results.db").read_bytes() == before
+
+
+def test_accents_have_one_spelling_and_survive_an_ascii_locale(load, start):
+    load(CLEAN.replace("Rival", "Rive\u0301l", 1).replace("Rival", "Rivél"))
+    plain = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    assert start("export", "s", env=plain).ends().count("Rivél") == 4
+    assert "Riv\\xe9l" in start("status", "s", env=plain).ends()
 
 
 def test_options_settle_what_is_ambiguous(load):
