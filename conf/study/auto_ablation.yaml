@@ -11,6 +11,6 @@ algorithms:
 problems:
   - {name: cec2011, budget: 150000}
   - {name: cec2005, dim: 10, budget: 10000*D, target: 1e-8}
-runs: 25
+runs: 15
 seed: 2
 reference: auto

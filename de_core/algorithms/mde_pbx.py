@@ -7,6 +7,8 @@ HSPEADE paper.
 
 Equation 10 prints the power mean with its root inside the sum; we use the true one. The paper has
 no rule for bounds or for a generation without winners: as in PaGMO, redraw and no update.
+The power mean keeps F too low on smooth problems. The HSPEADE paper's tables fit JADE's Lehmer
+mean instead: `mean_F="lehmer"`.
 """
 
 import math
@@ -24,7 +26,7 @@ from de_core.operators.random import cauchy, integer, uniform
 from de_core.operators.selection import select
 from de_core.settings import Probability, Repair
 
-_PBEST = code("pbest")
+_PBEST, _LEHMER = code("pbest"), code("lehmer")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Settings(settings.Settings):
     repair: Repair = "redraw"
     q: Probability = 0.15
     crossover: Literal["pbest", "bin"] = "pbest"
+    mean_F: Literal["power", "lehmer"] = "power"
 
 
 class State(Population):
@@ -59,24 +62,25 @@ def ask(s: State) -> int:
 
 
 @inline
-def _follow(s: State, current: float, values: Floats, least_weight: float) -> float:
+def _follow(s: State, current: float, values: Floats, least_weight: float, lehmer: bool) -> float:
     """Move `current` a random way towards the power mean (n = 1.5) of the winners' values."""
-    total, winners = 0.0, 0
+    total, winners, plain, squares = 0.0, 0, 0.0, 0.0
     for k in range(s.size):
         if s.won[k] and not s.assisted[k]:
             total += values[k] * math.sqrt(values[k])
-            winners += 1
+            winners, plain, squares = winners + 1, plain + values[k], squares + values[k] ** 2
     if winners == 0:
         return current
     weight = least_weight + (1 - least_weight) * uniform(s.rng)
-    return weight * current + (1 - weight) * (total / winners) ** (1 / 1.5)
+    mean = squares / plain if lehmer else (total / winners) ** (1 / 1.5)
+    return weight * current + (1 - weight) * mean
 
 
 @kernel
 def tell(s: State) -> None:
     select(s, 0, s.size, True)
-    s.F_m = _follow(s, s.F_m, s.F, 0.8)
-    s.CR_m = _follow(s, s.CR_m, s.CR, 0.9)
+    s.F_m = _follow(s, s.F_m, s.F, 0.8, s.settings.mean_F == _LEHMER)
+    s.CR_m = _follow(s, s.CR_m, s.CR, 0.9, False)
     s.generation += 1
 
 

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from itertools import pairwise
 from pathlib import Path
 
 import psutil
@@ -21,6 +22,7 @@ from tracking.view.ui import answers
 
 OBJECTIVE = """
 import os, time
+from itertools import pairwise
 from pathlib import Path
 
 import numba
@@ -381,6 +383,19 @@ def test_a_node_with_another_delab_or_none_is_named_and_a_wrong_token_refused(
     Path("wrong").write_text("cd" * 32)
     assert "cannot join" in trial.start(*cluster.options, "cluster.token_file=wrong").ends(2)
     assert trial.stored() == 0
+
+
+def test_more_cpus_per_run_than_there_are(trial):
+    assert "is more than there are" in trial.start("cluster.cpus_per_run=4096").ends(2)
+
+
+def test_a_cap_on_workers_holds_on_a_larger_cluster(trial, cluster):
+    for _ in range(2):
+        cluster("add /nowhere")
+    trial.start(*cluster.options, "cluster.workers=1", "runs=3", fault="slow").ends()
+    with closing(sqlite3.connect("results/results.db")) as db:
+        spans = db.execute("SELECT finished, seconds FROM runs ORDER BY finished").fetchall()
+    assert all(end - seconds >= before for (before, _), (end, seconds) in pairwise(spans))
 
 
 def test_an_address_where_no_cluster_answers(trial):
