@@ -1,5 +1,5 @@
 # @package _global_
-# The default against five strong DEs, on seeds that played no part in its design.
+# The default against five strong DEs, on other seeds than it was designed on.
 #   delab run study=auto
 algorithms: [auto, lshade, jso, lsrtde, jade, sacdehas]
 problems:

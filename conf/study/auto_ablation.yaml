@@ -5,12 +5,13 @@ algorithms:
   - auto
   - {label: no L-SHADE, name: auto, lshade_share: 0}
   - {label: no L-SRTDE, name: auto, lsrtde_share: 0}
-  - {label: no zoom, name: auto, zoom_share: 0}
+  - {label: no wide Gaussian, name: auto, wide_share: 0}
+  - {label: no narrow Gaussian, name: auto, narrow_share: 0}
   - {label: no descent, name: auto, descend: false}
   - {label: no hops, name: auto, hop: false}
 problems:
   - {name: cec2011, budget: 150000}
   - {name: cec2005, dim: 10, budget: 10000*D, target: 1e-8}
-runs: 15
+runs: 10
 seed: 2
 reference: auto

@@ -1,4 +1,4 @@
-"""delab's default: DE in episodes, and a local search, from one budget.
+"""delab's default: DE in episodes, and local searches, from one budget.
 
 No single DE wins everywhere, so a cycle spends fixed shares on searches with different strengths:
 
@@ -6,12 +6,14 @@ No single DE wins everywhere, so a cycle spends fixed shares on searches with di
     2. L-SHADE from scratch                    separable and deceptive ones
     3. L-SRTDE from scratch                    rotated, with many optima
     4. L-SHADE from scratch again              a second chance at another basin
-    5. L-SHADE close around the best point     noisy or jagged near the optimum
-    6. hops, with all that is left             many smooth optima in a funnel
+    5. a wide Gaussian around the best point   a better basin in the same funnel
+    6. a narrow Gaussian around it             noisy or jagged near the optimum
+    7. hops, with all that is left             many smooth optima in a funnel
 
-A descent (`operators.descent`) follows each episode. A hop perturbs the best point fifty times and
-descends from the best of those. An episode that has collapsed leaves its rest to the hops. A large
-budget is split into several cycles; a small one goes to a single episode of L-SHADE.
+Steps 2-6 are episodes; the Gaussians are `operators.evolution_strategy`. A descent
+(`operators.descent`) follows each. A hop perturbs the best point fifty times and descends from the
+best of those. An episode that has collapsed leaves its rest to the hops. A large budget is split
+into several cycles; a small one goes to a single episode of L-SHADE.
 
 It knows the bounds and the budget, and nothing else of the problem. It is globally convergent by
 Corollary 3 of Hu et al. 2013: the best point is kept, and every cycle draws uniform points.
@@ -27,15 +29,15 @@ from de_core import settings
 from de_core.algorithms import lshade, lsrtde, shade
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import Floats, inline, kernel
-from de_core.operators import descent, selection
+from de_core.operators import descent, evolution_strategy, selection
 from de_core.operators.assist import NONE, assist, gaussian_mutation, uniform_mutation
 from de_core.operators.population import Population, Start, copy, diversity, rank
 from de_core.operators.random import integer, uniform
 from de_core.settings import Count, Probability, Repair
 
-_FIRST_DESCENT, _SHADE, _SRTDE, _SHADE_AGAIN, _ZOOM, _HOPS = range(6)
+_FIRST_DESCENT, _SHADE, _SRTDE, _SHADE_AGAIN, _WIDE, _NARROW, _HOPS = range(7)
 _SMALL_BUDGET, _LONGEST_CYCLE = 2000, 20_000  # evaluations per variable
-_MOST_DESCENT_DIM = 1000  # BFGS keeps a matrix
+_MOST_DESCENT_DIM, _MOST_GAUSSIAN_DIM = 1000, 200  # both keep a matrix
 _HOP_POINTS = 50
 
 
@@ -53,16 +55,18 @@ class Settings(settings.Settings):
     pop_size: Count | None = None
     repair: Repair = "midpoint"
     lshade_share: Probability = 0.1
-    lsrtde_share: Probability = 0.42
-    zoom_share: Probability = 0.18
+    lsrtde_share: Probability = 0.38
+    wide_share: Probability = 0.14
+    narrow_share: Probability = 0.16
     descend: bool = True
     hop: bool = True
 
     def episodes(self, dim: int, budget: int) -> list[float]:
         """The evaluations of each phase's episode."""
-        shares = [0, self.lshade_share, self.lsrtde_share, self.lshade_share, self.zoom_share]
+        shares = [0, self.lshade_share, self.lsrtde_share, self.lshade_share]
+        shares += [self.wide_share, self.narrow_share] if dim <= _MOST_GAUSSIAN_DIM else [0, 0]
         if budget < _SMALL_BUDGET * dim:
-            shares = [0, 0.75 * sum(shares), 0, 0, 0]
+            shares = [0, 0.7 * sum(shares), 0, 0, 0, 0]
         return [share * _cycle(dim, budget) for share in shares]
 
     def default_size(self, dim: int, budget: int) -> int:
@@ -73,6 +77,7 @@ class State(Population):
     settings: Settings
     shade: lshade.State
     srtde: lsrtde.State
+    gaussian: evolution_strategy.Gaussian
     descent: descent.Descent
     episodes: Floats
     hops: bool
@@ -81,13 +86,16 @@ class State(Population):
     phase: int
     evolving: bool
     lowest: float  # of this episode, at the point in the spare row
-    until: int  # the evaluation at which the present descent is cut off
+    until: int  # the evaluation at which the present episode or descent is cut off
 
     def __init__(self, start: Start) -> None:
         c, dim = start.settings, start.box.dim
         episodes = c.episodes(dim, start.budget)
         size = _size(15, dim, episodes[_SRTDE])
-        super().__init__(start, trials=max(size, _HOP_POINTS), episodes=episodes, verbatim=True)
+        small = dim if dim <= _MOST_GAUSSIAN_DIM else 1
+        trials = max(size, _HOP_POINTS, 10 + 4 * small)
+        super().__init__(start, trials=trials, episodes=episodes, verbatim=True)
+        self.gaussian = evolution_strategy.Gaussian(small, 10 + 4 * small)
         self.cycle, self.hops = _cycle(dim, start.budget), c.hop or not any(episodes)
         shared = c.repair, c.assist, c.assist_rate
         first = replace(start, settings=lshade.Settings(start.size, *shared))
@@ -98,7 +106,7 @@ class State(Population):
 
 
 @inline
-def _episode(s: State) -> Population:
+def _de(s: State) -> Population:
     if s.phase == _SRTDE:
         return s.srtde
     return s.shade
@@ -131,12 +139,19 @@ def _next_phase(s: State) -> None:
     if s.phase == _HOPS:
         _descend(s, s.points[s.best], s.fitness[s.best])
         return
-    if s.phase == _SRTDE:
+    budget = math.ceil(min(s.episodes[s.phase], 0.9 * (s.budget - s.evaluations)))
+    s.evolving, s.until, s.lowest = budget > 0, s.evaluations + budget, math.inf
+    if not s.evolving:
+        return
+    if s.phase == _WIDE:
+        evolution_strategy.begin(s, s.gaussian, s.points[s.best], 10 + 4 * s.dim, 0.1)
+    elif s.phase == _NARROW:
+        evolution_strategy.begin(s, s.gaussian, s.points[s.best], 10 + s.dim, 1e-4)
+    elif s.phase == _SRTDE:
         lsrtde.restart(s.srtde)
     else:
         shade.restart(s.shade)
-    _episode(s).budget = math.ceil(min(s.episodes[s.phase], 0.9 * (s.budget - s.evaluations)))
-    s.evolving = _episode(s).budget > 0
+    _de(s).budget = budget
 
 
 @kernel
@@ -158,8 +173,8 @@ def _hop(s: State) -> int:
 
 
 @kernel
-def _ask_episode(s: State) -> int:
-    e = _episode(s)
+def _ask_de(s: State) -> int:
+    e = _de(s)
     if e.evaluations > 0:
         e.count = lsrtde.ask(s.srtde) if s.phase == _SRTDE else lshade.ask(s.shade)
         if s.settings.assist != NONE:
@@ -167,11 +182,7 @@ def _ask_episode(s: State) -> int:
     else:
         e.first, e.count = 0, e.size
         for k in range(e.size):
-            copy(s.points[s.best], e.trials[k])
-            if s.phase != _ZOOM:
-                uniform_mutation(e, k, e.rng, 1.0)
-            elif k > 0:
-                gaussian_mutation(e, k, 0.01 ** (1 + uniform(s.rng)))
+            uniform_mutation(e, k, e.rng, 1.0)
     for k in range(e.count):
         copy(e.trials[e.first + k], s.trials[k])
     return e.count
@@ -186,29 +197,42 @@ def ask(s: State) -> int:
         if s.hops and s.phase == _HOPS and s.evaluations < s.cycle_end:
             return _hop(s)
         _next_phase(s)
-    return _ask_episode(s) if s.evolving else descent.ask(s, s.descent)
+    if not s.evolving:
+        return descent.ask(s, s.descent)
+    return evolution_strategy.ask(s, s.gaussian) if s.phase >= _WIDE else _ask_de(s)
 
 
 @kernel
-def _tell_episode(s: State) -> None:
-    e = _episode(s)
+def _tell_de(s: State) -> bool:
+    """Returns whether the population has collapsed."""
+    e = _de(s)
     generation, is_first = e.generation, e.evaluations == 0
     e.evaluations += e.count
     for k in range(e.count):
         e.values[e.first + k] = s.values[k]
-        if is_first:
+    if is_first:
+        for k in range(e.count):
             selection.replace(e, k, k)
-        if s.values[k] < s.lowest or (is_first and k == 0):
+    elif s.phase == _SRTDE:
+        lsrtde.tell(s.srtde)
+    else:
+        lshade.tell(s.shade)
+    return e.generation > generation and e.generation % 10 == 0 and diversity(e) < 1e-14
+
+
+@kernel
+def _tell_episode(s: State) -> None:
+    for k in range(s.count):
+        if s.values[k] < s.lowest:
             s.lowest = s.values[k]
             copy(s.trials[k], s.points[s.spare])
-    s.evolving = e.evaluations < e.budget
-    if s.evolving and not is_first:
-        if s.phase == _SRTDE:
-            lsrtde.tell(s.srtde)
-        else:
-            lshade.tell(s.shade)
-        if e.generation > generation and e.generation % 10 == 0:
-            s.evolving = diversity(e) > 1e-14
+    if s.evaluations >= s.until:
+        s.evolving = False
+    elif s.phase >= _WIDE:
+        evolution_strategy.tell(s, s.gaussian, s.fitness[s.best])
+        s.evolving = not s.gaussian.settled
+    else:
+        s.evolving = not _tell_de(s)
     if not s.evolving:
         _descend(s, s.points[s.spare], s.lowest)
 
@@ -230,7 +254,7 @@ def tell(s: State) -> None:
 
 
 ALGORITHM = Algorithm(
-    "The default: L-SHADE, L-SRTDE and a local search, in turns",
+    "The default: L-SHADE, L-SRTDE and local searches, in turns",
     Settings,
     State,
     ask,
