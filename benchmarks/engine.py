@@ -71,7 +71,7 @@ def by_minionpy(kind: str, name: str, dim: int, seed: int) -> Outcome:
         flat = np.fromiter(itertools.chain.from_iterable(points), float, len(points) * dim)
         return function(flat.reshape(-1, dim)).tolist()
 
-    options = {"population_size": SIZE, "convergence_tol": 0.0}
+    options = {"population_size": SIZE, "x_tol": -1.0}
     bounds = [PROBLEMS[name][3]] * dim
     minimizer = minionpy.Minimizer(
         objective, bounds, algo=kind, maxevals=BUDGET, seed=seed, options=options
@@ -101,7 +101,7 @@ def by_scipy(name: str, dim: int, seed: int) -> Outcome:
 
 
 PEERS: list[tuple[str, str, Callable[[str, int, int], Outcome], int]] = [
-    ("de", "pygmo de", partial(by_pygmo, "de"), 15),
+    ("de", "pygmo de", partial(by_pygmo, "de"), 25),
     ("jde", "pygmo sade", partial(by_pygmo, "sade"), 15),
     ("sacdehas", "pygmo sade", partial(by_pygmo, "sade"), 15),
     ("lshade", "minionpy LSHADE", partial(by_minionpy, "LSHADE"), 5),

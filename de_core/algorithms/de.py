@@ -65,9 +65,13 @@ def cross(s: State, k: int, v: Mutant) -> None:
 
 @kernel
 def ask(s: State) -> int:
-    stop = open_batch(s)
-    for k in range(s.first, stop):
-        cross(s, k, draw_mutant(s, k))
+    stop, F, CR = open_batch(s), s.settings.F, s.settings.CR
+    if s.settings.strategy == RAND_1 and s.settings.crossover == _BINOMIAL:
+        for k in range(s.first, stop):  # the usual case, compiled without the choices
+            binomial(s, k, mutant(s, k, RAND_1, F), CR)
+    else:
+        for k in range(s.first, stop):
+            cross(s, k, draw_mutant(s, k))
     return stop - s.first
 
 
