@@ -3,13 +3,15 @@
 import subprocess
 import sys
 
+import numpy as np
+
 import de_core
 from benchmarks.timing import header, row, side_by_side
 
 PEAK = """
-import resource, sys, de_core
+import re, sys, de_core
 de_core.minimize(de_core.get_problem("yao_f07", 10), algorithm="jade", budget=float(sys.argv[1]))
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)
+print(int(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1]) // 1024)
 """
 
 
@@ -30,6 +32,7 @@ def main() -> None:
     for algorithm in ("de", "sacdehas", "jade", "lshade", "auto"):
         row(algorithm, *(cost(algorithm, *shape) for shape in shapes))
     print()
+    de_core.get_problem("yao_f07")(np.zeros(30))  # so that neither process compiles
     for budget in ("1e4", "1e8"):
         peak = subprocess.check_output([sys.executable, "-c", PEAK, budget], text=True).strip()
         print(f"Peak memory with a budget of {budget}: {peak} MB")

@@ -243,7 +243,9 @@ def tell(s: State) -> None:
     if s.evolving:
         _tell_episode(s)
     elif s.descent.stage == descent.IDLE:
-        k = s.values[: s.count].argmin()
+        k = 0
+        for other in range(s.count):
+            k = other if s.values[other] < s.values[k] else k
         _descend(s, s.trials[k], s.values[k])
     else:
         descent.tell(s, s.descent)

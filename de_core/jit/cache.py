@@ -20,6 +20,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
+from llvmlite import ir
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
@@ -84,11 +86,36 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            saved = pickle.loads(self._path(signature, context).read_bytes())
+            callees, saved = pickle.loads(self._path(signature, context).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
         rtsys.initialize(context)
-        return CompileResult._rebuild(context, *saved)
+        for load in callees:
+            load()
+        result = CompileResult._rebuild(context, *saved)
+        result.library._reload_init = callees
+        return result
+
+    def link_by_name(self, result: Any) -> None:
+        """Have callers jump to this code. Numba would copy it into each, and optimise it again."""
+        module, signature = (
+            result.library.codegen._create_empty_module(self._name),
+            result.signature,
+        )
+        convention = result.target_context.call_conv
+        prototype = convention.get_function_type(signature.return_type, signature.args)
+        stub = ir.Function(module, prototype, result.fndesc.llvm_func_name)
+        stub.linkage = "linkonce_odr"
+        stub.attributes.add("alwaysinline")
+        builder = ir.IRBuilder(stub.append_basic_block())
+        builder.ret(builder.call(ir.Function(module, prototype, self._name), stub.args))
+        result.library._shared_module = llvm.parse_assembly(str(module))
+
+    def export(self, result: Any, load: Callable[[], Any]) -> None:
+        """Give that name its address. Callers inherit `load`, to run when they are loaded."""
+        address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        llvm.add_symbol(self._name, address)
+        result.library._reload_init = {load}
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
@@ -96,7 +123,7 @@ class KernelCache(NullCache):
         path = self._path(signature, result.target_context)
         draft = path.with_name(f"{path.name}.{os.urandom(6).hex()}")
         with suppress(OSError):
-            draft.write_bytes(dumps(result._reduce()))
+            draft.write_bytes(dumps((result.library._reload_init, result._reduce())))
             draft.replace(path)
 
 

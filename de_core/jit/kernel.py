@@ -21,8 +21,10 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], inlined: bool) -> None:
         update_wrapper(self, function)
         self._function, self._inlined = function, inlined
+        ours = function.__module__.startswith("de_core.")
+        self._hidden = inlined or (ours and function.__name__.startswith("_"))  # from Python
         # A user's kernel may depend on files that we cannot track, so it is never cached.
-        self._cache = KernelCache(function) if function.__module__.startswith("de_core.") else None
+        self._cache = KernelCache(function) if ours else None
 
     @cached_property
     def dispatcher(self) -> Any:
@@ -35,7 +37,7 @@ class Kernel:
             nogil=True,
             forceinline=self._inlined,
             no_cfunc_wrapper=True,
-            no_cpython_wrapper=self._inlined or any(map(_holds_lanes, [*arguments, returns])),
+            no_cpython_wrapper=self._hidden or any(map(_holds_lanes, [*arguments, returns])),
         )(self._function)
         if self._cache:
             dispatcher._cache = self._cache
@@ -45,19 +47,27 @@ class Kernel:
             with global_compiler_lock, nullcontext() if ready else turn_to_compile():
                 dispatcher.compile(signature)
             dispatcher.disable_compile()
+            if self._cache and not self._inlined:
+                self._cache.export(*dispatcher.overloads.values(), self._load)
         return dispatcher
+
+    def _load(self) -> Any:
+        return self.dispatcher
 
     @cached_property
     def address(self) -> int:
         [result] = self.dispatcher.overloads.values()
         return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
-    @property
+    @cached_property
     def _numba_type_(self) -> Any:
+        """Numba asks for this when it compiles a caller."""
+        if self._cache and not self._inlined and not self.dispatcher._can_compile:
+            self._cache.link_by_name(*self.dispatcher.overloads.values())
         return numba.types.Dispatcher(self.dispatcher)
 
     def __call__(self, *args: Any) -> Any:
-        if self._inlined:
+        if self._hidden:
             raise TypeError(f"{self._function.__name__} can be called from a kernel only")
         return self.dispatcher(*args)
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from de_core.jit import Floats, Ints, Matrix, Struct, inline, kernel
+from de_core.jit import Floats, Ints, Matrix, Struct, kernel
 from de_core.jit.elementary import clip
 from de_core.jit.lanes import blocks, floor, fma, row, where, zeros
 from de_core.operators.population import Population
@@ -52,7 +52,7 @@ def begin(s: Population, g: Gaussian, x: Floats, size: int, sigma: float) -> Non
         g.weights[i] /= total
 
 
-@inline
+@kernel
 def _add(total: Floats, weight: float, term: Floats) -> None:
     for j in range(len(blocks(total))):
         blocks(total)[j] = fma(weight, blocks(term)[j], blocks(total)[j])
@@ -115,4 +115,7 @@ def tell(s: Population, g: Gaussian, record: float) -> None:
 
     best, middle = s.values[g.order[0]], s.values[g.order[parents]]
     flat = not middle - best > max(1e-3 * (best - record), 1e-13 * abs(best))
-    g.settled = flat or not 1e-16 < g.sigma * np.abs(g.steps[0]).max() < 1e3
+    longest = 0.0
+    for j in range(n):
+        longest = max(longest, abs(g.steps[0, j]))
+    g.settled = flat or not 1e-16 < g.sigma * longest < 1e3

@@ -67,6 +67,7 @@ def main() -> None:
     folder, name, uri, single_runs = json.loads(sys.stdin.readline())
     answers, sys.stdout = sys.stdout, sys.stderr
     finishing = threading.Event()
+    os.nice(19)  # the runs come first
 
     def listen() -> None:
         for _ in sys.stdin:

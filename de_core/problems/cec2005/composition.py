@@ -68,7 +68,7 @@ def _component(p: Composition, i: int) -> Lanes:
 
 
 @kernel
-def _normalise(p: Composition) -> None:
+def normalise(p: Composition) -> None:
     for i in range(10):
         for j in range(len(p.x)):
             p.y[j] = 5 * p.shrink[i]
@@ -123,5 +123,5 @@ def composition(k: int, dim: int) -> Objective:
     p.stepped_input, p.hybrid = k == 23, k >= 24
     if k > 15:
         p.rotated, p.matrices = True, data.rotations(k, dim).reshape(10 * dim, dim)
-    _normalise(p)
+    normalise(p)
     return p
