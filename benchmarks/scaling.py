@@ -8,7 +8,7 @@ import numpy as np
 import de_core
 from benchmarks.timing import header, row, side_by_side
 
-PEAK = """
+PEAK = r"""
 import re, sys, de_core
 de_core.minimize(de_core.get_problem("yao_f07", 10), algorithm="jade", budget=float(sys.argv[1]))
 print(int(re.search(r"VmHWM:\s*(\d+)", open("/proc/self/status").read())[1]) // 1024)

@@ -48,7 +48,8 @@ class Kernel:
                 dispatcher.compile(signature)
             dispatcher.disable_compile()
             if self._cache and not self._inlined:
-                self._cache.export(*dispatcher.overloads.values(), self._load)
+                [result] = dispatcher.overloads.values()
+                self._cache.export(result, self._load)
         return dispatcher
 
     def _load(self) -> Any:
