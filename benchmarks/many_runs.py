@@ -1,10 +1,28 @@
 """Tiny runs through Ray with tracking.runs=false: 100 to a cell, report included"""
 
 import tempfile
+import time
+from unittest.mock import patch
 
 from benchmarks.timing import DELAB, command, header, row
+from experiments import run_study
+from experiments.execution import schedule
 
 STUDY = "name=tiny", "algorithm=de", "budget=200", "runs=100"
+
+
+def driver_cpu(tasks: int) -> float:
+    """Seconds, with every run sent as a task of its own."""
+    study = "algorithm=de", "problem=yao_f01", "budget=200", f"runs={tasks}", "cluster=local"
+    with tempfile.TemporaryDirectory() as folder, patch.object(schedule, "MOST_RUNS_IN_A_TASK", 1):
+        start = time.process_time()
+        run_study(*study, "tracking=none", "report=false", results=folder)
+        return time.process_time() - start
+
+
+def cost_of_a_task() -> None:
+    _, few, many = map(driver_cpu, (10, 1000, 6000))  # the first pays for the imports
+    print(f"\nA task costs the driver {(many - few) / 5000 * 1e3:.1f} ms of CPU time.")
 
 
 def main() -> None:
@@ -32,3 +50,4 @@ def main() -> None:
             f"{runs:,}",
             *(f"{x:.1f}" for x in (*costs, again.seconds, report.seconds, report.driver)),
         )
+    cost_of_a_task()
