@@ -40,7 +40,7 @@ def by_scipy(problem: de_core.Problem, budget: int, seed: int) -> float:
 
 
 def main() -> None:
-    header("200 D evaluations", "better/equal/worse mean", "significantly, rank-sum at 5 %")
+    header("200 D evaluations", "better/equal/worse mean", "by rank-sum at 5 %", "worse mean on")
     for title, problems in SUITES.items():
         means, tests, lost = Counter[int](), Counter[int](), []
         for name, dim in problems:
@@ -53,6 +53,5 @@ def main() -> None:
             means[side] += 1
             tests[side if side and mannwhitneyu(a, b).pvalue < 0.05 else 0] += 1
             lost += [name] * (side > 0)
-        row(
-            title, *("/".join(str(count[s]) for s in (-1, 0, 1)) for count in (means, tests)), *lost
-        )
+        counts = ("/".join(str(count[s]) for s in (-1, 0, 1)) for count in (means, tests))
+        row(title, *counts, ", ".join(lost))
