@@ -48,6 +48,12 @@ def test_evaluations_to_target_are_within_five_percent_of_pm_adapss(settings, pu
         )
 
 
+def free_run(problem, seed, **options):
+    """It starts in the box, and is free to leave it."""
+    first = np.random.default_rng(seed).uniform(problem.lower, problem.upper, (100, problem.dim))
+    return minimize(problem, [(-1e6, 1e6)] * problem.dim, x0=first, seed=seed, **options)
+
+
 # Zhang and Sanderson 2009, Table IV, which counts generations after the first population.
 @pytest.mark.parametrize(
     ("settings", "f01", "f09", "f10"),
@@ -60,12 +66,7 @@ def test_evaluations_to_target_are_within_five_percent_of_pm_adapss(settings, pu
         ),
         ({"algorithm": "jade"}, (1.3e-54, 9.2e-54), (1.4e-4, 6.5e-5), (3e-9, 2.2e-9)),
         ({"algorithm": "jde"}, (2.5e-28, 3.5e-28), (1.5e-4, 2e-4), (3.5e-4, 1e-4)),
-        (
-            {"algorithm": "de", "repair": "clip"},
-            (9.8e-14, 8.4e-14),
-            (1.8e2, 1.3e1),
-            (1.1e-1, 3.9e-2),
-        ),
+        ({"algorithm": "de"}, (9.8e-14, 8.4e-14), (1.8e2, 1.3e1), (1.1e-1, 3.9e-2)),
     ],
 )
 def test_errors_agree_with_the_jade_paper(settings, f01, f09, f10):
@@ -74,10 +75,8 @@ def test_errors_agree_with_the_jade_paper(settings, f01, f09, f10):
         ("f09", 1000, f09),
         ("f10", 500, f10),
     ):
-        errors = [
-            r.error
-            for r in results(f"yao_{problem}", 20, budget=100 * generations + 100, **settings)
-        ]
+        yao, budget = get_problem(f"yao_{problem}"), 100 * generations + 100
+        errors = [free_run(yao, seed, budget=budget, **settings).fun for seed in range(50)]
         assert agrees(errors, *published, 50), problem
         assert np.median(errors) < 3 * published[0]  # a t-test alone would pass a few wild runs
 
