@@ -45,9 +45,6 @@ class Embedded:
         self._db = sqlite3.connect(database(self._folder), timeout=10)
         self._relocate()
 
-    def close(self) -> None:
-        self._db.close()
-
     def _artifacts(self, *parts: str) -> Path:
         return self._folder.joinpath(".artifacts", *parts)
 

@@ -24,9 +24,6 @@ class Server:
         logging.disable()  # its messages may quote the URI; errors still arrive as exceptions
         self._client = mlflow.MlflowClient(uri)
 
-    def close(self) -> None:
-        """The client holds nothing open."""
-
     def experiment(self, name: str, tags: dict[str, str]) -> str:
         found = self._client.get_experiment_by_name(name)
         if found is None:

@@ -53,9 +53,6 @@ class Mirror:
         self._backend = Server(uri) if uri else Embedded(store.folder)
         self._experiments: dict[str, _Experiment] = {}
 
-    def close(self) -> None:
-        self._backend.close()
-
     def _experiment(self, suffix: str, tags: dict[str, str] | None = None) -> _Experiment:
         if suffix not in self._experiments:
             tags = {"delab.study": self._name, **(tags or {})}
