@@ -108,7 +108,7 @@ def report(args: Namespace) -> None:
 
 def _sync(store: Store, name: str, changes: dict[str, Any]) -> str:
     """Update the MLflow that the study last used, unless `changes` or the environment name one."""
-    stored = store.study(name).info.get("config", {}).get("tracking", {})
+    stored = store.study(name).config.get("tracking", {})
     options = tracking_options(stored | {"uri": None} | changes)
     uri = options.uri or (None if "uri" in changes else stored.get("uri"))
     with stoppable(), Follower(store.folder, name, uri, options.runs) as follower:
@@ -116,7 +116,7 @@ def _sync(store: Store, name: str, changes: dict[str, Any]) -> str:
 
 
 def _catch_up(store: Store, name: str) -> None:
-    if store.study(name).info.get("config", {}).get("tracking", {}).get("enabled", True):
+    if store.study(name).config.get("tracking", {}).get("enabled", True):
         try:
             _sync(store, name, {})
         except TrackingError as error:
@@ -150,7 +150,7 @@ def ui(args: Namespace) -> None:
     experiments = {}
     with Store(args.results) as store:
         for name in [store.study(args.name).name] if args.name else store.names():
-            options = store.study(name).info.get("config", {}).get("tracking", {})
+            options = store.study(name).config.get("tracking", {})
             with Follower(store.folder, name, None, options.get("runs", True)) as follower:
                 try:
                     experiments[name] = follower.finish()

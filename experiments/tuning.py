@@ -35,7 +35,7 @@ from experiments.execution.session import Session
 from experiments.planning.overrides import Interval, Sweep
 from experiments.planning.plan import MAX_RUNS, Plan, make_plan
 from experiments.planning.request import Request
-from tracking.records import Study, as_text, name_cells, statistics
+from tracking.records import Study, as_overrides, name_cells, statistics
 
 Settings = dict[str, Any]
 MAX_TRIALS = 5000
@@ -247,4 +247,4 @@ class Tuning:
 
 
 def _listed(settings: Settings) -> str:
-    return " ".join(f"{key}={as_text(value)}" for key, value in settings.items()) or "the defaults"
+    return as_overrides(settings) or "the defaults"

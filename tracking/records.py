@@ -13,6 +13,7 @@ import numpy as np
 from de_core.jit import Floats, Ints, Matrix
 
 PROTOCOL = ("budget", "checkpoints", "seed", "target", "stop_at_target")
+SHARES = {"best": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "worst": 1.0}  # of the ranked runs
 
 
 def canonical(value: Any) -> str:
@@ -30,6 +31,10 @@ def is_number(value: Any) -> bool:
 def as_text(value: Any) -> str:
     """A setting as one would type it."""
     return value if isinstance(value, str) else canonical(value)
+
+
+def as_overrides(settings: dict[str, Any]) -> str:
+    return " ".join(f"{key}={as_text(value)}" for key, value in settings.items())
 
 
 @dataclass(eq=False)
@@ -64,7 +69,13 @@ class Cell:
 
 
 def _named(name: str, details: dict[str, Any]) -> str:
-    return " ".join([name, *(f"{key}={as_text(value)}" for key, value in details.items())])
+    return f"{name} {as_overrides(details)}" if details else name
+
+
+def by_problem(cells: list[Cell]) -> list[Cell]:
+    """Each problem's cells together, with the problems in the order of their first cells."""
+    order = {name: i for i, name in enumerate(dict.fromkeys(c.instance for c in cells))}
+    return sorted(cells, key=lambda cell: order[cell.instance])
 
 
 def name_cells(cells: list[Cell]) -> None:
@@ -141,6 +152,11 @@ class Study:
     info: dict[str, Any]  # the resolved config, and a tuning's trials
     cells: list[Cell]
 
+    @property
+    def config(self) -> dict[str, Any]:
+        """Empty if the study holds only imports."""
+        return self.info.get("config", {})
+
     @cached_property
     def labels(self) -> set[str]:
         return {cell.label for cell in self.cells}
@@ -181,8 +197,7 @@ def order_statistic(values: Any, share: float) -> Any:
 
 def statistics(values: Any) -> dict[str, Any]:
     """Down the first axis. The standard deviation divides by n - 1."""
-    shares = {"best": 0, "q1": 0.25, "median": 0.5, "q3": 0.75, "worst": 1}
-    found = {name: order_statistic(values, share) for name, share in shares.items()}
+    found = {name: order_statistic(values, share) for name, share in SHARES.items()}
     with np.errstate(all="ignore"):
         # Around the best value, equal runs give exactly their value and a deviation of 0. The
         # scale keeps squares of errors like 1e-200 from vanishing.

@@ -157,10 +157,7 @@ def _adaptive_strategy(samples: list[Sample]) -> Iterator[Claim]:
         statement = f"PM-AdapSS-DE wins more functions than Strategy{k} (signed-rank tests)"
         yield _by_sign_test(statement, published, signs, needs_p=False)
     for rival in ("Uniform-DE", "SaDE"):
-        times = [
-            [s.reached[np.isfinite(s.reached)] for s in pair]
-            for pair in _pairs(samples, proposed, rival)
-        ]
+        times = [[s.successes for s in pair] for pair in _pairs(samples, proposed, rival)]
         signs = [_order(a.mean(), b.mean()) for a, b in times if len(a) and len(b)]
         statement = f"PM-AdapSS-DE reaches the target sooner than {rival} on most functions"
         yield _by_sign_test(

@@ -12,7 +12,7 @@ from scipy import stats
 
 from de_core.jit import Floats
 from experiments.analysis.results import FLOOR, Sample
-from tracking.records import statistics
+from tracking.records import SHARES, statistics
 
 LEVEL = 0.01
 AGREES, BETTER, WORSE, SUSPECT = "agrees", "better", "worse", "published cell suspect"
@@ -26,7 +26,6 @@ RULE = (
     "difference; with few or widely spread runs, that says little."
 )
 _ALIASES = {"PM-AdapSS-DE": "PM-AdapSS-DE-1"}
-_SHARES = {"best": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "worst": 1.0}
 RIVALS = ("SAMODE", "DE-RHC", "Adap.DE", "ED-DE")  # known only by their published figures
 
 
@@ -147,7 +146,7 @@ def _mean_verdict(values: Floats, figure: Figure, their_spread: float, floor: fl
 
 
 def _rank_verdict(values: Floats, figure: Figure, floor: float) -> str:
-    rank = 1 + round(_SHARES[figure.statistic] * (figure.runs - 1))
+    rank = 1 + round(SHARES[figure.statistic] * (figure.runs - 1))
     theirs = max(figure.value, floor)
     below, above = (
         (values < theirs - figure.rounding).sum(),

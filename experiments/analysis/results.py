@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from de_core.jit import Floats, Ints, Matrix
-from tracking.records import Cell, Run, Study, order_statistic, table
+from tracking.records import Cell, Run, Study, by_problem, order_statistic, table
 from tracking.store import Store
 
 FLOOR = 1e-8  # errors below it are equal in every test and rank
@@ -41,6 +41,11 @@ class Sample:
     @property
     def has_target(self) -> bool:
         return self.cell.spec["target"] is not None and not self.cell.imported
+
+    @property
+    def successes(self) -> Floats:
+        """The evaluations to the target, of the runs that reached it."""
+        return self.reached[np.isfinite(self.reached)]
 
     def at(self, checkpoint: int | None = None, measure: str | None = None) -> Floats:
         column = -1 if checkpoint is None else self.checkpoints.index(checkpoint)
@@ -95,6 +100,4 @@ def _sample(cell: Cell, runs: list[Run]) -> Sample:
 
 def load_samples(store: Store, study: Study) -> list[Sample]:
     """Those of the cells that have runs, problem by problem."""
-    samples = [_sample(cell, runs) for cell in study.cells if (runs := store.runs(cell))]
-    order = {name: i for i, name in enumerate(dict.fromkeys(c.instance for c in study.cells))}
-    return sorted(samples, key=lambda sample: order[sample.cell.instance])
+    return [_sample(cell, runs) for cell in by_problem(study.cells) if (runs := store.runs(cell))]

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 from experiments.console import show_table
-from tracking.records import Cell, as_text, statistics, table
+from tracking.records import Cell, as_overrides, by_problem, statistics, table
 from tracking.store import Store
 
 _COLUMNS = ("best", "median", "worst", "mean", "std")
@@ -16,8 +16,7 @@ def number(value: float, digits: int = 6) -> str:
 
 def show_summary(store: Store, cells: list[Cell]) -> None:
     rows, sweeps = [], defaultdict(list)
-    order = {instance: i for i, instance in enumerate(dict.fromkeys(c.instance for c in cells))}
-    for cell in sorted(cells, key=lambda cell: order[cell.instance]):
+    for cell in by_problem(cells):
         if runs := store.runs(cell):
             found = statistics(table(runs, cell.measure, [cell.spec["budget"]])[:, 0])
             figures = [number(float(found[name])) for name in _COLUMNS]
@@ -30,15 +29,7 @@ def show_summary(store: Store, cells: list[Cell]) -> None:
     for (instance, label), means in sweeps.items():
         lowest = min(mean for mean, _ in means)
         cell, *ties = (cell for mean, cell in means if math.isclose(mean, lowest, rel_tol=1e-10))
-        tied = len(ties)
-        choice = " ".join(f"{key}={as_text(value)}" for key, value in cell.swept.items())
-        best.append(
-            [
-                instance,
-                label,
-                choice + (f" (ties with {tied} more)" if tied else ""),
-                number(lowest),
-            ]
-        )
+        tied = f" (ties with {len(ties)} more)" if ties else ""
+        best.append([instance, label, as_overrides(cell.swept) + tied, number(lowest)])
     if best:
         show_table(["problem", "algorithm", "best setting", "mean"], best, left=3)

@@ -10,7 +10,7 @@ from tracking.store import Store
 def _state(store: Store, name: str) -> str:
     study = store.study(name)
     cells = [(c.key, c.label, c.runs, store.done(c), len(store.failures(c))) for c in study.cells]
-    config = study.info.get("config", {})
+    config = study.config
     choices = config.get("paper"), config.get("reference"), study.info.get("trials")
     return digest([de_core.__version__, cells, choices])
 

@@ -119,7 +119,7 @@ def _successes(panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot:
         budget = samples[0].cell.spec["budget"]
         first = min(min(sample.reached.min() for sample in samples), budget / 10)
         for s in samples:
-            times = np.sort(s.reached[np.isfinite(s.reached)])
+            times = np.sort(s.successes)
             shares = np.arange(len(times) + 1) / len(s.runs)
             x, y = [first, *times, budget], [*shares, shares[-1]]
             axes.step(x, y, where="post", markevery=max(1, len(x) // 4), **style[s.cell.variant])

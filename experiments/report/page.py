@@ -62,7 +62,7 @@ class _Files:
 
 
 def _content(store: Store, study: Study, files: _Files) -> dict[str, Any]:
-    config, samples = study.info.get("config", {}), load_samples(store, study)
+    config, samples = study.config, load_samples(store, study)
     comparisons, sections = compare(samples, config.get("reference")), []
     for number, c in enumerate(comparisons, 1):
         suffix = f"_{number}" if len(comparisons) > 1 else ""

@@ -197,7 +197,7 @@ def checkpoints(samples: list[Sample]) -> Iterator[Table]:
 def successes(samples: list[Sample]) -> Table:
     rows = []
     for s in (sample for sample in samples if sample.has_target):
-        times = s.reached[np.isfinite(s.reached)]
+        times = s.successes
         found = statistics(times) if len(times) else dict.fromkeys(("mean", "std"), math.nan)
         expected = np.minimum(s.reached, s.spent).sum() / len(times) if len(times) else math.inf
         figures = [
