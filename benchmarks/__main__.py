@@ -5,11 +5,29 @@ from importlib import metadata
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
-SUITES = ("engine", "problems", "scaling", "startup", "sweep", "many_runs", "small_budgets")
+SUITES = (
+    "engine",
+    "release",
+    "problems",
+    "suites",
+    "constrained",
+    "own_code",
+    "planning",
+    "level",
+    "racing",
+    "scaling",
+    "startup",
+    "newcomer",
+    "sweep",
+    "many_runs",
+    "slow",
+    "small_budgets",
+    "budgets",
+)
 
 
 def main() -> None:
-    from de_core.job import processor
+    from de_core.worker.node import processor
 
     chosen = sys.argv[1:] or SUITES
     if unknown := set(chosen) - set(SUITES):

@@ -110,23 +110,6 @@ PEERS: list[tuple[str, str, Callable[[str, int, int], Outcome], int]] = [
 ]
 
 
-def python_overhead() -> None:
-    def cheap(x: Any) -> float:
-        return 1.0
-
-    points = list(np.zeros((SIZE, 10)))
-    for algorithm in ("de", "sacdehas", "jade"):
-        duel = side_by_side(
-            lambda seed, a=algorithm: de_core.minimize(
-                cheap, [(0, 1)] * 10, a, budget=BUDGET, seed=seed, pop_size=SIZE
-            ),
-            lambda seed: [[cheap(x) for x in points] for _ in range(BUDGET // SIZE)],
-            rounds=9,
-        )
-        overhead = (duel.ours - duel.theirs) / BUDGET * 1e6
-        print(f"{algorithm} adds {overhead:.2f} µs to each call of a Python objective (D = 10).")
-
-
 def main() -> None:
     header("ours, peer, problem", "ns per evaluation", "peer's", "ratio", "median result", "peer's")
     for (algorithm, peer, theirs, rounds), name, dim in itertools.product(
@@ -148,5 +131,3 @@ def main() -> None:
             f"{a:.2g}",
             f"{b:.2g}",
         )
-    print()
-    python_overhead()

@@ -2,27 +2,28 @@
 
 import tempfile
 import time
+from pathlib import Path
 from unittest.mock import patch
 
 from benchmarks.timing import DELAB, command, header, row
-from experiments import run_study
+from experiments import studies
 from experiments.execution import schedule
+from experiments.planning.overrides import parse
 
 STUDY = "name=tiny", "algorithm=de", "budget=200", "runs=100"
 
 
-def driver_cpu(tasks: int) -> float:
-    """Seconds, with every run sent as a task of its own."""
-    study = "algorithm=de", "problem=yao_f01", "budget=200", f"runs={tasks}", "cluster=local"
-    with tempfile.TemporaryDirectory() as folder, patch.object(schedule, "MOST_RUNS_IN_A_TASK", 1):
+def driver_cpu(runs: int, in_a_task: int) -> float:
+    """Seconds."""
+    study = "algorithm=de", "problem=yao_f01", "budget=200", f"runs={runs}", "cluster=local"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        patch.object(schedule, "MOST_RUNS_IN_A_TASK", in_a_task),
+    ):
+        request = studies.request_for(parse([*study, "tracking=none", "report=false"]), [])
         start = time.process_time()
-        run_study(*study, "tracking=none", "report=false", results=folder)
+        studies.run(request, studies.checked_plan(request), Path(folder), summary=False)
         return time.process_time() - start
-
-
-def cost_of_a_task() -> None:
-    _, few, many = map(driver_cpu, (10, 1000, 6000))  # the first pays for the imports
-    print(f"\nA task costs the driver {(many - few) / 5000 * 1e3:.1f} ms of CPU time.")
 
 
 def main() -> None:
@@ -50,4 +51,3 @@ def main() -> None:
             f"{runs:,}",
             *(f"{x:.1f}" for x in (*costs, again.seconds, report.seconds, report.driver)),
         )
-    cost_of_a_task()

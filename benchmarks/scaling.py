@@ -29,7 +29,7 @@ def cost(algorithm: str, dim: int, size: int) -> str:
 def main() -> None:
     shapes = [(10, 100), (1000, 100), (100, 1000), (1000, 1000)]
     header("cost per coordinate, against 100 x 100", *(f"D = {d}, {n} members" for d, n in shapes))
-    for algorithm in ("de", "sacdehas", "jade", "lshade", "auto"):
+    for algorithm in ("de", "sacdehas", "jade", "lshade"):
         row(algorithm, *(cost(algorithm, *shape) for shape in shapes))
     print()
     de_core.get_problem("yao_f07")(np.zeros(30))  # so that neither process compiles

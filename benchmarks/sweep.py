@@ -4,12 +4,13 @@ import tempfile
 import time
 
 from benchmarks.timing import DELAB, command, header, require, row
-from de_core.job import prepare
+from de_core.worker.job import prepare
 from experiments import load_results, studies
+from experiments.planning.overrides import parse
 
 
 def main() -> None:
-    plan = studies.checked_plan(studies.request_for({"study": "pac_sweep"}, []))
+    plan = studies.checked_plan(studies.request_for(parse(["study=pac_sweep"]), []))
     for job in plan.jobs.values():
         prepare(job)
     start = time.monotonic()

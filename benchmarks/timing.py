@@ -3,9 +3,10 @@
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,17 @@ from typing import Any
 import psutil
 
 DELAB = str(Path(sys.executable).with_name("delab"))
+REPOSITORY = Path(__file__).parents[1]
+FIRST_RELEASE = "74dfe8c"
+
+
+@contextmanager
+def first_release() -> Iterator[Path]:
+    """A folder with the source of version 0.1.0."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=REPOSITORY)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield Path(folder)
 
 
 @dataclass

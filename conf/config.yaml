@@ -25,3 +25,4 @@ keep: true # the cells of earlier commands under this name
 report: true
 reference: null # what the report tests the others against; by default, the best ranked
 paper: null # whose published figures and claims the report adds
+competition: null # whose score and entrants the report adds, and whose layout `export --format cec` has

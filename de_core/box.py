@@ -10,6 +10,7 @@ from de_core.jit import Floats
 
 MAX_DIM = 100_000
 _LARGEST = 1e300  # so that differences of points cannot overflow
+_TRANSPOSED = " They look transposed: for (lowers, uppers), give list(zip(lowers, uppers))."
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +37,14 @@ class Box:
         try:
             if hasattr(bounds, "lb"):
                 bounds = np.column_stack(np.broadcast_arrays(bounds.lb, bounds.ub))
-            pairs = np.array(list(bounds), dtype=float)
+            is_table = hasattr(bounds, "columns")  # iterating a DataFrame gives their names
+            pairs = np.array(bounds if is_table else list(bounds), dtype=float)
         except (TypeError, ValueError):
             pairs = np.empty(0)
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+            hint = _TRANSPOSED if pairs.ndim == 2 and len(pairs) == 2 else ""
             raise InputError(
-                f"bounds must be one (lower, upper) pair per variable, not {bounds!r:.80}."
+                f"bounds must be one (lower, upper) pair per variable, not {bounds!r:.80}.{hint}"
             )
         if len(pairs) > MAX_DIM:
             raise InputError(f"bounds has {len(pairs):,} variables; the limit is {MAX_DIM:,}.")
@@ -51,7 +54,9 @@ class Box:
                     f"bounds[{j}] is ({lower}, {upper}); both must be finite, within ±{_LARGEST}."
                 )
             if lower > upper:
+                hint = _TRANSPOSED if len(pairs) == 2 and (pairs[0] < pairs[1]).all() else ""
                 raise InputError(
                     f"bounds[{j}] is reversed: ({lower}, {upper}); lower must not exceed upper."
+                    + hint
                 )
         return cls(pairs[:, 0].copy(), pairs[:, 1].copy())

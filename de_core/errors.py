@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,19 +12,37 @@ class InputError(ValueError):
     """An argument, setting or file that cannot be used. The message names it and the cause."""
 
 
-def unknown(kind: str, name: Any, known: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does."""
-    by_case = {choice.lower(): choice for choice in known}
-    nearest = difflib.get_close_matches(str(name).lower(), by_case, n=1, cutoff=0.55)
-    hint = f" Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
-    choices = ", ".join(by_case.values()) or "none"
-    if len(by_case) > 30:
-        choices = "see `delab list`"
-    return InputError(f"unknown {kind} {name!r}.{hint} Allowed: {choices}.")
+def simplified(name: Any) -> str:
+    """What is left of a name without case, separators and leading zeros."""
+    unpadded = re.sub(r"(?<!\d)0+(?=\d)", "", str(name).lower())
+    return re.sub(r"[-_\s]", "", unpadded)
+
+
+def nearest(name: Any, known: Iterable[str]) -> str:
+    """Empty if none is near."""
+    by_spelling = {simplified(choice): choice for choice in known}
+    found = difflib.get_close_matches(simplified(name)[:200], by_spelling, n=1, cutoff=0.55)
+    return by_spelling[found[0]] if found else ""
+
+
+def unknown(
+    kind: str, name: Any, known: Iterable[str], meant: str = "", more: str = ""
+) -> InputError:
+    """The error for a name that does not exist, with the nearest one that does.
+
+    `more` is the command that lists them all, if they are many.
+    """
+    choices = list(dict.fromkeys(known))
+    meant = meant or nearest(name, choices)
+    hint = f" Did you mean {meant!r}?" if meant else ""
+    allowed = ", ".join(choices[:30]) or "none"
+    if len(choices) > 30:
+        allowed = f"see {more}" if more else f"{allowed} and {len(choices) - 30} more"
+    return InputError(f"unknown {kind} {name!r:.200}.{hint} Allowed: {allowed}.")
 
 
 def _is_number(value: Any) -> bool:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_real = isinstance(value, int | float | numbers.Real) and not isinstance(value, bool)
     return is_real and abs(value) < 1e308
 
 

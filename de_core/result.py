@@ -13,12 +13,14 @@ class Trace:
 
     `error` is None where the optimum is unknown. `signals` holds the algorithm's own quantities
     at the same counts: the mean F and CR, the diversity, strategy probabilities, and so on.
+    While no point is feasible, `value` is inf, and `violation` is the least sum of misses.
     """
 
     evaluations: Ints
     value: Floats
     error: Floats | None
     signals: dict[str, Floats]
+    violation: Floats | None = None  # without constraints
 
     def __len__(self) -> int:
         return len(self.evaluations)
@@ -35,6 +37,11 @@ class Result:
 
     `error` is `fun` minus the optimum, or None where that is unknown. `success` is false when no
     finite value was seen, or a target was given and missed. `nit` counts generations.
+    `population` is the last one, with a row for each of `population_values`.
+
+    If no point was feasible, `x` is the least violating one and `fun` is inf. As in SciPy, `constr`
+    says how far each constraint's values are outside their limits, and `maxcv` is the largest of
+    those. `nfev` counts all points, and `objective_calls` those that passed the constraints.
     """
 
     x: Floats
@@ -46,6 +53,14 @@ class Result:
     message: str
     evaluations_to_target: int | None
     trace: Trace = field(repr=False)
+    population: Floats | None = field(default=None, repr=False)
+    population_values: Floats | None = field(default=None, repr=False)
+    feasible: bool = True
+    maxcv: float = 0.0
+    constr_violation: float = field(default=0.0, repr=False)  # SciPy's other name for `maxcv`
+    constr: list[Floats] = field(default_factory=list, repr=False)
+    constraint_values: list[Floats] = field(default_factory=list, repr=False)
+    objective_calls: int | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,4 +72,6 @@ class Progress:
     nfev: int
     nit: int
     population: Floats
-    population_values: Floats
+    population_values: Floats  # inf for a member that is infeasible
+    feasible: bool = True
+    maxcv: float = 0.0

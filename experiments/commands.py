@@ -1,25 +1,26 @@
 """What each `delab` command does. Each imports the heavy libraries that it alone needs."""
 
+import os
 import shlex
 from argparse import Namespace
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-import de_core
-from de_core.algorithms import get_algorithm
 from de_core.errors import InputError, unknown
-from de_core.problems import DEFINITIONS
-from experiments import studies
-from experiments.console import counted, say, show_table, warn
-from experiments.execution.session import exclusive, stoppable
-from experiments.planning.configs import SHIPPED, Configs
+from experiments import listing, studies, watching
+from experiments.console import say, warn
+from experiments.execution.session import exclusive, stoppable, stoppable_by_hangup
+from experiments.planning.configs import Configs
+from experiments.planning.merging import select
+from experiments.planning.options import study_name, tracking_options
 from experiments.planning.overrides import parse
-from experiments.planning.request import Request, study_name, tracking_options
+from experiments.planning.request import Request
+from experiments.planning.values import ABSENT
 from experiments.report import write_report
 from tracking.credentials import redact
 from tracking.store import Store
@@ -29,16 +30,17 @@ from tracking.view.follower import Follower, TrackingError
 
 def _request(args: Namespace) -> Request | None:
     """None if the command only had to print its config."""
-    if args.cfg and "=" in args.cfg:  # `--cfg` took the override after it for its own value
-        args.overrides.append(args.cfg)
-    request = studies.request_for(parse(args.overrides), args.config_dir)
+    request = studies.request_for(
+        parse(args.overrides), args.config_dir, args.results, args.config_name, args.config_path
+    )
+    args.cleanup.enter_context(request.code.isolation)
     if not args.cfg:
         return request
-    shown, variants = request.shown(), dict[str, Any]()
-    if args.command == "run" and request.overrides.keys() & {"study", "problem"}:
-        for c in studies.checked_plan(request).cells:  # with the settings on its first problem
-            variants.setdefault(c.variant, {"name": c.spec["algorithm"]} | c.spec["settings"])
-        shown["algorithms"] = [{"label": name} | entry for name, entry in variants.items()]
+    shown = request.shown | {"algorithms": studies.shown_algorithms(request, args.command == "run")}
+    if args.package not in (None, "_global_"):
+        if (part := select(shown, args.package)) is ABSENT:
+            raise unknown("--package", args.package, shown)
+        shown = part
     print(yaml.safe_dump(shown, sort_keys=False, allow_unicode=True), end="")
     return None
 
@@ -75,31 +77,6 @@ def _point_to_ui(request: Request, folder: Path) -> None:
         say(f"MLflow: {shlex.join(['delab', 'ui', request.name, *place])}")
 
 
-def status(args: Namespace) -> None:
-    with Store(args.results) as store:
-        rows, causes = [], Counter[tuple[str, str]]()
-        for name in [args.name] if args.name else store.names():
-            cells, counts = store.study(name).cells, []
-            for cell in cells:
-                failures, missing = store.failures(cell), len(store.missing(cell))
-                counts.append(
-                    (len(store.done(cell)), len(failures), max(missing - len(failures), 0))
-                )
-                causes.update((cell.instance, message) for message in failures.values())
-            rows.append((name, "", "", *(sum(column) for column in zip(*counts, strict=True))))
-            if args.name:
-                rows += [
-                    ("", c.instance, c.variant, *n) for c, n in zip(cells, counts, strict=True)
-                ]
-    header = ["study", "problem", "algorithm", "done", "failed", "missing"]
-    if args.name:
-        show_table(header, rows, left=3)
-    else:
-        show_table(header[:1] + header[3:], [row[:1] + row[3:] for row in rows])
-    for (problem, message), runs in causes.most_common(20):
-        print(f"{counted(runs, 'run')} on {problem} failed: {message}")
-
-
 def report(args: Namespace) -> None:
     with Store(args.results) as store:
         print(write_report(store, args.name))
@@ -109,9 +86,9 @@ def report(args: Namespace) -> None:
 def _sync(store: Store, name: str, changes: dict[str, Any]) -> str:
     """Update the MLflow that the study last used, unless `changes` or the environment name one."""
     stored = store.study(name).config.get("tracking", {})
-    options = tracking_options(stored | {"uri": None} | changes)
-    uri = options.uri or (None if "uri" in changes else stored.get("uri"))
-    with stoppable(), Follower(store.folder, name, uri, options.runs) as follower:
+    uri = None if os.environ.get("MLFLOW_TRACKING_URI") else stored.get("uri")
+    options = tracking_options(stored | {"enabled": True, "uri": uri} | changes)
+    with stoppable(), Follower(store.folder, name, options.uri, options.runs) as follower:
         return follower.finish()
 
 
@@ -119,12 +96,13 @@ def _catch_up(store: Store, name: str) -> None:
     if store.study(name).config.get("tracking", {}).get("enabled", True):
         try:
             _sync(store, name, {})
-        except TrackingError as error:
+        except (TrackingError, InputError) as error:
             warn(f"{error}\n`delab sync {name}` catches up.")
 
 
 def sync(args: Namespace) -> None:
-    changes, keys = parse(args.overrides), ("tracking.uri", "tracking.runs")
+    changes = {override.key: override.value for override in parse(args.overrides)}
+    keys = "tracking.uri", "tracking.runs"
     for key in changes.keys() - set(keys):
         raise unknown("key", redact(key), keys)
     with Store(args.results) as store:
@@ -160,44 +138,18 @@ def ui(args: Namespace) -> None:
     with (
         suppress(KeyboardInterrupt),
         stoppable(),
+        stoppable_by_hangup(),
         serve(args.results, args.port) as (address, server),
     ):
         for name, experiment in reversed(experiments.items()):
             print(f"{name}: {layout.link(address, experiment)}", flush=True)
-        say("Open a link above. Ctrl-C stops the server.")
+        say('Open a link above. Its button "Override saved view" makes the view outlast a reload.')
+        say("Ctrl-C stops the server.")
         server.wait()
 
 
 def list_names(args: Namespace) -> None:
-    configs = Configs(args.config_dir)
-    if args.kind in (None, "algorithms"):
-        algorithms = {name: get_algorithm(name) for name in de_core.list_algorithms()}
-        rows = [(n, "yes" if a.convergent else "no", a.title) for n, a in algorithms.items()]
-        rows += [
-            (n, "", "your config") for n in configs.options("algorithm") if n not in algorithms
-        ]
-        show_table(["algorithm", "proved convergent", "what it is"], rows, left=3)
-    if args.kind in (None, "problems"):
-        rows = [
-            (n, ", ".join(map(str, d.dims or ["any"])), d.title) for n, d in DEFINITIONS.items()
-        ]
-        rows += [(n, "", _purpose(configs, "problem", n)) for n in configs.options("problem")]
-        show_table(["problem or suite", "dimensions", "what it is"], rows, left=3)
-    if args.kind in (None, "studies"):
-        for group in ("study", "tune"):
-            named = [(name, _purpose(configs, group, name)) for name in configs.options(group)]
-            show_table([group, "what it is"], named, left=2)
-
-
-def _purpose(configs: Configs, group: str, name: str) -> str:
-    """The first comment of a config file."""
-    from experiments.planning.yaml_files import read_yaml
-
-    paths = (folder / group / f"{name}.yaml" for folder in [*configs.folders, SHIPPED])
-    lines = read_yaml(next(path for path in paths if path.is_file()))[0].splitlines()
-    return next(
-        (line[2:] for line in lines if line.startswith("# ") and "@package" not in line), ""
-    )
+    listing.show(args.what, Configs(args.config_dir))
 
 
 def export(args: Namespace) -> None:
@@ -209,10 +161,14 @@ def export(args: Namespace) -> None:
 
 
 def import_results(args: Namespace) -> None:
-    from experiments.exchange.importing import import_file
+    from experiments.exchange import imports
 
     name = study_name(args.name)
-    import_file(args.results, name, args.file, args.encoding, args.decimal)
+    if args.remove is not None:
+        imports.remove(args.results, name, args.remove)
+    else:
+        given = {field.name: getattr(args, field.name) for field in fields(imports.Options)}
+        imports.import_paths(args.results, name, args.paths, imports.Options(**given))
     with Store(args.results) as store:
         say(f"Report: {write_report(store, name)}")
         _catch_up(store, name)
@@ -221,7 +177,9 @@ def import_results(args: Namespace) -> None:
 COMMANDS: dict[str, Callable[[Namespace], int | None]] = {
     "run": run,
     "tune": tune,
-    "status": status,
+    "status": watching.status,
+    "best": watching.best,
+    "logs": watching.logs,
     "report": report,
     "sync": sync,
     "ui": ui,

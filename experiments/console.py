@@ -1,13 +1,16 @@
 """Where output goes: results to standard output, progress and messages to standard error."""
 
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+WIDTH = 80  # of a terminal
 messages = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
@@ -19,19 +22,45 @@ def warn(text: str) -> None:
     messages.print(f"warning: {text}", style="yellow")
 
 
+@cache
+def warn_once(text: str) -> None:
+    """For what each of a study's cells would repeat."""
+    warn(text)
+
+
 def counted(n: int, thing: str) -> str:
     return f"{n:,} {thing}{'' if n == 1 else 's'}"
 
 
+def first_few(names: Sequence[str], most: int = 6, joint: str = "; ") -> str:
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return joint.join(names[:most]) + more
+
+
+def show_paragraph(text: str) -> None:
+    print(textwrap.fill(text, WIDTH, break_on_hyphens=False))
+
+
 def show_table(
-    header: Sequence[str], rows: Iterable[Sequence[Any]], left: int = 1, most: int = 400
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    left: int = 1,
+    most: int = 400,
+    fits: bool = False,
 ) -> None:
-    """The first `left` columns are text, the others numbers. No cell is ever cut short."""
+    """The first `left` columns are text, the others numbers. No cell is ever cut short.
+
+    If it `fits` a terminal, its text is wrapped.
+    """
     table, rows = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False), list(rows)
     for column, name in enumerate(header):
-        table.add_column(name, justify="left" if column < left else "right", no_wrap=True)
+        is_text = column < left
+        justify: Any = "left" if is_text else "right"
+        table.add_column(name, justify=justify, no_wrap=not (fits and is_text), overflow="fold")
+    most += len(rows) == most + 1
     for row in rows[:most]:
         table.add_row(*map(str, row))
-    console = Console(file=sys.stdout, markup=False, emoji=False, highlight=False, width=10_000)
+    width = WIDTH if fits else 10_000
+    console = Console(file=sys.stdout, markup=False, emoji=False, highlight=False, width=width)
     console.print(table)
     console.print(f"... and {len(rows) - most:,} more rows\n" if len(rows) > most else "")

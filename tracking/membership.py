@@ -3,7 +3,7 @@
 import dataclasses
 from collections import defaultdict
 
-from tracking.records import PROTOCOL, Cell, canonical, name_cells
+from tracking.records import PROTOCOL, Cell, adopt_protocols, canonical, name_cells
 from tracking.store import Store
 
 
@@ -32,6 +32,7 @@ def merged(store: Store, earlier: list[Cell], planned: list[Cell]) -> list[Cell]
         if cell.imported or (done and comparable and not outdated and cell.key not in keys):
             cells.append(dataclasses.replace(cell, runs=kept))
     cells += new.values()
+    adopt_protocols(cells)
     name_cells(cells)
     return cells
 

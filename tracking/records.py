@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
@@ -16,8 +17,7 @@ PROTOCOL = ("budget", "checkpoints", "seed", "target", "stop_at_target")
 SHARES = {"best": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "worst": 1.0}  # of the ranked runs
 
 
-def canonical(value: Any) -> str:
-    return json.dumps(value, sort_keys=True, ensure_ascii=False)
+canonical = json.JSONEncoder(sort_keys=True, ensure_ascii=False).encode
 
 
 def digest(value: Any) -> str:
@@ -30,6 +30,8 @@ def is_number(value: Any) -> bool:
 
 def as_text(value: Any) -> str:
     """A setting as one would type it."""
+    if type(value) is int or (type(value) is float and math.isfinite(value)):
+        return repr(value)  # as JSON has it, and far quicker
     return value if isinstance(value, str) else canonical(value)
 
 
@@ -49,13 +51,67 @@ class Cell:
     spec: dict[str, Any]
     label: str
     runs: int  # the study wants runs 0 to runs - 1
-    measure: str = "value"  # or "error": what tables show
+    measure: str = "value"  # or "error", or "negated" for a maximum: what is ranked, lowest first
     swept: dict[str, Any] = field(default_factory=dict)  # the settings that tell it from others
     conditions: dict[str, Any] = field(default_factory=dict)  # the same, on the problem's side
 
     @property
     def imported(self) -> bool:
         return "imported" in self.spec
+
+    @property
+    def summary(self) -> dict[str, Any] | None:
+        """The mean, std, runs and rounding of an import that has no single runs."""
+        return self.spec.get("summary")
+
+    @property
+    def tabulated(self) -> list[int]:
+        """Its checkpoints, or 20 of the thousand that the competitions since 2024 have."""
+        counts, budget = self.spec["checkpoints"], self.spec["budget"]
+        if len(counts) == 1000 and self.spec["problem"].startswith("cec2017_"):
+            return sorted({*counts[49::50], *({budget} & set(counts))})
+        return counts
+
+    @property
+    def shows(self) -> str:
+        """What users see: the measure, times `sign`."""
+        return "value" if self.measure == "negated" else self.measure
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.measure == "negated" else 1
+
+    @property
+    def maximizes(self) -> bool:
+        return self.measure == "negated" or bool(self.spec.get("options", {}).get("maximize"))
+
+    @property
+    def is_constrained(self) -> bool:
+        return "constraint_repair" in self.spec.get("options", {})
+
+    @property
+    def is_design(self) -> bool:
+        """Its best point is an answer, and not just a benchmark's known one."""
+        is_own = "bounds" in self.spec["options"]
+        return not self.imported and (is_own or self.spec["problem"].startswith("engineering_"))
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The problem's. Variables and constraints are spelled out, as in width.high."""
+        options = dict(self.spec["options"])
+        for entry in options.pop("constraints", ()):
+            title, _, code = entry["name"].partition(" #")
+            options |= {f"{title}.{end}": entry[end] for end in ("low", "high") if end in entry}
+            options |= {title: code} if code and ":" not in title else {}  # an object from Python
+        if names := options.pop("variables", None):
+            choices, bounds = options.pop("choices", {}), options.pop("bounds")
+            flags = {"integer": options.pop("integrality", ()), "log": options.pop("log_scale", ())}
+            for j, name in enumerate(names):
+                own = {"low": bounds[j][0], "high": bounds[j][1]}
+                own |= {key: bool(found and found[j]) for key, found in flags.items()}
+                own = {"choices": choices[name]} if name in choices else own
+                options |= {f"{name}.{key}": value for key, value in own.items()}
+        return options
 
     @property
     def variant(self) -> str:
@@ -72,17 +128,51 @@ def _named(name: str, details: dict[str, Any]) -> str:
     return f"{name} {as_overrides(details)}" if details else name
 
 
+def score_of(cell: Cell, value: float) -> float:
+    """An own objective's value in its cell's measure."""
+    if cell.measure == "negated":
+        return -value
+    gap = value - (cell.spec["options"].get("optimum") or 0.0)
+    return -gap if cell.maximizes else gap
+
+
 def by_problem(cells: list[Cell]) -> list[Cell]:
     """Each problem's cells together, with the problems in the order of their first cells."""
     order = {name: i for i, name in enumerate(dict.fromkeys(c.instance for c in cells))}
     return sorted(cells, key=lambda cell: order[cell.instance])
 
 
+def adopt_protocols(cells: list[Cell]) -> None:
+    """Put imports under the study's budget and seed, if it has just one for their problem.
+
+    They may have come before its runs, or when it had another budget.
+    """
+    fields = ("options", *(key for key in PROTOCOL if key != "checkpoints"))
+    if not any(cell.imported for cell in cells):
+        return
+    own: dict[tuple[str, int], list[dict[str, Any]]] = defaultdict(list)
+    moves = defaultdict(list)
+    for cell in (cell for cell in cells if not cell.imported):
+        protocols = own[cell.spec["problem"], cell.spec["dim"]]
+        if (protocol := {key: cell.spec[key] for key in fields}) not in protocols:
+            protocols.append(protocol)
+    for cell in (cell for cell in cells if cell.imported):
+        place, options = (cell.spec["problem"], cell.spec["dim"]), cell.spec["options"]
+        fitting = [p for p in own[place] if p["options"] | options == p["options"]]
+        if len(fitting) == 1:
+            slot = canonical([cell.label, _algorithm_side(cell), place, fitting[0]])
+            moves[slot].append((cell, fitting[0]))
+    for (cell, protocol), *rivals in moves.values():
+        if not rivals:  # which only their protocols tell apart
+            cell.spec = cell.spec | protocol
+            vars(cell).pop("options", None)
+
+
 def name_cells(cells: list[Cell]) -> None:
     """Find what tells cells apart. A setting that only differs between problems does not."""
 
     def problem_side(cell: Cell) -> dict[str, Any]:
-        return cell.spec["options"] | {k: cell.spec[k] for k in PROTOCOL if k != "checkpoints"}
+        return cell.options | {k: cell.spec[k] for k in PROTOCOL if k != "checkpoints"}
 
     def place(cell: Cell) -> Hashable:
         return cell.spec["problem"], cell.spec["dim"]
@@ -111,7 +201,12 @@ def _telling_keys(cells: list[Cell]) -> set[str]:
     def distinct(keys: set[str]) -> int:
         return len({(instance, *(values[k] for k in keys)) for instance, values in rows})
 
-    for key in sorted(keys, key=lambda k: (-len({values[k] for _, values in rows}), k)):
+    if "algorithm" in keys:  # a setting that only one of them has would not say which is which
+        shared = set.intersection(*(set(_algorithm_side(cell)) for cell in cells))
+        order = sorted(keys - shared) + sorted(keys & shared - {"algorithm"})
+    else:
+        order = sorted(keys, key=lambda k: (-len({values[k] for _, values in rows}), k))
+    for key in order:
         if distinct(keys - {key}) == distinct(keys):
             keys.remove(key)
     return keys
@@ -127,9 +222,10 @@ def _varying(
     first: dict[Any, dict[str, Any]] = {}
     varying: dict[Any, set[str]] = defaultdict(set)
     for cell in cells:
-        own = fields(cell)
-        seen = first.setdefault(group(cell), own)
-        varying[group(cell)] |= {k for k in own.keys() | seen.keys() if own.get(k) != seen.get(k)}
+        own, place = fields(cell), group(cell)
+        seen, found = first.setdefault(place, own), varying[place]
+        if own != seen:
+            found |= {k for k in own.keys() | seen.keys() if own.get(k) != seen.get(k)}
     return varying
 
 
@@ -175,6 +271,19 @@ class Run:
     finished: float = 0.0  # Unix time
     signals: dict[str, Floats] = field(default_factory=dict)
     provenance: str = ""
+    violation: Floats | None = None  # along the trace, with constraints; `value` is inf unless 0
+    constraints: list[list[float]] = field(default_factory=list)  # their values at x
+    objective_calls: int | None = None
+
+    @property
+    def violations(self) -> Floats:
+        """Where they are not known, inf stands for each result that is not finite."""
+        unknown = np.where(np.isfinite(self.value), 0.0, math.inf)
+        return unknown if self.violation is None else self.violation
+
+    @property
+    def negated(self) -> Floats:
+        return -self.value
 
     def rows_at(self, counts: Any) -> Ints:
         """Where the trace answers for each count. A run that has stopped keeps its last value."""
@@ -206,3 +315,23 @@ def statistics(values: Any) -> dict[str, Any]:
         scale = np.maximum(np.abs(offsets).max(axis=0), np.finfo(float).tiny)
         spread = (offsets / scale).std(axis=0, ddof=1) * scale if len(values) > 1 else base * np.nan
         return found | {"mean": base + offsets.mean(axis=0), "std": spread}
+
+
+def shown_statistics(cell: Cell, results: Any) -> dict[str, Any]:
+    """Of results in the cell's measure, but in the user's sign, and with the feasible share.
+
+    With constraints, they are of the feasible runs alone, and NaN where there is none.
+    """
+    results = np.asarray(results)
+    if cell.is_constrained and results.ndim == 2:
+        columns = [shown_statistics(cell, column) for column in results.T]
+        return {name: np.array([found[name] for found in columns]) for name in columns[0]}
+    kept = results[np.isfinite(results)] if cell.is_constrained else results
+    found = statistics(kept if len(kept) else np.full(1, math.nan))
+    signed = {name: x if name == "std" else cell.sign * x for name, x in found.items()}
+    return signed | {"feasible": np.isfinite(results).mean(axis=0)}
+
+
+def best_run(cell: Cell, runs: list[Run]) -> Run:
+    """By the feasibility rules."""
+    return min(runs, key=lambda run: (getattr(run, cell.measure)[-1], run.violations[-1]))

@@ -8,15 +8,18 @@ import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from filelock import FileLock
 
 from de_core.errors import InputError, unknown
-from tracking.records import Cell, Run, Study, canonical, digest, name_cells
+from tracking import history
+from tracking.records import Cell, Run, Study, adopt_protocols, canonical, digest, name_cells
 
-FORMAT = 1
+FORMAT = 3
 _APPLICATION = 0x64656C61  # "dela"
 _SCHEMA = [
     "CREATE TABLE studies (name TEXT PRIMARY KEY, info TEXT NOT NULL, revised INTEGER NOT NULL)",
@@ -29,12 +32,23 @@ _SCHEMA = [
     "CREATE TABLE failures (cell TEXT, run INTEGER, message TEXT, PRIMARY KEY (cell, run))",
     "CREATE TABLE provenance (key TEXT PRIMARY KEY, facts TEXT NOT NULL)",
     f"PRAGMA application_id = {_APPLICATION}",
-    f"PRAGMA user_version = {FORMAT}",
 ]
+_CONSTRAINTS = [
+    "ALTER TABLE runs ADD violation BLOB",
+    "ALTER TABLE runs ADD constraints TEXT",
+    "ALTER TABLE runs ADD objective_calls INTEGER",
+    *history.CONSTRAINTS,
+]
+_STEPS = [_SCHEMA, history.SCHEMA, _CONSTRAINTS]  # what leads to each format from the one before
 
 
 class StoreError(InputError):
     """The store cannot be read or written. What it held is unchanged."""
+
+
+def lock_of(folder: Path, name: str) -> FileLock:
+    """The command that works on a study holds it."""
+    return FileLock(folder / name / ".lock")
 
 
 class Store:
@@ -47,14 +61,23 @@ class Store:
                 raise StoreError(
                     f"there are no results in {folder}; name the folder with --results."
                 )
-            self._db = sqlite3.connect(self.path, timeout=300, isolation_level=None)
-        self.is_blank = self._check_format()
-        if self.is_blank and create:
-            with self.transaction():
-                if self._check_format():  # another command may have been quicker
-                    for statement in _SCHEMA:
-                        self._db.execute(statement)
-            self.is_blank = False
+            self._db = sqlite3.connect(  # threads may take turns with it
+                self.path, timeout=300, isolation_level=None, check_same_thread=False
+            )
+        self.history = history.History(self._db, self._query, self.transaction)
+        if create and self._format() < FORMAT:
+            self._upgrade()
+        self.is_blank = self._format() == 0
+
+    def _upgrade(self) -> None:
+        """In one transaction, so a kill leaves the old format or the new one, and both whole."""
+        if self._format():
+            self.check_integrity()
+        with self.transaction():
+            for statements in _STEPS[self._format() :]:  # another command may have been quicker
+                for statement in statements:
+                    self._db.execute(statement)
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
 
     def __enter__(self) -> Self:
         return self
@@ -62,8 +85,8 @@ class Store:
     def __exit__(self, *error: object) -> None:
         self._db.close()
 
-    def _check_format(self) -> bool:
-        """Whether the file is blank. Anything but that or our own format is refused."""
+    def _format(self) -> int:
+        """0 if the file is blank. Anything but that or a format that we know is refused."""
         [(application, version, tables)] = self._query(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -75,7 +98,7 @@ class Store:
                 f"{self.path} has format {version}, which is newer than this delab's {FORMAT}. "
                 "Upgrade delab to open it."
             )
-        return not tables
+        return version if tables else 0
 
     def check_integrity(self) -> None:
         [(verdict,)] = self._query("PRAGMA quick_check(1)")
@@ -127,6 +150,7 @@ class Store:
         )
         with self._explained():
             cells = [Cell(key, json.loads(spec), *rest) for key, spec, *rest in rows]
+            adopt_protocols(cells)
             name_cells(cells)
             return Study(name, json.loads(info), cells)
 
@@ -139,7 +163,9 @@ class Store:
             )
             self._db.execute("DELETE FROM members WHERE study = ?", (study.name,))
             for position, c in enumerate(study.cells):
-                self._db.execute("REPLACE INTO cells VALUES (?, ?)", (c.key, json.dumps(c.spec)))
+                # An import keeps the spec that it came with, whatever protocol it has adopted.
+                verb = "INSERT OR IGNORE" if c.imported else "REPLACE"
+                self._db.execute(f"{verb} INTO cells VALUES (?, ?)", (c.key, json.dumps(c.spec)))
                 member = study.name, position, c.key, c.label, c.runs, c.measure
                 self._db.execute("INSERT INTO members VALUES (?, ?, ?, ?, ?, ?)", member)
 
@@ -152,8 +178,8 @@ class Store:
                 facts = r.run, r.seed, r.reached, r.seconds, r.finished, r.provenance
                 arrays = r.x.astype("<f8").tobytes(), trace, json.dumps(list(r.signals)), signals
                 self._db.execute(
-                    "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                    (key, *facts, *arrays),
+                    "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                    (key, *facts, *arrays, *_feasibility(r)),
                 )
                 self._db.execute("DELETE FROM failures WHERE cell = ? AND run = ?", (key, r.run))
 
@@ -167,6 +193,17 @@ class Store:
             row = digest(facts), canonical(facts)
             self._db.execute("INSERT OR IGNORE INTO provenance VALUES (?, ?)", row)
         return digest(facts)
+
+    def notes(self, key: str) -> dict[str, Any]:
+        """What runs found out about a user's code."""
+        sql = "SELECT facts FROM provenance WHERE key = ?"
+        rows = [] if self.is_blank else self._query(sql, key)
+        with self._explained():
+            return json.loads(rows[0][0]) if rows else {}
+
+    def save_notes(self, key: str, notes: dict[str, Any]) -> None:
+        with self.transaction():
+            self._db.execute("REPLACE INTO provenance VALUES (?, ?)", (key, json.dumps(notes)))
 
     def provenance(self) -> dict[str, dict[str, str]]:
         return {key: json.loads(facts) for key, facts in self._query("SELECT * FROM provenance")}
@@ -194,12 +231,23 @@ class Store:
             return [_run(*row[1:]) for row in self._query(sql, cell.key, cell.runs)]
 
 
+def _feasibility(run: Run) -> tuple[Any, ...]:
+    if run.violation is None:
+        return None, None, None
+    return run.violation.astype("<f8").tobytes(), json.dumps(run.constraints), run.objective_calls
+
+
 def _run(run: int, *row: Any) -> Run:
-    seed, reached, seconds, finished, provenance, x, trace, names, signals = row
+    seed, reached, seconds, finished, provenance, x, trace, names, signals = row[:9]
+    violation, constraints, calls = row[9:] or (None, None, None)  # which older formats lack
     evaluations, value, error = np.frombuffer(trace, "<f8").reshape(3, -1)
     columns = np.frombuffer(signals, "<f4").reshape(-1, len(value))
     named = dict(zip(json.loads(names), columns, strict=True))
     counts, point = evaluations.astype(np.int64), np.frombuffer(x, "<f8")
-    return Run(
+    stored = Run(
         run, counts, value, error, point, seed, reached, seconds, finished, named, provenance
     )
+    if violation is None:
+        return stored
+    violations, values = np.frombuffer(violation, "<f8"), json.loads(constraints)
+    return replace(stored, violation=violations, constraints=values, objective_calls=calls)

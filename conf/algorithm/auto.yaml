@@ -1,12 +1,16 @@
-# The default: L-SHADE, L-SRTDE and local searches, in turns
+# The default: DE, CMA-ES and local searches, in turns
 name: auto
 pop_size: null # from the dimension and the budget
 repair: midpoint # or periodic, redraw, reflect, clip
-lshade_share: 0.1
-lsrtde_share: 0.38
-wide_share: 0.14
-narrow_share: 0.16
+batch: 1 # the workers that a run is to keep busy
+lshade_share: null # each share: null is by the budget
+lsrtde_share: null
+wide_share: null
+narrow_share: null
+guided_share: null
+scan: true
 descend: true
 hop: true
+constrained_share: 0.75
 assist: none # or uniform, gaussian, subspace
 assist_rate: 0.01

@@ -8,5 +8,6 @@ CR: 0.9
 tau_F: 0.1
 tau_CR: 0.1
 inherit: on_win # or always
+updating: deferred # or immediate
 assist: none # or uniform, gaussian, subspace
 assist_rate: 0.01

@@ -12,5 +12,6 @@ p_ac: 0.001
 uniform: vector # or element, off
 breaks: true
 adapt_p_ac: false
+updating: deferred # or immediate
 assist: none # or uniform, gaussian, subspace
 assist_rate: 0.01

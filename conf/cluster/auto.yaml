@@ -1,4 +1,6 @@
-# In this process for a few seconds of work; otherwise, and for your own code, an embedded Ray.
+# Without Ray for a few seconds of work; otherwise an embedded Ray.
 mode: auto
 workers: null # the most runs at once
 cpus_per_run: 1
+gpus_per_run: 0
+resources: {} # what else each run needs, such as {licence: 1}

@@ -1,2 +1,2 @@
-# In this process, one run after the other.
+# One run after the other, without Ray.
 mode: serial

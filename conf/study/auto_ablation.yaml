@@ -7,6 +7,7 @@ algorithms:
   - {label: no L-SRTDE, name: auto, lsrtde_share: 0}
   - {label: no wide Gaussian, name: auto, wide_share: 0}
   - {label: no narrow Gaussian, name: auto, narrow_share: 0}
+  - {label: no scan, name: auto, scan: false}
   - {label: no descent, name: auto, descend: false}
   - {label: no hops, name: auto, hop: false}
 problems:

@@ -8,6 +8,7 @@ budget: 50000
 tune:
   trials: 40
   batch: 8 # trials that run at once
+  race: false # true drops a trial once it is clearly behind
   check_runs: 25 # of the winner and of the defaults, on fresh seeds
   space:
     p_ac: {low: 1e-5, high: 0.1, log: true}

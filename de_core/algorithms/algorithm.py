@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from de_core.operators.population import Population, Start
@@ -28,6 +29,15 @@ class Algorithm:
 
     def defaults(self) -> dict[str, Any]:
         return dataclasses.asdict(self.settings())
+
+    def setting_names(self) -> set[str]:
+        return {field.name for field in dataclasses.fields(self.settings)}
+
+    @cached_property
+    def additions(self) -> dict[str, Any]:
+        """The settings that keys leave out at these, their defaults."""
+        fields = dataclasses.fields(self.settings)
+        return {field.name: field.default for field in fields if field.metadata.get("is_addition")}
 
     def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
         """All settings, with the defaults and the population size filled in."""

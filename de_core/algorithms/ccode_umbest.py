@@ -17,13 +17,13 @@ from de_core.jit import kernel
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import um_best
 from de_core.operators.population import Population, Start, find_best
-from de_core.settings import Count, Probability
+from de_core.settings import Count, Probability, setting
 
 
 @dataclass(frozen=True)
 class Settings(code.Composite):
     pop_size: Count | None = 60
-    p_b: Probability = 0.2
+    p_b: Probability = setting(0.2, "boundary individuals in um-best/1, as a share of the members")
 
 
 class State(Population):
@@ -35,7 +35,7 @@ class State(Population):
 
 @kernel
 def ask(s: State) -> int:
-    code.first_two_trials(s)
+    code.first_two_trials(s, s.settings.plain_rand_2)
     find_best(s)
     for k in range(2 * s.size, 3 * s.size):
         F, CR = code.draw_parameters(s)

@@ -12,12 +12,14 @@ from de_core.algorithms import cde_um
 from de_core.algorithms.algorithm import Algorithm
 from de_core.operators.assist import SIGMA
 from de_core.operators.population import Start
-from de_core.settings import Range
+from de_core.settings import Range, setting
 
 
 @dataclass(frozen=True)
 class Settings(cde_um.Settings):
-    sigma: Annotated[float, Range(1e-12, 100)] = SIGMA
+    sigma: Annotated[float, Range(1e-12, 100)] = setting(
+        SIGMA, "the Gaussian's deviation, as a share of each variable's range"
+    )
 
 
 def state(start: Start) -> cde_um.State:

@@ -18,14 +18,16 @@ from de_core.jit import kernel
 from de_core.operators.assist import TOP_SHARE, subspace_mutant
 from de_core.operators.population import rank
 from de_core.operators.random import chance
-from de_core.settings import Count, Probability
+from de_core.settings import Count, Probability, setting
 
 
 @dataclass(frozen=True)
 class Settings(de.Settings):
     pop_size: Count | None = 60
-    q: Probability = TOP_SHARE
-    p_sc: Probability = 0.2
+    q: Probability = setting(
+        TOP_SHARE, "the share of best members that a subspace mutant starts from"
+    )
+    p_sc: Probability = setting(0.2, "the chance that a donor is a subspace mutant")
 
 
 class State(de.State):

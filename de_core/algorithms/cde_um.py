@@ -21,17 +21,19 @@ from de_core.operators.assist import gaussian_mutation, uniform_mutation
 from de_core.operators.population import copy, rank
 from de_core.operators.random import chance, uniform
 from de_core.operators.selection import replace
-from de_core.settings import Count, Probability
+from de_core.settings import Count, Probability, setting
 
 _WORST = code("worst")
 
 
 @dataclass(frozen=True)
 class Settings(de.Settings):
-    applies_to: Literal["worst", "trials"] = "worst"
-    members: Count = 1
-    p_ac: Probability = 1.0
-    period: Count = 1
+    applies_to: Literal["worst", "trials"] = setting(
+        "worst", "what the assisting mutation replaces: the worst members, or trials"
+    )
+    members: Count = setting(1, "how many it may replace in a generation")
+    p_ac: Probability = setting(1.0, "the chance that it replaces each of those")
+    period: Count = setting(1, "it acts once in this many generations")
 
     def smallest_size(self) -> int:
         return max(super().smallest_size(), self.members + 1)

@@ -4,8 +4,8 @@ Each member gets three trials, each with an (F, CR) pair from a pool of three: r
 rand/2/bin with its first difference scaled by U(0, 1), and current-to-rand/1 with donors drawn
 with replacement. The best of the three replaces the member if it is no worse.
 
-current-to-rand/1 has no crossover. `cross_third=True` adds one, which comes nearer to the weaker
-CoDE in the tables of Hu et al. 2013.
+current-to-rand/1 has no crossover. `cross_third=True` adds one, and `plain_rand_2=True` takes F
+for U(0, 1); both come nearer to the weaker CoDE in the tables of Hu et al. 2013.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from de_core.operators.mutation import NOTHING, RAND_1, mutant, rand_2
 from de_core.operators.population import Population, Start
 from de_core.operators.random import integer, uniform
 from de_core.operators.selection import select
-from de_core.settings import Count, Repair
+from de_core.settings import Count, Repair, setting
 
 _POOL = ((1.0, 0.1), (1.0, 0.9), (0.8, 0.2))
 
@@ -27,6 +27,9 @@ _POOL = ((1.0, 0.1), (1.0, 0.9), (0.8, 0.2))
 class Composite(settings.Settings):
     pop_size: Count | None = 30
     repair: Repair = "reflect"
+    plain_rand_2: bool = setting(
+        False, "whether rand/2 scales both its differences by F", is_addition=True
+    )
 
     def smallest_size(self) -> int:
         return 6
@@ -34,7 +37,7 @@ class Composite(settings.Settings):
 
 @dataclass(frozen=True)
 class Settings(Composite):
-    cross_third: bool = False
+    cross_third: bool = setting(False, "whether current-to-rand/1 has a crossover too")
 
 
 class State(Population):
@@ -50,16 +53,19 @@ def draw_parameters(s: Population) -> tuple[float, float]:
 
 
 @kernel
-def first_two_trials(s: Population) -> None:
+def first_two_trials(s: Population, plain_rand_2: bool) -> None:
     for k in range(2 * s.size):
         F, CR = draw_parameters(s)
-        v = mutant(s, k, RAND_1, F) if k < s.size else rand_2(s, k, uniform(s.rng), F)
+        if k < s.size:
+            v = mutant(s, k, RAND_1, F)
+        else:
+            v = rand_2(s, k, F if plain_rand_2 else uniform(s.rng), F)
         binomial(s, k, v, CR)
 
 
 @kernel
 def ask(s: State) -> int:
-    first_two_trials(s)
+    first_two_trials(s, s.settings.plain_rand_2)
     for k in range(2 * s.size, 3 * s.size):
         F, CR = draw_parameters(s)
         i = s.target[k]

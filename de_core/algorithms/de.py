@@ -11,24 +11,27 @@ from typing import Literal
 from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import code, inline, kernel
+from de_core.jit.lanes import natural
 from de_core.operators.crossover import binomial, exponential
 from de_core.operators.mutation import MEMBERS_NEEDED, RAND_1, Mutant, Strategy, mutant, um_best
 from de_core.operators.population import Population, find_best
 from de_core.operators.selection import select
-from de_core.settings import Probability, ScaleFactor
+from de_core.settings import Probability, ScaleFactor, setting
 
 _UM_BEST_1, _BINOMIAL, _IMMEDIATE = map(code, ["um-best/1", "bin", "immediate"])
 
 
 @dataclass(frozen=True)
 class Settings(settings.Settings):
-    strategy: Literal[Strategy, "um-best/1"] = "rand/1"
-    crossover: Literal["bin", "exp"] = "bin"
-    F: ScaleFactor = 0.5
-    CR: Probability = 0.9
-    ties_win: bool = False
-    updating: Literal["deferred", "immediate"] = "deferred"
-    p_b: Probability = 0.2
+    strategy: Literal[Strategy, "um-best/1"] = setting("rand/1", "the mutation")
+    crossover: Literal["bin", "exp"] = setting("bin", "binomial or exponential")
+    F: ScaleFactor = setting(0.5, "the scale factor of the differences")
+    CR: Probability = setting(0.9, "the crossover rate")
+    ties_win: bool = setting(False, "whether a trial that is as good as its target replaces it")
+    updating: Literal["deferred", "immediate"] = setting(
+        "deferred", "whether winners join after the generation, or at once"
+    )
+    p_b: Probability = setting(0.2, "boundary individuals in um-best/1, as a share of the members")
 
     def smallest_size(self) -> int:
         return MEMBERS_NEEDED[self.strategy]
@@ -68,6 +71,7 @@ def ask(s: State) -> int:
     stop, F, CR = open_batch(s), s.settings.F, s.settings.CR
     if s.settings.strategy == RAND_1 and s.settings.crossover == _BINOMIAL:
         for k in range(s.first, stop):  # the usual case, compiled without the choices
+            k = natural(k)
             binomial(s, k, mutant(s, k, RAND_1, F), CR)
     else:
         for k in range(s.first, stop):

@@ -36,7 +36,7 @@ from de_core.operators.mutation import (
 from de_core.operators.population import Population, Start, rank
 from de_core.operators.random import chance, integer, uniform
 from de_core.operators.selection import select, trim_archive
-from de_core.settings import Count, Repair
+from de_core.settings import Count, Repair, setting
 
 _PBEST, _GR_BEST = code("current-to-pbest/1"), code("current-to-gr_best/1")
 _POOLS = {
@@ -50,8 +50,10 @@ _POOLS = {
 class Settings(settings.Settings):
     pop_size: Count | None = 50
     repair: Repair = "redraw"
-    pools: Literal["epsde", "epde1", "epde2"] = "epsde"
-    archive: bool = False  # JADE's, for epde1
+    pools: Literal["epsde", "epde1", "epde2"] = setting(
+        "epsde", "the strategies and values of F and CR to choose from"
+    )
+    archive: bool = setting(False, "whether epde1 keeps JADE's archive")
 
     def smallest_size(self) -> int:
         return 5 if self.pools == "epsde" else 4

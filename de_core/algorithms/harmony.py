@@ -16,16 +16,18 @@ from de_core.operators.harmony import improvise
 from de_core.operators.population import Population
 from de_core.operators.repair import repair
 from de_core.operators.selection import select
-from de_core.settings import Count, Probability, Repair
+from de_core.settings import Count, Probability, Repair, setting
 
 
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     pop_size: Count | None = 30
     repair: Repair = "clip"
-    hmcr: Probability = 0.9
-    par: Probability = 0.3
-    bandwidth: Probability = 0.01
+    hmcr: Probability = setting(0.9, "the chance that a variable is taken from the memory")
+    par: Probability = setting(0.3, "the chance that such a variable is then adjusted")
+    bandwidth: Probability = setting(
+        0.01, "the largest adjustment, as a share of the variable's range"
+    )
 
     def smallest_size(self) -> int:
         return 1
@@ -42,7 +44,7 @@ def ask(s: State) -> int:
         if s.fitness[i] > s.fitness[s.target[0]]:
             s.target[0] = i
     lower, upper, c = s.lower[: s.dim], s.upper[: s.dim], s.settings
-    improvise(s.rng, s.points, s.trials[0], lower, upper, c.hmcr, c.par, c.bandwidth)
+    improvise(s.rng, s.points[: s.size], s.trials[0], lower, upper, c.hmcr, c.par, c.bandwidth)
     repair(s, 0)
     return 1
 
@@ -53,4 +55,6 @@ def tell(s: State) -> None:
     s.generation += 1
 
 
-ALGORITHM = Algorithm("Harmony search (as in Mallipeddi 2013)", Settings, State, ask, tell)
+ALGORITHM = Algorithm(
+    "Harmony search (as in Mallipeddi 2013)", Settings, State, ask, tell, revision=2
+)

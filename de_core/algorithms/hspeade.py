@@ -32,7 +32,7 @@ from de_core.operators.harmony import improvise
 from de_core.operators.mutation import current_to_gr_best, current_to_pbest, elite
 from de_core.operators.population import Population, Start, progress, rank
 from de_core.operators.selection import select, trim_archive
-from de_core.settings import Count, Probability, Repair
+from de_core.settings import Count, Probability, Repair, setting
 
 _WINS, _BEST, _TOTAL, _MEDIAN = map(code, ["wins", "best", "total", "median"])
 _SQUARED = code("squared")
@@ -42,11 +42,17 @@ _STRATEGY_RANGES = {"current-to-pbest/1": (0, 0), "current-to-gr_best/1": (1, 1)
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     repair: Repair = "midpoint"
-    strategy: Literal["current-to-pbest/1", "current-to-gr_best/1", "both"] = "current-to-pbest/1"
-    score: Literal["wins", "best", "total", "median", "distance", "squared"] = "squared"
-    memory: Count = 5
-    bandwidth: Probability = 0.1
-    archive: bool = True  # JADE's, for current-to-pbest/1
+    strategy: Literal["current-to-pbest/1", "current-to-gr_best/1", "both"] = setting(
+        "current-to-pbest/1", "the mutation; with both, the memory chooses"
+    )
+    score: Literal["wins", "best", "total", "median", "distance", "squared"] = setting(
+        "squared", "how a parameter vector's generation is scored"
+    )
+    memory: Count = setting(5, "the number of parameter vectors in the harmony memory")
+    bandwidth: Probability = setting(
+        0.1, "the largest adjustment of a parameter, as a share of its range"
+    )
+    archive: bool = setting(True, "whether current-to-pbest/1 keeps JADE's archive")
 
 
 class State(Population):

@@ -18,18 +18,19 @@ from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
 from de_core.operators.population import Population, Start, rank
 from de_core.operators.selection import select, trim_archive
-from de_core.settings import Count, Probability, Repair
+from de_core.settings import Count, Probability, Repair, setting
 
 
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     pop_size: Count | None = None
     repair: Repair = "midpoint"
-    p: Probability = 0.05
-    c: Probability = 0.1
-    archive: bool = True
+    p: Probability = setting(0.05, "the share of best members from which x_pbest is drawn")
+    c: Probability = setting(0.1, "how fast the means of F and CR follow the winners")
+    archive: bool = setting(True, "whether beaten members can serve as donors")
 
     def default_size(self, dim: int, budget: int) -> int:
+        """30 up to D = 10, 400 from D = 100, else 100"""
         return 30 if dim <= 10 else 100 if dim < 100 else 400
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from de_core.algorithms import lshade, shade
 from de_core.algorithms.algorithm import Algorithm
-from de_core.jit import kernel
+from de_core.jit import inline, kernel
 from de_core.operators.adaptation import means, remember, weigh_gains
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
@@ -29,6 +29,7 @@ class Settings(shade.Settings):
     memory: Count = 5
 
     def default_size(self, dim: int, budget: int) -> int:
+        """25 sqrt(D) ln(D)"""
         return max(4, int(25 * math.sqrt(dim) * math.log(dim) + 0.5))
 
 
@@ -57,12 +58,17 @@ def ask(s: shade.State) -> int:
     return s.size
 
 
-@kernel
-def tell(s: shade.State) -> None:
+@inline
+def select_and_learn(s: shade.State) -> None:
     select(s, 0, s.size, True)
     if weigh_gains(s, False):
         F, CR = s.history.F[s.history.position], s.history.CR[s.history.position]
         remember(s.history, (F + means(s, s.F)[1]) / 2, (CR + means(s, s.CR)[1]) / 2)
+
+
+@kernel
+def tell(s: shade.State) -> None:
+    select_and_learn(s)
     lshade.reduce_population(s)
     s.generation += 1
 

@@ -17,7 +17,7 @@ from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
 from de_core.operators.population import nearest, progress, rank, shrink
 from de_core.operators.selection import select, trim_archive
-from de_core.settings import Count, Probability
+from de_core.settings import Count, Probability, setting
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,10 @@ class Settings(shade.Settings):
     pop_size: Count | None = None
     memory: Count = 6
     archive_rate: shade.ArchiveRate = 2.6
-    p: Probability = 0.11
+    p: Probability = setting(0.11, "the share of best members from which x_pbest is drawn")
 
     def default_size(self, dim: int, budget: int) -> int:
+        """18 D"""
         return 18 * dim
 
 

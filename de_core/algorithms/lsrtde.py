@@ -27,21 +27,22 @@ from de_core.operators.adaptation import (
     weigh_gains,
 )
 from de_core.operators.crossover import binomial
-from de_core.operators.mutation import NOTHING
-from de_core.operators.population import Population, Start, copy, progress, rank, reset, shrink
+from de_core.operators.mutation import NOTHING, Mutant
+from de_core.operators.population import Population, Start, move, progress, rank, reset, shrink
 from de_core.operators.random import integer, other, uniform
 from de_core.operators.selection import judge, replace
 from de_core.operators.sorting import sort_by
-from de_core.settings import Count, Repair
+from de_core.settings import Count, Repair, setting
 
 
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     pop_size: Count | None = None
     repair: Repair = "redraw"
-    memory: Count = 5
+    memory: Count = setting(5, "the number of cells in the memory of CR")
 
     def default_size(self, dim: int, budget: int) -> int:
+        """20 D"""
         return 20 * dim
 
 
@@ -71,21 +72,15 @@ def restart(s: State) -> None:
     s.history.CR[:], s.success_rate = 1.0, 0.5
 
 
-@inline
-def _move(s: State, source: int, destination: int) -> None:
-    copy(s.points[source], s.points[destination])
-    s.fitness[destination] = s.fitness[source]
-
-
 @kernel
-def _open_generation(s: State) -> None:
+def open_generation(s: State) -> None:
     rank(s)
     n = s.size
     if s.generation == 0:  # T and X both start as the first population, best first
         for r in range(n):
-            _move(s, s.order[r], s.top[r])
+            move(s, s.order[r], s.top[r])
         for r in range(n):
-            _move(s, s.top[r], r)
+            move(s, s.top[r], r)
         rank(s)
     greedy = max(2, int(0.7 * n * math.exp(-7 * s.success_rate)))
     mean_F = 0.4 + 0.25 * math.tanh(5 * s.success_rate)
@@ -105,27 +100,41 @@ def _may_change(s: State, slot: int, trials: int) -> bool:
     return ahead + (ahead < 0) * s.size < trials
 
 
+@inline
+def has_to_wait(s: State, k: int) -> bool:
+    """Whether trial k reads a slot that an earlier one of its batch could overwrite."""
+    if s.multiple > 1:  # whole generations are wanted
+        return False
+    return _may_change(s, s.target[k], k - s.first) or _may_change(s, s.r1[k], k - s.first)
+
+
+@inline
+def mutant_and_CR(s: State, k: int) -> tuple[Mutant, float]:
+    a, F = s.target[k], s.F[k]
+    v = a, (F, s.top[s.b[k]], a), (F, s.r1[k], s.top[s.r2[k]]), NOTHING
+    return v, clipped_normal(s.rng, s.history.CR[integer(s.rng, len(s.history.CR))], 0.05)
+
+
 @kernel
 def ask(s: State) -> int:
     if s.done == 0:
-        _open_generation(s)
+        open_generation(s)
     s.first = s.done
     for k in range(s.first, s.size):
-        a, F = s.target[k], s.F[k]
-        if _may_change(s, a, k - s.first) or _may_change(s, s.r1[k], k - s.first):
+        if has_to_wait(s, k):
             return k - s.first
-        v = a, (F, s.top[s.b[k]], a), (F, s.r1[k], s.top[s.r2[k]]), NOTHING
-        CR = clipped_normal(s.rng, s.history.CR[integer(s.rng, len(s.history.CR))], 0.05)
+        v, CR = mutant_and_CR(s, k)
         s.CR[k] = binomial(s, k, v, CR) / s.dim
     return s.size - s.first
 
 
 @kernel
-def _close_generation(s: State) -> None:
+def close_generation(s: State) -> None:
     s.signals[0] = s.success_rate = s.wins / s.size
     if s.wins > 0:
         learned = means(s, s.CR)[1] if weigh_gains(s, False) else 1.0
-        remember(s.history, 0.0, (s.history.CR[s.history.position] + learned) / 2)
+        cell = s.history.position
+        remember(s.history, s.history.F[cell], (s.history.CR[cell] + learned) / 2)
     sort_by(s.top[: s.size + s.wins], s.fitness)
     shrink(s, int(s.capacity + (4 - s.capacity) * progress(s)))
     s.ring %= s.size
@@ -133,8 +142,8 @@ def _close_generation(s: State) -> None:
     s.generation += 1
 
 
-@kernel
-def tell(s: State) -> None:
+@inline
+def select(s: State) -> None:
     s.done = s.first + s.count
     for k in range(s.first, s.done):
         if judge(s, k, True):
@@ -142,8 +151,13 @@ def tell(s: State) -> None:
             replace(s, k, s.top[s.size + s.wins])
             s.ring = (s.ring + 1) % s.size
             s.wins += 1
+
+
+@kernel
+def tell(s: State) -> None:
+    select(s)
     if s.done == s.size:
-        _close_generation(s)
+        close_generation(s)
 
 
 ALGORITHM = Algorithm(

@@ -24,7 +24,7 @@ from de_core.operators.mutation import current_to_gr_best
 from de_core.operators.population import Population, Start, rank
 from de_core.operators.random import cauchy, integer, uniform
 from de_core.operators.selection import select
-from de_core.settings import Probability, Repair
+from de_core.settings import Probability, Repair, setting
 
 _PBEST, _LEHMER = code("pbest"), code("lehmer")
 
@@ -32,9 +32,13 @@ _PBEST, _LEHMER = code("pbest"), code("lehmer")
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     repair: Repair = "redraw"
-    q: Probability = 0.15
-    crossover: Literal["pbest", "bin"] = "pbest"
-    mean_F: Literal["power", "lehmer"] = "power"
+    q: Probability = setting(0.15, "the share of members in the group whose best is followed")
+    crossover: Literal["pbest", "bin"] = setting(
+        "pbest", "with one of the best members, or with the target"
+    )
+    mean_F: Literal["power", "lehmer"] = setting(
+        "power", "the mean of the winners' F that is followed"
+    )
 
 
 class State(Population):

@@ -36,7 +36,7 @@ from de_core.operators.selectors import (
     ucb_choose,
     ucb_reward,
 )
-from de_core.settings import Probability, Range, Repair, ScaleFactor
+from de_core.settings import Probability, Range, Repair, ScaleFactor, setting
 
 STRATEGIES = ("rand/1", "rand/2", "rand-to-best/2", "current-to-rand/1")
 POOL = tuple(map(code, STRATEGIES))
@@ -47,14 +47,20 @@ _AVG_NORM, _EXT_ABS, _EXT_NORM = map(code, ["avg_norm", "ext_abs", "ext_norm"])
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     repair: Repair = "redraw"
-    F: ScaleFactor = 0.5
-    CR: Probability = 0.9
-    selection: Literal["matching", "uniform", "pursuit", "ucb"] = "matching"
-    credit: Literal["avg_abs", "avg_norm", "ext_abs", "ext_norm"] = "avg_abs"
-    p_min: Annotated[float, Range(0, 0.25)] = 0.05
-    alpha: Probability = 0.3
-    beta: Probability = 0.8
-    exploration: Annotated[float, Range(0, 1e6)] = 1.0
+    F: ScaleFactor = setting(0.5, "the scale factor of the differences")
+    CR: Probability = setting(0.9, "the crossover rate")
+    selection: Literal["matching", "uniform", "pursuit", "ucb"] = setting(
+        "matching", "how rewards become the strategies' probabilities"
+    )
+    credit: Literal["avg_abs", "avg_norm", "ext_abs", "ext_norm"] = setting(
+        "avg_abs", "a reward is the average or extreme credit, absolute or normalised"
+    )
+    p_min: Annotated[float, Range(0, 0.25)] = setting(0.05, "the least probability of a strategy")
+    alpha: Probability = setting(0.3, "how fast a strategy's quality follows its rewards")
+    beta: Probability = setting(0.8, "how fast pursuit moves the probabilities")
+    exploration: Annotated[float, Range(0, 1e6)] = setting(
+        1.0, "the weight of UCB's bonus for seldom used strategies"
+    )
 
     def smallest_size(self) -> int:
         return 6

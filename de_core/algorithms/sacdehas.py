@@ -11,6 +11,7 @@ Where the paper is unclear:
 - Equations 6 and 7 keep a new F and CR whether or not the trial wins; `inherit="on_win"` is jDE's.
 - Equation 8 and the proof redraw the whole vector; one sentence says each element
   (`uniform="element"`).
+- Algorithm 1 can be read as updating in place: `updating="immediate"`.
 - The text states rand/1, but the tables fit `strategy="best/1"`.
 
 Beyond the paper: `uniform="off"` and `breaks=False` switch one operator off, and with
@@ -26,12 +27,12 @@ import numpy as np
 from de_core.algorithms import jde
 from de_core.algorithms.algorithm import Algorithm
 from de_core.jit import Floats, code, inline, kernel
+from de_core.jit.lanes import natural
 from de_core.operators.assist import uniform_mutation
-from de_core.operators.mutation import RAND_1
-from de_core.operators.population import Start, find_best
+from de_core.operators.population import Start
 from de_core.operators.random import chance, uniform
 from de_core.operators.selection import judge
-from de_core.settings import Probability, Repair, ScaleFactor
+from de_core.settings import Probability, Repair, ScaleFactor, setting
 
 _VECTOR, _ELEMENT = code("vector"), code("element")
 
@@ -41,17 +42,20 @@ class Settings(jde.Settings):
     repair: Repair = "periodic"
     F: ScaleFactor = 0.6
     inherit: Literal["on_win", "always"] = "always"
-    p_ac: Probability = 1e-3
-    uniform: Literal["vector", "element", "off"] = "vector"
-    breaks: bool = True
-    adapt_p_ac: bool = False
+    p_ac: Probability = setting(
+        1e-3, "P_ac: the chance of a uniform mutation, and of a break after a loss"
+    )
+    uniform: Literal["vector", "element", "off"] = setting(
+        "vector", "what the uniform mutation redraws"
+    )
+    breaks: bool = setting(True, "whether a losing trial may end the generation (haS)")
+    adapt_p_ac: bool = setting(False, "whether each member adapts a P_ac of its own")
 
 
 class State(jde.State):
     settings: Settings
     member_p_ac: Floats
     trial_p_ac: Floats
-    done: int  # trials of this generation that have been evaluated
     may_break: bool  # if the batch's last trial loses
 
     def __init__(self, start: Start) -> None:
@@ -69,10 +73,9 @@ def _p_ac(s: State, k: int) -> float:
 
 @kernel
 def ask(s: State) -> int:
-    s.first = s.done
-    if s.first == 0 and s.settings.strategy != RAND_1:
-        find_best(s)
-    for k in range(s.first, s.size):
+    stop = jde.open_batch(s)
+    for k in range(s.first, stop):
+        k = natural(k)
         jde.make_trial(s, k)
         p_ac = _p_ac(s, k)
         if s.settings.uniform == _VECTOR and chance(s.rng, p_ac):
@@ -89,9 +92,13 @@ def ask(s: State) -> int:
 def tell(s: State) -> None:
     s.done = s.first + s.count
     broken = s.may_break and not judge(s, s.done - 1, False)
-    if not broken and s.done < s.size:
-        return  # winners wait: all trials of a generation come from the old population
-    jde.end_generation(s, s.done)
+    at_once = s.settings.updating == jde.IMMEDIATE
+    is_over = broken or s.done == s.size
+    if at_once or is_over:  # else winners wait, and all trials come from the old population
+        jde.adopt_winners(s, s.first if at_once else 0, s.done)
+    if not is_over:
+        return
+    s.generation += 1
     s.signals[0] += broken
     if s.settings.adapt_p_ac:
         for k in range(s.done):

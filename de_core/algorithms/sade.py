@@ -32,17 +32,19 @@ from de_core.operators.mutation import (
 from de_core.operators.population import Population, Start, find_best
 from de_core.operators.random import integer, normal, uniform
 from de_core.operators.selection import select
-from de_core.settings import Count, Probability, Range, Repair, ScaleFactor
+from de_core.settings import Count, Probability, Range, Repair, ScaleFactor, setting
 
 
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     pop_size: Count | None = 50
     repair: Repair = "redraw"
-    learning_period: Annotated[int, Range(1, 1000)] = 50
-    fixed: bool = False
-    F: ScaleFactor = 0.5
-    CR: Probability = 0.9
+    learning_period: Annotated[int, Range(1, 1000)] = setting(
+        50, "the generations over which successes are counted"
+    )
+    fixed: bool = setting(False, "whether only the strategy adapts, as in the PM-AdapSS paper")
+    F: ScaleFactor = setting(0.5, "the scale factor, if `fixed`")
+    CR: Probability = setting(0.9, "the crossover rate, if `fixed`")
 
     def smallest_size(self) -> int:
         return 6

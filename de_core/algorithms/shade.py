@@ -26,7 +26,7 @@ from de_core.operators.mutation import current_to_pbest, elite
 from de_core.operators.population import Population, Start, nearest, rank, reset
 from de_core.operators.random import integer, uniform
 from de_core.operators.selection import select
-from de_core.settings import Count, Range, Repair
+from de_core.settings import Count, Range, Repair, setting
 
 ArchiveRate = Annotated[float, Range(0, 10)]
 
@@ -34,8 +34,10 @@ ArchiveRate = Annotated[float, Range(0, 10)]
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     repair: Repair = "midpoint"
-    memory: Count = 100
-    archive_rate: ArchiveRate = 1.0
+    memory: Count = setting(100, "the number of cells in the memories of F and CR")
+    archive_rate: ArchiveRate = setting(
+        1.0, "the archive's size, as a multiple of the population's"
+    )
 
 
 class State(Population):

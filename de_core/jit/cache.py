@@ -5,11 +5,14 @@ kernel in another file. This one lives in the user's cache folder, and keys each
 file and on every de_core file that it imports, directly or not.
 """
 
+import atexit
+import gc
 import hashlib
 import logging
 import os
 import pickle
 import re
+import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -24,6 +27,7 @@ from llvmlite import binding as llvm
 from llvmlite import ir
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -41,7 +45,15 @@ def folder() -> Path:
             path.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=path).close()
             return path
-    return Path(tempfile.mkdtemp(prefix="delab-"))
+    path = Path(tempfile.mkdtemp(prefix="delab-"), "delab")
+    path.mkdir()
+    atexit.register(_remove, path.parent, os.getpid())
+    return path
+
+
+def _remove(temporary: Path, owner: int) -> None:
+    if os.getpid() == owner:  # and not a fork of it
+        shutil.rmtree(temporary, ignore_errors=True)
 
 
 @cache
@@ -75,18 +87,15 @@ class KernelCache(NullCache):
         # Taken at import, so that it describes the code that this process really runs.
         self._stamp = stamp(Path(function.__code__.co_filename))
 
-    def _path(self, signature: Any, context: Any) -> Path:
+    def path(self, signature: Any) -> Path:
         versions = sys.version_info[:2], numba.__version__, np.__version__
-        machine = context.codegen().magic_tuple()
+        machine = cpu_target.target_context.codegen().magic_tuple()
         key = repr((self._stamp, signature, versions, machine, numba.config.BOUNDSCHECK))
         return folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 
-    def holds(self, signature: Any, context: Any) -> bool:
-        return self._path(signature, context).exists()
-
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            callees, saved = pickle.loads(self._path(signature, context).read_bytes())
+            callees, saved = pickle.loads(self.path(signature).read_bytes())
         except (OSError, EOFError, pickle.UnpicklingError):
             return None
         rtsys.initialize(context)
@@ -120,30 +129,62 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return
-        path = self._path(signature, result.target_context)
+        path = self.path(signature)
         draft = path.with_name(f"{path.name}.{os.urandom(6).hex()}")
         with suppress(OSError):
             draft.write_bytes(dumps((result.library._reload_init, result._reduce())))
             draft.replace(path)
 
 
-_turn_taken = False
+@contextmanager
+def locked(path: Path, wait: bool) -> Iterator[bool]:
+    """Yields False if another process has the lock. Where there are no locks, work is repeated."""
+    with ExitStack() as stack:
+        is_ours = True
+        try:
+            import fcntl
+
+            file = stack.enter_context(open(path, "w"))
+            fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except (ImportError, OSError) as error:
+            is_ours = not isinstance(error, BlockingIOError)
+        yield is_ours
+
+
+def _lock_of(file: Path) -> Path:
+    return file.with_name(f"{file.name}.lock")
+
+
+def is_being_compiled(file: Path) -> bool:
+    if not _lock_of(file).exists():
+        return False
+    with locked(_lock_of(file), wait=False) as is_free:
+        return not is_free
 
 
 @contextmanager
-def turn_to_compile() -> Iterator[None]:
-    """Let one process compile at a time, so that a node's other workers just load the result."""
-    global _turn_taken
-    with ExitStack() as stack:
-        if not _turn_taken:  # else this kernel is being compiled for one that calls it
-            _announce()
-            with suppress(ImportError, OSError):  # without locks, workers merely repeat work
-                import fcntl
-
-                fcntl.flock(stack.enter_context(open(folder() / "lock", "w")), fcntl.LOCK_EX)
-            _turn_taken = True
-            stack.callback(globals().update, _turn_taken=False)
+def turn_to_compile(file: Path | None) -> Iterator[None]:
+    """Let one process compile a kernel, so that a node's other workers just load the result."""
+    if file is None or file.exists():
         yield
+        return
+    _announce()
+    with locked(_lock_of(file), wait=True), _without_collector():
+        yield
+    with suppress(OSError):
+        _lock_of(file).unlink()
+
+
+@contextmanager
+def _without_collector() -> Iterator[None]:
+    """It would search Numba's many objects again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @cache

@@ -26,10 +26,21 @@ from de_core.jit.types import Lanes
 _PI_REST = 1.2246467991473532e-16  # what the doubles nearest to pi and to ln 2 leave out
 _LN2, _LN2_REST = math.log(2), 2.3190468138462996e-17
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(1, 11))
+_SIN_PI = tuple((-1) ** n * math.pi ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
 _EXP = tuple(1 / math.factorial(n) for n in range(14))
 _ATANH = tuple(2 / (2 * n + 1) for n in range(11))
 _ATAN = tuple((-1) ** n / (2 * n + 1) for n in range(12))
+
+
+@inline
+def square(x: Lanes) -> Lanes:
+    return x * x
+
+
+@inline
+def cube(x: Lanes) -> Lanes:
+    return x * x * x
 
 
 @inline
@@ -55,6 +66,13 @@ def sin(x: Lanes) -> Lanes:
 @inline
 def cos(x: Lanes) -> Lanes:
     return sincos(x)[1]
+
+
+@inline
+def ripple(x: Lanes) -> Lanes:
+    """sin^2(pi x), which is (1 - cos(2 pi x)) / 2, and quicker than either."""
+    r = x - rint(x)
+    return square(r * polynomial(r * r, _SIN_PI))
 
 
 @inline

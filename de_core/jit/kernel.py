@@ -2,14 +2,17 @@
 
 import inspect
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import cached_property, update_wrapper
+from pathlib import Path
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
-from de_core.jit.cache import KernelCache, turn_to_compile
+from de_core.errors import InputError
+from de_core.jit.cache import KernelCache, is_being_compiled, turn_to_compile
+from de_core.jit.pipeline import compiler_for
 from de_core.jit.types import VectorType, numba_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,38 +30,75 @@ class Kernel:
         self._cache = KernelCache(function) if ours else None
 
     @cached_property
-    def dispatcher(self) -> Any:
+    def _types(self) -> tuple[list[Any], Any]:
+        """Of its arguments and its result; None where Numba has to infer one."""
         hints = get_type_hints(self._function, include_extras=True)
         names = inspect.signature(self._function).parameters
         arguments = [numba_type(hints.get(name, Any)) for name in names]
-        returns = numba_type(hints.get("return", Any))
+        return arguments, numba_type(hints.get("return", Any))
+
+    @cached_property
+    def _signature(self) -> Any:
+        """None if it is compiled for whatever types its callers pass."""
+        arguments, returns = self._types
+        if None in arguments:
+            return None
+        return tuple(arguments) if returns is None else returns(*arguments)
+
+    @cached_property
+    def _file(self) -> Path | None:
+        """Its place in the cache."""
+        return self._cache.path(self._signature) if self._cache and self._signature else None
+
+    def is_missing(self) -> bool:
+        """Whether it belongs in the cache, and has yet to be compiled."""
+        return "dispatcher" not in vars(self) and bool(self._file and not self._file.exists())
+
+    def is_begun(self) -> bool:
+        """Whether another process is compiling it."""
+        return bool(self._file and is_being_compiled(self._file))
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        if numba.config.DISABLE_JIT:
+            raise InputError(
+                "delab's kernels need Numba's compiler, so unset NUMBA_DISABLE_JIT. To debug a "
+                "Numba function of your own in Python, pass its `py_func` as the objective."
+            )
+        arguments, returns = self._types
         dispatcher = numba.njit(
             error_model="numpy",  # dividing by zero gives inf or NaN
             nogil=True,
             forceinline=self._inlined,
             no_cfunc_wrapper=True,
             no_cpython_wrapper=self._hidden or any(map(_holds_lanes, [*arguments, returns])),
+            pipeline_class=compiler_for(self._function) if self._cache else Compiler,
         )(self._function)
         if self._cache:
             dispatcher._cache = self._cache
-        if None not in arguments:
-            signature = tuple(arguments) if returns is None else returns(*arguments)
-            ready = not self._cache or self._cache.holds(signature, dispatcher.targetctx)
-            with global_compiler_lock, nullcontext() if ready else turn_to_compile():
-                dispatcher.compile(signature)
+        if self._signature is not None:
+            with global_compiler_lock, turn_to_compile(self._file):
+                dispatcher.compile(self._signature)
             dispatcher.disable_compile()
             if self._cache and not self._inlined:
                 [result] = dispatcher.overloads.values()
-                self._cache.export(result, self._load)
+                self._cache.export(result, self.load)
         return dispatcher
 
-    def _load(self) -> Any:
+    def load(self) -> Any:
+        """From the cache, or else by compiling."""
         return self.dispatcher
 
     @cached_property
     def address(self) -> int:
         [result] = self.dispatcher.overloads.values()
         return result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+
+    @cached_property
+    def unchecked(self) -> Callable[..., Any]:
+        """For arguments of just the annotated types. Checking a struct's takes microseconds."""
+        [result] = self.dispatcher.overloads.values()
+        return result.entry_point
 
     @cached_property
     def _numba_type_(self) -> Any:

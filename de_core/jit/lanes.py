@@ -20,6 +20,7 @@ from de_core.jit.kernel import inline
 from de_core.jit.types import BLOCK, LANES, MASK, WIDTH, Block, Lanes, Matrix, VectorType
 
 _WORD, _INDEX = ir.IntType(64), ir.IntType(32)
+_DATA = 4  # the field of a Numba array that points to its numbers
 DOUBLES, WORDS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_WORD, WIDTH)
 
 
@@ -117,6 +118,16 @@ def _exponent(builder: Any, x: Any) -> Any:
     return builder.fsub(shifted, DOUBLES(2.0**52 + 1023))
 
 
+def _load_eight(builder: Any, numbers: Any, start: Any) -> Any:
+    first = builder.gep(builder.extract_value(numbers, _DATA), [start])
+    return builder.load(builder.bitcast(first, DOUBLES.as_pointer()), align=8)
+
+
+def _assume_natural(builder: Any, n: Any) -> Any:
+    builder.assume(builder.icmp_signed(">=", n, _WORD(0)))
+    return n
+
+
 sqrt = primitive(LANES(LANES), _llvm("sqrt"))
 floor = primitive(LANES(LANES), _llvm("floor"))
 rint = primitive(LANES(LANES), _llvm("rint"))
@@ -133,6 +144,9 @@ mask_of = primitive(  # from the eight low bits of an integer
     MASK(types.int64),
     lambda b, n: b.bitcast(b.trunc(n, ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH)),
 )
+# The same number, with the promise that it is not negative. An index then needs no test for that.
+natural = primitive(types.int64(types.int64), _assume_natural)
+eight_from = primitive(LANES(types.float64[::1], types.int64), _load_eight)  # without a check
 bit_count = primitive(types.int64(types.int64), ir.IRBuilder.ctpop)
 lane = primitive(types.float64(LANES, types.int64), ir.IRBuilder.extract_element)
 lane_numbers = primitive(LANES(), lambda _: DOUBLES([float(k) for k in range(WIDTH)]))

@@ -31,8 +31,8 @@ _WORD = ir.IntType(64)
 class Struct:
     """Annotate a subclass with its fields; Python and kernels then read and write the same ones.
 
-    Fields are numbers, arrays, structs, dataclasses of numbers, or kernels. Numbers start at 0.
-    Kernels may assign to numbers and write into arrays. A struct pickles as its fields.
+    Fields are numbers, arrays, structs, dataclasses of numbers, or kernels. Numbers start at 0,
+    and None is NaN. Kernels may assign to numbers and write into arrays. It pickles as its fields.
     """
 
     def __init__(self, **fields: Any) -> None:
@@ -56,7 +56,7 @@ class Struct:
             for axis in range(axes):
                 self._words[at + 1 + axis] = array.shape[axis]
         elif holds is float:
-            self._floats[at] = float(value)
+            self._floats[at] = np.nan if value is None else float(value)
         elif holds is int:
             self._words[at] = code(value) if isinstance(value, str) else int(value)
         elif holds is AddressType:
@@ -94,7 +94,16 @@ def _slots(layout: type) -> dict[str, tuple[int, type, int]]:
             type(kind) if isinstance(kind, (AddressType, StructType)) else int if whole else float
         )
         found[name] = at, holds, getattr(kind, "ndim", 0)
+        if issubclass(layout, Struct) and isinstance(kind, (types.Number, types.Boolean)):
+            setattr(layout, name, _reader(at, holds))
     return found
+
+
+def _reader(at: int, holds: type) -> property:
+    """Several times as fast as `__getattr__`, and Python reads these at every batch."""
+    if holds is float:
+        return property(lambda struct: struct._floats[at])
+    return property(lambda struct: struct._words[at])
 
 
 def _pack(record: Any) -> Struct:
@@ -162,19 +171,23 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     context.pack_value(builder, kind, value, slot)
 
 
+def _jump(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    convention, returns, structs = context.call_conv, signature.return_type, signature.args[1:]
+    prototype = convention.get_function_type(returns, structs)
+    callee = builder.bitcast(args[0], prototype.as_pointer())
+    status, value = convention.call_function(builder, callee, returns, structs, args[1:])
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
+
+
 @intrinsic
 def call(typing: Any, function: AddressType, struct: StructType) -> Any:
     """Call the kernel that a struct's field holds. Its exceptions pass through."""
+    return function.returns(function, struct), _jump
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        convention = context.call_conv
-        prototype = convention.get_function_type(function.returns, [struct])
-        callee = builder.bitcast(args[0], prototype.as_pointer())
-        status, value = convention.call_function(
-            builder, callee, function.returns, [struct], [args[1]]
-        )
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return value
 
-    return function.returns(function, struct), generate
+@intrinsic
+def call_with(typing: Any, function: AddressType, first: StructType, second: StructType) -> Any:
+    """`call`, for a kernel that takes two structs."""
+    return function.returns(function, first, second), _jump

@@ -53,7 +53,7 @@ class StructType(types.Type):
 
 
 class AddressType(types.Type):
-    """The address of a kernel that takes one struct."""
+    """The address of a kernel that takes structs."""
 
     def __init__(self, returns: types.Type) -> None:
         self.returns = returns

@@ -27,12 +27,17 @@ def remember(history: History, F: float, CR: float) -> None:
 
 
 @inline
-def cauchy_F(rng: Random, centre: float) -> float:
+def capped_cauchy(rng: Random, centre: float, scale: float) -> float:
     """Drawn again while not positive, then capped at 1."""
     while True:
-        F = cauchy(rng, centre, 0.1)
+        F = cauchy(rng, centre, scale)
         if F > 0:
             return min(F, 1.0)
+
+
+@inline
+def cauchy_F(rng: Random, centre: float) -> float:
+    return capped_cauchy(rng, centre, 0.1)
 
 
 @inline

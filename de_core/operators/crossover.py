@@ -20,19 +20,20 @@ def binomial_with(s: Population, k: int, mutant: Mutant, partner: int, CR: float
     """Binomial crossover with any member. Returns how many coordinates came from the mutant."""
     base, first, second, third = mutant
     trial, lower, upper = row(s.trials, k), blocks(s.lower), blocks(s.upper)
-    j_rand, left = integer(s.rng, s.dim), s.dim  # both counted from the current block
+    left = s.dim
+    j_rand = integer(s.rng, left)  # both counted from the current block
     j = flips = taken = 0
-    inside = True
+    inside = 1.0  # as numbers, since AVX2 is slow to merge masks
     while left > 0:
         if j % 2 == 0:  # flips for sixteen coordinates
             flips = coin_flips(s.rng, CR) | (1 << j_rand if 0 <= j_rand < 16 else 0)
             taken += bit_count(flips & ((1 << min(left, 16)) - 1))
         v = _plus(s, _plus(s, _plus(s, row(s.points, base)[j], first, j), second, j), third, j)
         trial[j] = u = where(mask_of(flips), v, row(s.points, partner)[j])
-        inside &= (u >= lower[j]) & (u <= upper[j])
+        inside = where(u >= lower[j], where(u <= upper[j], inside, 0.0), 0.0)
         j, flips, j_rand, left = j + 1, flips >> WIDTH, j_rand - WIDTH, left - WIDTH
     s.CR[k] = CR
-    if some(~inside) and s.bounded:
+    if some(inside == 0.0) and s.bounded:
         bring_inside(s, k)
     return taken
 

@@ -3,6 +3,8 @@
 It works in shares of the box. Differences are one-sided, which is cheap, until a search that holds
 the record stalls; it then goes on with central ones. A search that could not reach the record at
 its present pace is given up. No rule depends on the objective's scale or offset.
+
+Where a batch has several points (`s.multiple`), the line search tries that many steps at once.
 """
 
 import math
@@ -11,11 +13,12 @@ import numpy as np
 
 from de_core.jit import Floats, Matrix, Struct, inline, kernel
 from de_core.jit.lanes import zeros
-from de_core.operators.population import Population, copy
+from de_core.operators.population import Population, copy, filled
 
 IDLE, _SLOPES, _LINE = range(3)
 _ONE_SIDED, _CENTRAL = 1e-8, 1e-6  # the differences' steps
 _PATIENCE, _MOST_TRIES = 6, 14
+_SPAN = 100.0  # the longest step of a batch over its shortest, at most
 
 
 class Descent(Struct):
@@ -74,13 +77,33 @@ def begin(d: Descent, x: Floats, value: float, record: float) -> None:
     d.best_step = 0.0
 
 
+@inline
+def _probes_asked(s: Population, d: Descent) -> int:
+    return min(len(s.trials), _probes_needed(s, d) - d.probed)
+
+
+@inline
+def _spacing(s: Population) -> float:
+    """The factor between the steps of a batch."""
+    return min(2.5, _SPAN ** (1 / s.multiple))
+
+
+@inline
+def _step(s: Population, d: Descent, k: int) -> float:
+    """That of trial k. A third of a batch's are longer than the expected one."""
+    return d.step * _spacing(s) ** float(s.multiple // 3 - k)
+
+
 @kernel
 def ask(s: Population, d: Descent) -> int:
     if d.stage == _LINE:
-        for j in range(s.dim):
-            s.trials[0, j] = _moved(s, d, j, d.step * d.direction[j])
-        return 1
-    count = min(len(s.trials), _probes_needed(s, d) - d.probed)
+        for k in range(s.multiple):
+            step = _step(s, d, k)
+            for j in range(s.dim):
+                s.trials[k, j] = _moved(s, d, j, step * d.direction[j])
+        return s.multiple
+    d.central |= filled(s, s.dim) >= 2 * s.dim  # the batch has room for them anyway
+    count = _probes_asked(s, d)
     for k in range(count):
         copy(d.x, s.trials[k])
         s.trials[k, (d.probed + k) % s.dim] = _probe(s, d, d.probed + k)
@@ -167,7 +190,27 @@ def _search_line(s: Population, d: Descent, value: float) -> None:
         _move(s, d)
 
 
-@inline
+@kernel
+def _search_line_at_once(s: Population, d: Descent) -> None:
+    """Take the best step. Try longer ones if that is the longest, and shorter ones if none is."""
+    best = -1
+    for k in range(s.multiple):
+        if s.values[k] < d.best_value:
+            best, d.best_step, d.best_value = k, _step(s, d, k), s.values[k]
+    span = _spacing(s) ** float(s.multiple)
+    d.tries += 1
+    may_go_on = span ** float(d.tries) < 1e7
+    if may_go_on and best == 0 and d.best_step > d.step:
+        d.step *= span
+    elif d.best_step > 0:
+        _move(s, d)
+    elif may_go_on:
+        d.step /= span
+    else:
+        _stalled(d)
+
+
+@kernel
 def _move(s: Population, d: Descent) -> None:
     for j in range(s.dim):
         x, width = _moved(s, d, j, d.best_step * d.direction[j]), s.upper[j] - s.lower[j]
@@ -183,11 +226,15 @@ def _move(s: Population, d: Descent) -> None:
 @kernel
 def tell(s: Population, d: Descent) -> None:
     if d.stage == _LINE:
-        _search_line(s, d, s.values[0])
+        if s.multiple > 1:
+            _search_line_at_once(s, d)
+        else:
+            _search_line(s, d, s.values[0])
         return
-    for k in range(s.count):
+    count = _probes_asked(s, d)
+    for k in range(count):
         d.probes[d.probed + k] = s.values[k]
-    d.probed = (d.probed + s.count) % _probes_needed(s, d)
+    d.probed = (d.probed + count) % _probes_needed(s, d)
     if d.probed == 0:
         _differentiate(s, d)
         if d.best_step > 0:

@@ -24,6 +24,10 @@ class Start:
     budget: int
     seed: int
     optimum: float
+    is_constrained: bool = False
+    has_integers: bool = False
+    bias: float = 0.0  # what a shipped problem has left out of the values that the algorithm sees
+    guesses: int = 0  # the first points that the user gave
 
 
 class Population(Struct):
@@ -32,6 +36,8 @@ class Population(Struct):
     Rows of points are padded with zeros to whole lanes: loop over `range(s.dim)`. Every value
     that is not finite has become +inf before an algorithm sees it.
     """
+
+    has_episodes = False  # if so, its `members` need not hold the best point
 
     settings: Settings
     rng: Random
@@ -45,6 +51,7 @@ class Population(Struct):
 
     size: int
     capacity: int  # the initial size
+    multiple: int  # the workers that batches fill; `shrink` keeps the size a multiple of it
     points: Matrix  # the members, and from row `capacity` on the archive
     spare: int  # a last row, for a base vector that is no member
     fitness: Floats
@@ -58,6 +65,7 @@ class Population(Struct):
     first: int  # the slot at which the batch starts
     count: int  # its number of trials
     verbatim: bool  # the batch is not DE's trials, so the assisting mutation leaves it alone
+    is_probing: bool  # it measures around a point, so a constraint's repair must not move it
     values: Floats
     target: Ints  # the member that each trial competes with
     F: Floats
@@ -86,6 +94,7 @@ class Population(Struct):
             budget=start.budget,
             size=size,
             capacity=size,
+            multiple=1,
             points=zeros(size + archive + 1, dim),
             spare=size + archive,
             fitness=np.full(size + archive, math.inf),
@@ -105,6 +114,19 @@ class Population(Struct):
         for name, value in own.items():
             setattr(self, name, value)
 
+    @staticmethod
+    def kernels_held(start: Start) -> list[Any]:
+        """Those that its fields will hold. Knowing them early lets several cores compile them."""
+        return []
+
+    def arrange_first(self) -> None:
+        """The first population has been drawn into `trials`, uniformly. This may rearrange it."""
+
+    def members(self, batch_is_open: bool) -> tuple[Matrix, Floats]:
+        """The population that is evolving and its values, for a callback or a result."""
+        size = min(self.size, self.evaluations)
+        return self.points[:size], self.fitness[:size]
+
 
 @inline
 def copy(source: Floats, destination: Floats) -> None:
@@ -112,6 +134,13 @@ def copy(source: Floats, destination: Floats) -> None:
     a, b = blocks(source), blocks(destination)
     for j in range(len(a)):
         b[j] = a[j]
+
+
+@inline
+def move(s: Population, source: int, destination: int) -> None:
+    """Copy a member or an entry of the archive, with its value."""
+    copy(s.points[source], s.points[destination])
+    s.fitness[destination] = s.fitness[source]
 
 
 @inline
@@ -123,6 +152,12 @@ def progress(s: Population) -> float:
 def nearest(x: float) -> int:
     """Round, with halves going up."""
     return int(x + 0.5)
+
+
+@inline
+def filled(s: Population, count: int) -> int:
+    """Rounded up to whole batches."""
+    return (count + s.multiple - 1) // s.multiple * s.multiple
 
 
 @kernel
@@ -151,6 +186,7 @@ def rank(s: Population) -> None:
 @kernel
 def shrink(s: Population, size: int) -> None:
     """Drop the worst members; the others keep their sequence."""
+    size = filled(s, size)
     if size >= s.size:
         return
     rank(s)

@@ -2,11 +2,12 @@
 
 from de_core.jit import code, inline, kernel
 from de_core.jit.elementary import clip
-from de_core.jit.lanes import blocks, floor, some, where
+from de_core.jit.lanes import blocks, floor, minimum, some, where
 from de_core.operators.population import Population
 from de_core.operators.random import uniforms
 
 _PERIODIC, _REDRAW, _REFLECT, _MIDPOINT = map(code, ["periodic", "redraw", "reflect", "midpoint"])
+_NEAR, _CENTRE, _LOWER = map(code, ["near", "centre", "lower"])  # ARRDE's, and GA-MPC's
 
 
 @kernel
@@ -23,6 +24,13 @@ def bring_inside(s: Population, k: int) -> None:
             repaired = 2.0 * bound - v
         elif rule == _MIDPOINT:
             repaired = 0.5 * (bound + blocks(s.points[s.target[k]])[j])
+        elif rule == _NEAR:
+            depth = minimum(width, abs(v - bound)) * uniforms(s.rng)
+            repaired = bound + where(v < lower, depth, -depth)
+        elif rule == _CENTRE:
+            repaired = lower + 0.5 * width
+        elif rule == _LOWER:
+            repaired = lower
         else:
             repaired = bound
         repaired = where(repaired == repaired, clip(repaired, lower, upper), bound)

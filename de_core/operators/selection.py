@@ -2,16 +2,19 @@
 
 import math
 
+import numpy as np
+
 from de_core.jit import inline, kernel
-from de_core.jit.lanes import lane, maximum
-from de_core.operators.population import Population, copy
+from de_core.jit.lanes import lane, maximum, natural
+from de_core.operators.population import Population, copy, move, rank
 from de_core.operators.random import integer
+from de_core.operators.sorting import sort_by
 
 
 @inline
 def judge(s: Population, k: int, ties_win: bool) -> bool:
     """Whether trial k beats its target. Notes that in `s.won` and `s.gain`."""
-    value, rival = s.values[k], s.fitness[s.target[k]]
+    value, rival = s.values[k], s.fitness[natural(s.target[k])]
     s.won[k] = won = (value < rival) | (ties_win & (value == rival) & (value < math.inf))
     s.gain[k] = lane(maximum(0.0, rival - value), 0) if s.assisted[k] == 0 else 0.0
     return won
@@ -31,12 +34,16 @@ def select(s: Population, first: int, stop: int, ties_win: bool) -> None:
     """
     wins = 0
     for k in range(first, stop):
-        s.winners[wins] = k
+        k = natural(k)
+        s.winners[natural(wins)] = k
         wins += judge(s, k, ties_win)
-    for k in s.winners[:wins]:
-        if s.archive_size > 0 and s.gain[k] > 0:
-            _archive(s, s.target[k])
-        replace(s, k, s.target[k])
+    has_archive = s.archive_size > 0
+    for i in range(wins):
+        k = natural(s.winners[i])
+        member = natural(s.target[k])
+        if has_archive and s.gain[k] > 0:
+            _archive(s, member)
+        replace(s, k, member)
 
 
 @inline
@@ -44,7 +51,7 @@ def _archive(s: Population, member: int) -> None:
     """Keep a beaten member; in a full archive it overwrites a random entry."""
     slot = s.archived if s.archived < s.archive_size else integer(s.rng, s.archived)
     s.archived = max(s.archived, slot + 1)
-    copy(s.points[member], s.points[s.capacity + slot])
+    move(s, member, s.capacity + slot)
 
 
 @kernel
@@ -53,4 +60,26 @@ def trim_archive(s: Population, size: int) -> None:
     while s.archived > size:
         slot = integer(s.rng, s.archived)
         s.archived -= 1
-        copy(s.points[s.capacity + s.archived], s.points[s.capacity + slot])
+        move(s, s.capacity + s.archived, s.capacity + slot)
+
+
+@kernel
+def keep_best(s: Population, rivals: int) -> None:
+    """The best of the trials and of so many best members become the population, ranked.
+
+    Members win ties. A trial that has `won` is the member `target` afterwards.
+    """
+    rank(s)
+    values, pool = np.empty(rivals + s.count), np.arange(rivals + s.count)
+    for i in range(len(pool)):
+        values[i] = s.fitness[s.order[i]] if i < rivals else s.values[i - rivals]
+    sort_by(pool, values)
+    s.won[:] = 0
+    place = s.size
+    for r in range(s.size - 1, -1, -1):
+        k = pool[r] - rivals
+        if k >= 0:
+            place -= 1
+            s.won[k], s.target[k] = 1, s.order[place]
+            replace(s, k, s.target[k])
+    rank(s)

@@ -4,12 +4,13 @@ from functools import partial
 
 from de_core.box import MAX_DIM
 from de_core.errors import InputError, flag, unknown, whole
-from de_core.problems import cec2005, cec2011, classic
+from de_core.problems import cec, cec2005, cec2006, cec2011, classic, engineering
 from de_core.problems.problem import Problem
 
 __all__ = ["DEFINITIONS", "Problem", "get_problem", "list_problems"]
 
 DEFINITIONS = cec2011.DEFINITIONS | cec2005.DEFINITIONS | classic.DEFINITIONS
+DEFINITIONS |= cec2006.DEFINITIONS | engineering.DEFINITIONS | cec.DEFINITIONS
 
 
 def list_problems() -> list[str]:
@@ -26,13 +27,15 @@ def get_problem(
     run it follows from the run's seed.
     """
     if name not in list_problems():
-        raise unknown("problem", name, DEFINITIONS)
+        raise unknown("problem", name, DEFINITIONS, more="list_problems()")
     d = DEFINITIONS[name]
     dim = d.default_dim if dim is None else whole("dim", dim, 1, MAX_DIM)
     if d.dims and dim not in d.dims:
         supported = ", ".join(map(str, d.dims))
         raise InputError(f"{name} has no dimension {dim}; it supports {supported}.")
+    d.requires()
     optimum = d.optimum(dim) if d.optimum else None
     noisy = flag("noise", noise) and d.noisy
     seed = None if seed is None else whole("seed", seed, 0, 2**63 - 1)
-    return Problem(name, d.box(dim), partial(d.build, dim), optimum, d.bias, noisy, seed)
+    design = d.inequalities, d.equalities, d.integrality
+    return Problem(name, d.box(dim), partial(d.build, dim), optimum, d.bias, noisy, seed, *design)

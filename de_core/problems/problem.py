@@ -1,18 +1,20 @@
 """A compiled problem, and the kernel that feeds it a batch."""
 
+import math
 import secrets
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from de_core.box import Box
+from de_core.constraints import Constraint
 from de_core.errors import InputError
 from de_core.jit import Block, Floats, Lanes, Matrix, Struct, call, inline, kernel
-from de_core.jit.lanes import blocks, lane, padded, row, transpose, zeros
+from de_core.jit.lanes import blocks, eight_from, lane, padded, transpose, zeros
 from de_core.jit.types import WIDTH
 from de_core.operators.random import Random, box_muller, skip, uniforms
 
@@ -33,11 +35,34 @@ class Objective(Struct):
         columns = zeros(padded(dim))
         super().__init__(function=function, columns=columns, x=columns[:dim], draws=zeros(2), **own)
 
-    def values(self, rows: Matrix) -> Floats:
-        points, values = np.zeros((len(rows), len(self.columns))), np.empty(len(rows))
+    def _padded(self, rows: Matrix) -> Matrix:
+        """To at least eight columns."""
+        if rows.shape[1] == len(self.x) >= WIDTH:
+            return np.ascontiguousarray(rows, float)
+        points = np.zeros((len(rows), len(self.columns)))
         points[:, : len(self.x)] = rows
-        evaluate(self, points, values, 0, len(rows))
+        return points
+
+    def values(self, rows: Matrix) -> Floats:
+        values = np.empty(len(rows))
+        evaluate.unchecked(self, self._padded(rows), values, 0, len(rows))  # type: ignore[attr-defined]
         return values
+
+
+class Constrained(Objective):
+    """Its function also writes the constraints: g <= 0 and h = 0."""
+
+    g: Block
+    h: Block
+
+    def __init__(self, function: Callable[[Any], Lanes], dim: int, g: int, h: int = 0) -> None:
+        super().__init__(function, dim, g=zeros(g), h=zeros(h))
+
+    def constraints(self, rows: Matrix) -> Matrix:
+        """The g, and then the h."""
+        values, found = np.empty(len(rows)), np.empty((len(rows), len(self.g) + len(self.h)))
+        evaluate_constrained(self, self._padded(rows), values, found, 0, len(rows))
+        return found
 
 
 @inline
@@ -48,15 +73,16 @@ def half_normal(p: Objective) -> Lanes:
 
 @inline
 def _block(points: Matrix, k: int, last: int, j: int) -> Lanes:
-    return row(points, min(k, last))[j]
+    return eight_from(points[np.uint64(min(k, last))], j)
 
 
 @kernel
 def evaluate(p: Objective, points: Matrix, values: Floats, first: int, stop: int) -> None:
-    """Fill `values[first:stop]` from those rows of `points`, which are padded to whole lanes."""
+    """Fill `values[first:stop]` from those rows of `points`, which have at least eight columns."""
     last = stop - 1
     for k in range(first, stop, WIDTH):
-        for j in range(points.shape[1] // WIDTH):
+        for block in range(len(p.columns) // WIDTH):
+            j = min(block * WIDTH, points.shape[1] - WIDTH)  # without padding, the last overlaps
             columns = transpose((
                 _block(points, k, last, j), _block(points, k + 1, last, j),
                 _block(points, k + 2, last, j), _block(points, k + 3, last, j),
@@ -64,7 +90,7 @@ def evaluate(p: Objective, points: Matrix, values: Floats, first: int, stop: int
                 _block(points, k + 6, last, j), _block(points, k + 7, last, j),
             ))  # fmt: skip
             for c in range(WIDTH):
-                p.columns[j * WIDTH + c] = columns[c]
+                p.columns[np.uint64(j + c)] = columns[c]
         used = min(WIDTH, stop - k)
         if p.noisy:  # evaluation n gets the same noise however the points are batched
             p.draws[0] = uniforms(p.noise)
@@ -79,12 +105,26 @@ def evaluate(p: Objective, points: Matrix, values: Floats, first: int, stop: int
                 values[k + c] = lane(result, c)
 
 
+@kernel
+def evaluate_constrained(
+    p: Constrained, points: Matrix, values: Floats, constraints: Matrix, first: int, stop: int
+) -> None:
+    for k in range(first, stop, WIDTH):
+        used = min(WIDTH, stop - k)
+        evaluate(p, points, values, k, k + used)
+        for c in range(used):
+            for i in range(len(p.g)):
+                constraints[k + c, i] = lane(p.g[i], c)
+            for i in range(len(p.h)):
+                constraints[k + c, len(p.g) + i] = lane(p.h[i], c)
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A benchmark problem. Call it with a point for a float, or with rows of points for an array.
 
     `optimum` is None where it is unknown. Where `bounded` is false, `lower` and `upper` only say
-    where a search starts.
+    where a search starts. `constraints` is empty or holds one, with SciPy's `fun`, `lb` and `ub`.
     """
 
     name: str
@@ -94,6 +134,9 @@ class Problem:
     bias: float = 0.0  # kernels leave it out, so that small errors are not rounded away
     noisy: bool = False
     seed: int | None = None  # of the noise in direct calls; a run brings its own
+    inequalities: int = 0
+    equalities: int = 0
+    integrality: tuple[bool, ...] | None = None
 
     @property
     def dim(self) -> int:
@@ -120,18 +163,36 @@ class Problem:
     def _objective(self) -> Objective:
         return self.objective(secrets.randbits(63) if self.seed is None else self.seed)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_objective"}
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        lb = [-math.inf] * self.inequalities + [0.0] * self.equalities
+        fun = partial(Problem._constraints_at, self)
+        return (Constraint.between(f"the constraints of {self.name}", fun, lb, 0),) if lb else ()
 
-    def __call__(self, x: Any) -> Any:
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_objective", "constraints")}
+
+    def _checked(self, x: Any) -> Any:
         x = np.asarray(x, dtype=float)
         if x.ndim not in (1, 2) or x.shape[-1] != self.dim:
             raise InputError(
                 f"{self.name} takes shape ({self.dim},) or (n, {self.dim}), not {x.shape}."
             )
+        return x
+
+    def __call__(self, x: Any) -> Any:
+        x = self._checked(x)
         with _scratch_in_use:
-            values = self._objective.values(np.atleast_2d(x)) + self.bias
+            values = self._objective.values(x if x.ndim == 2 else x[None])
+        values += self.bias
         return values if x.ndim == 2 else values.item()
+
+    def _constraints_at(self, x: Any) -> Any:
+        x = self._checked(x)
+        assert isinstance(self._objective, Constrained)
+        with _scratch_in_use:
+            found = self._objective.constraints(np.atleast_2d(x))
+        return found if x.ndim == 2 else found[0]
 
 
 @dataclass(frozen=True)
@@ -148,3 +209,11 @@ class Definition:
     noisy: bool = False
     measure: str = "error"  # what its literature reports: the error, or the raw value
     revision: int = 1  # raise it when values change, so that stored runs are not reused
+    inequalities: int = 0
+    equalities: int = 0
+    integrality: tuple[bool, ...] | None = None
+    requires: Callable[[], object] = lambda: None  # raises an InputError if its data are missing
+
+    @property
+    def is_constrained(self) -> bool:
+        return self.inequalities + self.equalities > 0

@@ -1,27 +1,30 @@
 """Writing a study as CSV, Parquet, IOHprofiler files or CEC matrices."""
 
-import json
-import re
 import sys
 import zipfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import de_core
+from de_core.constraints import Assessed
 from de_core.errors import InputError
+from de_core.worker.designs import design_of, title_of, variable_names
+from experiments.competitions import COMPETITIONS
 from experiments.console import counted, warn
+from experiments.exchange.cec_files import cec_files
+from experiments.exchange.ioh_files import ioh_files
 from tracking.csv_text import write_csv
-from tracking.records import PROTOCOL, Cell, Run, Study, as_text, table
+from tracking.records import PROTOCOL, Cell, Study, as_text, table
 from tracking.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = ("algorithm", "problem", "dim", "run", "evaluations", "value", "error")
+_MOST_VARIABLES = 200  # in columns
 
 
 def _details(study: Study) -> list[dict[str, Any]]:
@@ -32,23 +35,83 @@ def _details(study: Study) -> list[dict[str, Any]]:
         {f"algorithm.{key}": value for key, value in cell.spec["settings"].items()}
         | ({"algorithm.label": cell.label} if labelled else {})
         | {key: cell.spec[key] for key in varying if key in PROTOCOL}
-        | {f"problem.{key}": value for key, value in cell.spec["options"].items() if key in varying}
+        | {f"problem.{key}": value for key, value in cell.options.items() if key in varying}
+        | ({"problem.maximize": True} if cell.maximizes else {})
         for cell in study.cells
     ]
 
 
 def rows(store: Store, study: Study) -> Iterator[list[Any]]:
-    """The header, then a row for each run and checkpoint."""
+    """The header, then a row for each run and checkpoint. A run's last has its named design."""
     details = _details(study)
     extra = list(dict.fromkeys(key for found in details for key in found))
-    yield [*COLUMNS, *extra]
+    is_constrained = any(cell.is_constrained for cell in study.cells)
+    names = list(dict.fromkeys(name for cell in study.cells for name in _design_names(cell)))
+    feasibility = ["feasible", "violation"] if is_constrained else []
+    yield [*COLUMNS, *feasibility, *(f"x.{name}" for name in names), *extra]
     for cell, found in zip(study.cells, details, strict=True):
         runs, counts = store.runs(cell), cell.spec["checkpoints"]
         head, tail = [cell.spec[key] for key in COLUMNS[:3]], [found.get(key) for key in extra]
-        values, errors = (table(runs, measure, counts).tolist() for measure in ("value", "error"))
-        for run, *figures in zip(runs, values, errors, strict=True):
-            for point in zip(counts, *figures, strict=True):
-                yield [*head, run.run, *point, *tail]
+        measures = ["value", "error", *(["violations"] if is_constrained else [])]
+        tables = [table(runs, measure, counts).tolist() for measure in measures]
+        for run, *figures in zip(runs, *tables, strict=True):
+            best = design_of(cell.spec["options"], run.x) if _design_names(cell) else {}
+            for count, value, error, *violation in zip(counts, *figures, strict=True):
+                standing = [violation[0] == 0, violation[0]] if violation else []
+                standing = standing if cell.is_constrained else [None] * len(feasibility)
+                design = [best.get(name) if count == counts[-1] else None for name in names]
+                yield [*head, run.run, count, value, error, *standing, *design, *tail]
+
+
+def _design_names(cell: Cell) -> list[str]:
+    """Plain problems keep their columns; `delab best` has their points."""
+    options = cell.spec["options"]
+    is_plain = not options.keys() & {"variables", "constraint_repair", "integrality", "log_scale"}
+    is_shown = cell.is_design and not is_plain and cell.spec["dim"] <= _MOST_VARIABLES
+    return variable_names(options, cell.spec["dim"]) if is_shown else []
+
+
+def evaluation_rows(store: Store, study: Study) -> Iterator[list[Any]]:
+    """The header, then a row for each stored evaluation, also of unfinished runs."""
+    details = _details(study)
+    extra = list(dict.fromkeys(key for found in details for key in found))
+    kept = [c for c in study.cells if next(store.history.of_cell(c.key, c.runs), None)]
+    if not kept:
+        raise InputError(
+            f"{study.name} has no stored evaluations. They are kept for your own objective, if one "
+            "takes about 10 ms or more, or with problem.parallel=true."
+        )
+    variables = list(dict.fromkeys(name for cell in kept for name in _variables(cell)))
+    limits = list(dict.fromkeys(name for cell in kept for name in _constraint_names(cell)))
+    header = [*COLUMNS[:4], "evaluation", "value", "seconds", "failure", "output"]
+    header += ["feasible", "violation", *limits] if limits else []
+    yield [*header, *(f"x.{name}" if name in header else name for name in variables), *extra]
+    for cell, found in zip(study.cells, details, strict=True):
+        head, tail = [cell.spec[key] for key in COLUMNS[:3]], [found.get(key) for key in extra]
+        for run, e in store.history.of_cell(cell.key, cell.runs):
+            point = design_of(cell.spec["options"], e.x)
+            facts = [run, e.number + 1, float(e.value), e.seconds, e.failure, e.output]
+            facts += _feasibility(cell, e.value, limits) if limits else []
+            yield [*head, *facts, *map(point.get, variables), *tail]
+
+
+def _variables(cell: Cell) -> list[str]:
+    return variable_names(cell.spec["options"], cell.spec["dim"])
+
+
+def _constraint_names(cell: Cell) -> list[str]:
+    entries = cell.spec["options"].get("constraints", [])
+    names = [f"constraint.{title_of(entry['name'])}" for entry in entries]
+    return [f"{n} ({i + 1})" if n in names[:i] else n for i, n in enumerate(names)]
+
+
+def _feasibility(cell: Cell, value: float, limits: list[str]) -> list[Any]:
+    if not isinstance(value, Assessed):
+        return [None] * (2 + len(limits))
+    # A shipped problem's own constraints come first, and have no name.
+    pairs = zip(reversed(_constraint_names(cell)), reversed(value.constraints), strict=False)
+    found = {name: c[0] if len(c) == 1 else as_text(c) for name, c in pairs if c is not None}
+    return [value.violation == 0, value.violation, *map(found.get, limits)]
 
 
 def data_frame(store: Store, study: Study) -> "pd.DataFrame":
@@ -62,83 +125,7 @@ def data_frame(store: Store, study: Study) -> "pd.DataFrame":
     return frame
 
 
-def _file_names(names: Iterable[str]) -> dict[str, str]:
-    """Safe on any file system, and distinct."""
-    found: dict[str, str] = {}
-    taken = set()
-    for name in dict.fromkeys(names):
-        safe = re.sub(r"[^\w.+=-]+", "-", name).strip(".-")[:80] or "unnamed"
-        found[name] = safe if safe.lower() not in taken else f"{safe}-{len(found)}"
-        taken.add(found[name].lower())
-    return found
-
-
-def _function(cell: Cell) -> str:
-    """Its problem with what tells it apart, except the dimension."""
-    conditions = (f"{key}={as_text(value)}" for key, value in cell.conditions.items() if key != "D")
-    return " ".join([cell.spec["problem"], *conditions])
-
-
-def _numbers(cells: list[Cell]) -> dict[str, int]:
-    """The functions' own numbers where these are all distinct, else 1, 2, 3..."""
-    names = list(dict.fromkeys(map(_function, cells)))
-    own = [int(match[1]) for name in names if (match := re.search(r"_[ft](\d+)$", name))]
-    return dict(
-        zip(names, own if len(set(own)) == len(names) else range(1, len(names) + 1), strict=True)
-    )
-
-
-def _cec_files(store: Store, cells: list[Cell]) -> Iterator[tuple[str, str]]:
-    algorithms, numbers = _file_names(cell.variant for cell in cells), _numbers(cells)
-    problems = _file_names(numbers)
-    one_suite = len({name.split("_")[0] for name in numbers}) == 1
-    numbered = one_suite and all(re.search(rf"_[ft]0*{n}$", name) for name, n in numbers.items())
-    for cell in cells:
-        matrix = table(store.runs(cell), cell.measure, cell.spec["checkpoints"]).T.tolist()
-        function = (numbers if numbered else problems)[_function(cell)]
-        text = "".join(" ".join(map(repr, row)) + "\n" for row in matrix)
-        yield f"{algorithms[cell.variant]}_{function}_{cell.spec['dim']}.txt", text
-
-
-def _ioh_run(run: Run, cell: Cell) -> tuple[str, dict[str, Any]]:
-    y = getattr(run, cell.measure)
-    improved = np.append(True, y[1:] < y[:-1])
-    logged = np.append(improved[:-1], True)
-    pairs = zip(run.evaluations[logged].tolist(), y[logged].tolist(), strict=True)
-    best = {"evals": int(run.evaluations[improved][-1]), "y": float(y[-1]), "x": run.x.tolist()}
-    facts = {"instance": cell.spec["options"].get("instance", 1), "evals": int(run.evaluations[-1])}
-    return "evaluations raw_y\n" + "".join(f"{n} {v!r}\n" for n, v in pairs), facts | {"best": best}
-
-
-def _ioh_files(store: Store, cells: list[Cell]) -> Iterator[tuple[str, str]]:
-    if any(cell.imported for cell in cells):
-        warn("imported runs are left out: IOHprofiler needs each run from its first evaluation.")
-    cells = [cell for cell in cells if not cell.imported]
-    folders, numbers = _file_names(cell.variant for cell in cells), _numbers(cells)
-    names, groups = _file_names(numbers), defaultdict(list)
-    for cell in cells:
-        groups[cell.variant, _function(cell)].append(cell)
-    for (variant, function), members in groups.items():
-        stem, scenarios = f"f{numbers[function]}_{names[function]}", []
-        for cell in members:
-            texts, runs = zip(*(_ioh_run(run, cell) for run in store.runs(cell)), strict=True)
-            path = f"data_{stem}/IOHprofiler_f{numbers[function]}_DIM{cell.spec['dim']}.dat"
-            scenarios.append({"dimension": cell.spec["dim"], "path": path, "runs": runs})
-            yield f"{folders[variant]}/{path}", "".join(texts)
-        content = {
-            "version": "0.3.18",
-            "suite": "delab",
-            "function_id": numbers[function],
-            "function_name": function,
-            "maximization": False,
-            "algorithm": {"name": variant, "info": f"delab {de_core.__version__}"},
-            "attributes": ["evaluations", "raw_y"],
-            "scenarios": scenarios,
-        }
-        yield f"{folders[variant]}/IOHprofiler_{stem}.json", json.dumps(content)
-
-
-def _write_files(out: Path, files: Iterable[tuple[str, str]]) -> None:
+def _write_files(out: Path, files: Iterable[tuple[str, str | bytes]]) -> None:
     if out.suffix == ".zip":
         with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
             for name, text in files:
@@ -146,15 +133,43 @@ def _write_files(out: Path, files: Iterable[tuple[str, str]]) -> None:
         return
     for name, text in files:
         (out / name).parent.mkdir(parents=True, exist_ok=True)
-        (out / name).write_text(text, "utf-8")
+        (out / name).write_bytes(text.encode() if isinstance(text, str) else text)
+
+
+def omissions(store: Store, study: Study) -> list[str]:
+    """A line for each cell that lacks runs."""
+    lines = []
+    for cell in study.cells:
+        if missing := len(store.missing(cell)):
+            failed = len(store.failures(cell))
+            lines.append(
+                f"{cell.variant} on {cell.instance}: {missing} of {counted(cell.runs, 'run')} "
+                f"missing and left out, of which {failed} failed"
+            )
+    return lines
+
+
+def note_beside(export: Path) -> Path:
+    """The file that says which runs an export lacks. Other tools would trip over one within it."""
+    whole = export.resolve()
+    return whole.with_name(f"{whole.name}.missing-runs.txt")
+
+
+def warn_of_omissions(store: Store, study: Study) -> None:
+    if lines := omissions(store, study):
+        more = [f"and so on, in {counted(len(lines), 'cell')}"] if len(lines) > 5 else []
+        warn("\n  ".join([f"{study.name} is unfinished.", *lines[:5], *more]))
 
 
 def export_study(store: Store, study: Study, form: str, out: Path | None) -> Path | None:
     """Returns where it was written; None for standard output."""
-    if missing := sum(len(store.missing(cell)) for cell in study.cells):
-        warn(f"{study.name} is unfinished: {counted(missing, 'run')} missing.")
-    if form == "csv" and out in (None, Path("-")):
-        write_csv(sys.stdout, rows(store, study))
+    if form != "evaluations":
+        warn_of_omissions(store, study)
+        if labels := dict.fromkeys(cell.label for cell in study.cells if cell.summary):
+            warn(f"imported means have no runs, and are left out: {'; '.join(labels)}.")
+    lines = {"csv": rows, "evaluations": evaluation_rows}.get(form)
+    if lines and out in (None, Path("-")):
+        write_csv(sys.stdout, lines(store, study))
         return None
     out = out or store.folder / study.name / ("results.parquet" if form == "parquet" else form)
     if out.is_file():
@@ -162,12 +177,21 @@ def export_study(store: Store, study: Study, form: str, out: Path | None) -> Pat
             if file.read(15) == b"SQLite format 3":
                 raise InputError(f"{out} is a database; an export will not overwrite it.")
     out.parent.mkdir(parents=True, exist_ok=True)
-    if form == "csv":
+    if lines:
+        header = next(body := lines(store, study))  # which may refuse, and then the file stays
         with out.open("w", encoding="utf-8", newline="") as file:
-            write_csv(file, rows(store, study))
+            write_csv(file, chain([header], body))
     elif form == "parquet":
         data_frame(store, study).to_parquet(out, index=False)
     else:
         cells = [cell for cell in study.cells if store.done(cell)]
-        _write_files(out, (_ioh_files if form == "ioh" else _cec_files)(store, cells))
+        if form == "ioh":
+            _write_files(out, ioh_files(store, cells))
+        else:
+            competition = COMPETITIONS.get(study.config.get("competition") or "")
+            _write_files(out, cec_files(store, cells, competition))
+    note = note_beside(out)
+    note.unlink(missing_ok=True)  # that of an earlier export
+    if form != "evaluations" and (lacking := omissions(store, study)):
+        note.write_text("\n".join(lacking) + "\n", "utf-8")
     return out

@@ -1,24 +1,39 @@
 """The one writer: it has the missing runs made, and stores each as soon as it arrives."""
 
+import math
+import os
+import shlex
 import time
 from collections import Counter
+from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
 
 from de_core import Result
-from de_core.job import Job, Outcome, prepare
-from experiments.console import counted, say, warn
-from experiments.execution import provenance, ray_cluster, workers
-from experiments.execution.progress import ProgressBar
+from de_core.worker import bbob
+from de_core.worker.job import Job, Outcome, prepare
+from de_core.worker.node import processor
+from de_core.worker.work import FIRST_FAILURES
+from experiments.console import counted, say, warn, warn_once
+from experiments.execution import provenance, ray_cluster
+from experiments.execution.doubts import Doubts
+from experiments.execution.fanning import Fan, News
+from experiments.execution.head_start import HeadStart
+from experiments.execution.journals import Journals
+from experiments.execution.on_ray import Dispatch, OnRay
+from experiments.execution.progress import ProgressBar, Standing
 from experiments.execution.schedule import HOPELESS, Schedule
+from experiments.execution.workers import Known, in_process
 from experiments.planning.plan import Plan
 from experiments.planning.request import Request
+from tracking.logs import save_log
 from tracking.records import Cell, Run
 from tracking.store import Store
 
 _FEW_SECONDS = 5.0
+_HEAD_START = 3.0  # seconds; about half of what starting Ray takes
 _MOST_FAILURES_SHOWN = 50
 
 
@@ -27,9 +42,12 @@ class Executor:
 
     def __init__(self, store: Store, request: Request, stack: ExitStack) -> None:
         self._store, self._request, self._stack = store, request, stack
-        self._ray: Any = None
+        self._ray: OnRay | None = None
+        self._head_start = HeadStart(request.code.isolation, _HEAD_START)
         self._provenance: dict[str, str] = {}
-        self.failed = 0
+        self._doubts = Doubts(store)
+        self._in_parallel = self._without_ray = False
+        self.failed = self.logged = 0
 
     def complete(self, plan: Plan, announce: bool = True) -> None:
         cells: dict[str, Cell] = {}
@@ -44,52 +62,167 @@ class Executor:
                 f"{self._request.name}: {counted(len(cells), 'cell')}, {counted(total, 'run')}; "
                 f"{total - schedule.total:,} already stored, {schedule.total:,} to run."
             )
+        begun = self._store.history.underway().keys() & plan.jobs.keys()
+        self._doubts.recall(plan.jobs[key] for key in [*worked, *begun])
         if not schedule.total:
+            self._warn_of_skipped(cells, plan)
             return
-        batches = self._workers(schedule, {key: runs for key, runs in missing.items() if runs})
-        finished, blind = 0, Counter[str]()
-        with closing(batches), ProgressBar(schedule.total, announce) as bar:
-            for cpu, outcomes in batches:
-                self._save(cpu, outcomes, cells, plan)
-                for item, outcome in outcomes:
-                    schedule.note(item, outcome)
-                    if outcome.result and outcome.result.fun == np.inf:
-                        blind[cells[item[0]].instance] += 1
-                finished += len(outcomes)
-                bar.update(finished, schedule.share_done)
+        journals = Journals(self._store, cells, plan.jobs)
+        isolation, limit = self._request.code.isolation, self._request.time_limit
+        fan = Fan(schedule, journals.known, self._reviewed, isolation, limit)
+        to_do = {key: runs for key, runs in missing.items() if runs}
+        blind, infeasible = Counter[str](), Counter[str]()
+        standing = Standing(cells, to_do, schedule, journals)
+        bar = ProgressBar(schedule.total, announce)
+
+        def take(news: News) -> None:
+            outcomes = [(item, self._reviewed(plan.jobs[item[0]], o)) for item, o in news.outcomes]
+            for item, trail in news.trails:
+                so_far = Outcome(None, "", 0.0, trail=trail)
+                if self._doubts.review(plan.jobs[item[0]], so_far, False).failure:
+                    journals.distrusted.add(item)
+            journals.save(news.evaluations)
+            standing.note(outcomes)
+            self._save(news.cpu or processor(), outcomes, cells, plan, journals)
+            for item, outcome in outcomes:
+                schedule.note(item, outcome)
+                if outcome.result and not np.isfinite(outcome.result.fun):
+                    lacking = blind if outcome.result.feasible else infeasible
+                    lacking[cells[item[0]].instance] += 1
+            bar.update(standing.finished, standing.now)
+            if journals.has_slow_ones:
+                self._point_out_idle_cpus(schedule)
+                _point_out_blind_runs(journals, cells)
+
+        source = self._workers(schedule, fan, journals.known, to_do, take)
+        with closing(fan), closing(source), bar:
+            for news in source:
+                take(news)
+        self._warn_of_skipped(cells, plan)
         for problem, runs in blind.items():
             warn(f"{counted(runs, 'run')} on {problem} saw no finite value, stored as inf.")
+        for problem, runs in infeasible.items():
+            warn(f"{counted(runs, 'run')} on {problem} found no feasible point with a value.")
         if schedule.skipped:
             say(
                 f"Stopped early: {counted(schedule.skipped, 'run')} not started, because their "
                 f"algorithm and problem failed {HOPELESS} times without a success."
             )
 
-    def _workers(self, schedule: Schedule, missing: dict[str, list[int]]) -> Any:
+    def _workers(
+        self,
+        schedule: Schedule,
+        fan: Fan,
+        known: Known,
+        missing: dict[str, list[int]],
+        take: Callable[[News], None],
+    ) -> Generator[News, None, None]:
+        """Yields the news, but for what arrives while Ray starts: `take` gets that at once."""
         options, limit = self._request.cluster, self._request.time_limit
         jobs = [(schedule.jobs[key], len(runs)) for key, runs in missing.items()]
-        # A user's code gets worker processes, where a crash or a hang cannot end the study.
-        isolated = limit or any(job.algorithm_source or job.problem_source for job, _ in jobs)
+        # Only a worker can be stopped at any time, and how long other code takes is unknown.
+        foreign = limit or any(job.code or job.problem in bbob.NAMES for job, _ in jobs)
         small = sum(_rough_seconds(job) * runs for job, runs in jobs) < _FEW_SECONDS
-        if options.mode == "serial" or (options.mode == "auto" and small and not isolated):
-            return workers.in_process(schedule, limit)
-        if not options.address:
-            for job, _ in jobs:
-                if not (job.algorithm_source or job.problem_source):
-                    prepare(job)  # once, before the workers need it
-        self._ray = self._ray or self._stack.enter_context(ray_cluster.connected(options))
-        return workers.on_ray(self._ray, schedule, options, limit)
+        is_auto = options.mode == "auto"
+        is_serial = options.mode == "serial" or (is_auto and small and not foreign)
+        self._in_parallel = False
+        with closing(self._head_start) as head_start:
+            if small and not limit and self._may_begin_here(job for job, _ in jobs):
+                yield from head_start.news(schedule, known)
+                if not schedule.has_whole_runs:
+                    yield from head_start.rest()
+                    return
+            with head_start.heard_by(take):
+                ray = None if is_serial else self._cluster(job for job, _ in jobs)
+            if ray:
+                self._in_parallel = ray.is_parallel()
+                yield from Dispatch(ray, schedule, fan, known, limit, head_start).news()
+            else:
+                yield from head_start.rest()
+                yield from in_process(schedule, fan, known, limit, self._request.code.isolation)
 
-    def _save(self, cpu: str, outcomes: Any, cells: dict[str, Cell], plan: Plan) -> None:
-        if cpu and cpu not in self._provenance:
+    def _may_begin_here(self, jobs: Iterable[Job]) -> bool:
+        """Whether their runs are as safe here as on Ray, which has yet to be started."""
+        are_isolated = all(job.code and not job.handling.parallel for job in jobs)
+        has_ray = self._ray or ray_cluster.is_connected()
+        return self._request.cluster.is_default and are_isolated and not has_ray
+
+    def _cluster(self, jobs: Iterable[Job]) -> OnRay | None:
+        """None if Ray does not start, and may be done without."""
+        options = self._request.cluster
+        if self._without_ray:
+            return None
+        for job in jobs if options.is_embedded else []:
+            prepare(job)  # once, before the workers need it
+        if not self._ray:
+            try:
+                self._ray = OnRay(
+                    self._stack.enter_context(ray_cluster.connected(options)), options
+                )
+            except ray_cluster.DidNotStart as error:
+                if options.mode != "auto":
+                    raise
+                warn(f"Ray did not start ({error.cause}). Going on as with cluster=serial.")
+                self._without_ray = True
+        return self._ray
+
+    def _point_out_idle_cpus(self, schedule: Schedule) -> None:
+        slots = self._ray.slots if self._ray and self._in_parallel else 1
+        if self._head_start.is_busy and not self._ray:
+            slots = ray_cluster.allotted_cpus() or os.cpu_count() or 1
+        if schedule.total >= slots:
+            return
+        jobs, each = schedule.jobs.values(), math.ceil(slots / schedule.total)
+        if not any(job.handling.parallel for job in jobs):
+            warn_once(
+                f"{counted(schedule.total, 'slow run')} can keep only {schedule.total} of "
+                f"{slots} workers busy. If evaluations do not depend on each other, add "
+                "problem.parallel=true: the runs then go on from where they are, on all workers."
+            )
+        elif any(job.algorithm == "auto" and job.settings.get("batch", 1) == 1 for job in jobs):
+            warn_once(
+                f"auto often asks for one point at a time, so most of the {slots} workers will "
+                f"wait. With algorithm.batch={each} it keeps them busy, in new runs."
+            )
+
+    def _warn_of_skipped(self, cells: dict[str, Cell], plan: Plan) -> None:
+        skipped = [
+            evaluation
+            for key, cell in cells.items()
+            if plan.jobs[key].handling.skips
+            for _, evaluation in self._store.history.skipped(key, cell.runs)
+        ]
+        if skipped:
+            warn(
+                f"{counted(len(skipped), 'evaluation')} failed and ranked last. The first: "
+                f"{skipped[0].failure}\n`delab logs {shlex.quote(self._request.name)} --failed` "
+                "shows them."
+            )
+
+    def _reviewed(self, job: Job, outcome: Outcome) -> Outcome:
+        return self._doubts.review(job, outcome, self._in_parallel)
+
+    def _save(
+        self, cpu: str, outcomes: Any, cells: dict[str, Cell], plan: Plan, journals: Journals
+    ) -> None:
+        if not outcomes:
+            return
+        if cpu not in self._provenance:
             self._provenance[cpu] = self._store.save_provenance(
                 provenance.software() | {"cpu": cpu}
             )
-        self._store.save_runs(
-            (key, _record(plan.jobs[key], run, o.result, o, self._provenance[cpu]))
-            for (key, run), o in outcomes
-            if o.result
-        )
+        for (key, run), outcome in outcomes:
+            log = "\n".join(filter(None, [outcome.output.rstrip("\n"), outcome.trace]))
+            if log or plan.jobs[key].code:
+                save_log(self._store.folder, key, run, log)
+            self.logged += bool(log)
+        with self._store.transaction():
+            self._store.save_runs(
+                (key, _record(plan.jobs[key], run, o.result, o, self._provenance[cpu]))
+                for (key, run), o in outcomes
+                if o.result
+            )
+            journals.close(outcomes)
         for (key, run), outcome in outcomes:
             if not outcome.result:
                 self._store.save_failure(key, run, outcome.failure)
@@ -99,6 +232,16 @@ class Executor:
                     warn(
                         f"run {run} of {cell.variant} on {cell.instance} failed: {outcome.failure}"
                     )
+
+
+def _point_out_blind_runs(journals: Journals, cells: dict[str, Cell]) -> None:
+    """NaN is a value like any other, and ranks last. But a solver that diverges prints it too."""
+    for (key, _), run in journals.standings.items():
+        if not run.best and len(run.numbers) >= FIRST_FAILURES:
+            warn_once(
+                f"a run on {cells[key].instance} has no finite value after {FIRST_FAILURES} "
+                "evaluations, and goes on. If that is a fault, stop it with Ctrl-C."
+            )
 
 
 def _in_turns(plan: Plan) -> list[str]:
@@ -118,5 +261,19 @@ def _rough_seconds(job: Job) -> float:
 def _record(job: Job, run: int, result: Result, outcome: Outcome, origin: str) -> Run:
     trace = result.trace
     error = np.full(len(trace), np.nan) if trace.error is None else trace.error
-    facts = job.seed_of(run), result.evaluations_to_target, outcome.seconds, time.time()
-    return Run(run, trace.evaluations, trace.value, error, result.x, *facts, trace.signals, origin)
+    return Run(
+        run,
+        trace.evaluations,
+        trace.value,
+        error,
+        result.x,
+        job.seed_of(run),
+        result.evaluations_to_target,
+        outcome.seconds,
+        time.time(),
+        trace.signals,
+        origin,
+        trace.violation,
+        [values.tolist() for values in result.constraint_values],
+        result.objective_calls,
+    )

@@ -8,7 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 import de_core
-from de_core.job import fingerprint
+from de_core.worker.node import fingerprint
 
 _LIBRARIES = ("numpy", "numba", "ray", "mlflow", "hydra-core")
 

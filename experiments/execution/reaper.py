@@ -5,9 +5,10 @@ objective hangs. Run as a script, this notes the Ray processes that descend from
 its standard input closes, it ends those that remain and removes their folder.
 """
 
-import select
 import shutil
+import signal
 import sys
+import threading
 from contextlib import suppress
 
 import psutil
@@ -20,6 +21,7 @@ def _is_ray(process: psutil.Process) -> bool:
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM sends it to every process of a job
     owner, found = psutil.Process(int(sys.argv[1])), set[psutil.Process]()
 
     def look() -> None:
@@ -29,7 +31,10 @@ def main() -> None:
                     new = set(root.children(recursive=True)) - found
                     found.update(process for process in new if _is_ray(process))
 
-    while not select.select([sys.stdin], [], [], 0.5)[0]:
+    listener = threading.Thread(target=sys.stdin.buffer.read)
+    listener.start()
+    while listener.is_alive():
+        listener.join(0.5)
         look()
     look()  # orphans may have started more
     for process in found - {psutil.Process()}:

@@ -1,14 +1,16 @@
 """The runs that are still to be made, handed out in tasks of a useful length."""
 
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from de_core.job import GRACE, Job, Outcome
+from de_core.worker.job import GRACE, Job, Outcome
 
 TASK_SECONDS, MOST_RUNS_IN_A_TASK = 0.5, 200
+# On a large cluster tasks are longer, so that the driver gets no more than about 80 a second.
+_SECONDS_PER_SLOT = 0.012
 HOPELESS = 20  # failures of one algorithm on one problem, without a success
-_TRIES = 3  # for a run whose worker dies
+TRIES = 3  # for a run whose worker dies
 
 Item = tuple[str, int]  # a cell's key and a run
 _Pair = tuple[str, str, int, int]
@@ -29,9 +31,11 @@ class Schedule:
     ) -> None:
         """`worked` names the cells that have stored runs."""
         self.jobs = jobs
-        self._queue = deque((key, run) for key, runs in missing.items() for run in runs)
+        items = [(key, run) for key, runs in missing.items() for run in runs]
+        self._queue = deque(item for item in items if not jobs[item[0]].handling.parallel)
+        self._parallel = deque(item for item in items if jobs[item[0]].handling.parallel)
         self._suspects: deque[Item] = deque()
-        self._deaths: Counter[Item] = Counter()
+        self._deaths: dict[Item, list[str]] = defaultdict(list)  # the node of each
         pairs: dict[_Pair, _Cost] = {}
         self._costs = {
             key: pairs.setdefault((job.algorithm, job.problem, job.dim, job.budget), _Cost())
@@ -42,27 +46,54 @@ class Schedule:
             self._costs[key].left += len(runs)
         for key in worked:
             self._costs[key].has_worked = True
-        self.total, self.skipped = len(self._queue), 0
+        self.total, self.skipped = len(items), 0
         self._spent = 0.0
 
-    def take(self) -> list[Item]:
+    def take(self, slots: int = 1) -> list[Item]:
         """The next task; empty when nothing is waiting. A run of unknown cost goes alone."""
         task: list[Item] = []
         seconds = 0.0
+        share = self.total / (4 * max(slots, 1))  # so that a small study still spreads
         while (queue := self._suspects or self._queue) and len(task) < MOST_RUNS_IN_A_TASK:
-            cost = self._costs[queue[0][0]]
-            if cost.failures >= HOPELESS and not cost.has_worked:
-                queue.popleft()
-                self.skipped, cost.left = self.skipped + 1, cost.left - 1
+            if self._gave_up_on_first(queue):
                 continue
+            cost = self._costs[queue[0][0]]
             alone = queue is self._suspects or not cost.measured
             seconds += TASK_SECONDS if alone else cost.seconds / cost.measured
-            if task and (alone or seconds > TASK_SECONDS):
+            longest = max(TASK_SECONDS, _SECONDS_PER_SLOT * slots if len(task) < share else 0)
+            if task and (alone or seconds > longest):
                 break
             task.append(queue.popleft())
             if alone:
                 break
         return task
+
+    @property
+    def has_whole_runs(self) -> bool:
+        return bool(self._queue or self._suspects)
+
+    @property
+    def has_parallel_runs(self) -> bool:
+        return bool(self._parallel)
+
+    def take_parallel(self) -> Item | None:
+        """The next run whose evaluations fan out."""
+        while self._parallel:
+            if not self._gave_up_on_first(self._parallel):
+                return self._parallel.popleft()
+        return None
+
+    def _gave_up_on_first(self, queue: deque[Item]) -> bool:
+        cost = self._costs[queue[0][0]]
+        if cost.failures < HOPELESS or cost.has_worked:
+            return False
+        queue.popleft()
+        self.skipped, cost.left = self.skipped + 1, cost.left - 1
+        return True
+
+    def give_back(self, task: list[Item]) -> None:
+        """Through no fault of its own, it was not done."""
+        self._queue.extendleft(reversed(task))
 
     def note(self, item: Item, outcome: Outcome) -> None:
         cost = self._costs[item[0]]
@@ -72,18 +103,25 @@ class Schedule:
             cost.has_worked = True
             self._spent += outcome.seconds
         else:
-            cost.failures += 1
+            cost.failures += HOPELESS if outcome.is_hopeless else 1
 
-    def lost(self, task: list[Item], seconds: float, time_limit: float | None) -> Outcome | None:
+    def lost(
+        self, task: list[Item], cause: str, seconds: float, time_limit: float | None, node: str
+    ) -> Outcome | None:
         """A task's worker died. Its runs are tried again singly, until one is clearly to blame."""
         overdue = time_limit is not None and seconds >= time_limit + GRACE
         if len(task) == 1:
-            self._deaths[task[0]] += 2 if overdue else 1  # a hang is costly to repeat
-            if self._deaths[task[0]] >= _TRIES:
-                late = f", or overran the time limit of {time_limit:g} s," if time_limit else ""
-                return Outcome(None, f"its worker process crashed{late} at every try", seconds)
+            self._deaths[task[0]] += [node] * (2 if overdue else 1)  # a hang is costly to repeat
+            if len(self._deaths[task[0]]) >= TRIES:
+                late = f", or overran the time limit of {time_limit:g} s," if overdue else ""
+                return Outcome(None, f"{cause}{late} at every try", seconds)
         self._suspects += task
         return None
+
+    def forgive(self, node: str) -> None:
+        """Workers died with this node, before it was known to be dead."""
+        for nodes in self._deaths.values():
+            nodes[:] = [other for other in nodes if other != node]
 
     def share_done(self) -> float:
         """By the time that the runs take, not by their number."""

@@ -3,19 +3,21 @@
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from experiments.console import counted, say, warn
 from experiments.execution.executor import Executor
 from experiments.planning.plan import Plan
 from experiments.planning.request import Request
+from tracking.credentials import redact
 from tracking.membership import merged
 from tracking.records import Study
-from tracking.store import Store, StoreError
+from tracking.store import Store, StoreError, lock_of
+from tracking.view import layout
 from tracking.view.follower import Follower, TrackingError
 
 
@@ -24,24 +26,38 @@ class Terminated(KeyboardInterrupt):
 
 
 @contextmanager
-def stoppable() -> Iterator[None]:
-    def terminate(*_: Any) -> None:
+def stoppable(by: int = signal.SIGTERM) -> Iterator[None]:
+    received: list[int] = []
+
+    def terminate(number: int, _: Any) -> None:
+        received.append(number)
         raise Terminated
 
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    previous = signal.signal(signal.SIGTERM, terminate)
+    previous = signal.signal(by, terminate)
     try:
         yield
+    except KeyboardInterrupt:
+        if received:  # within Ray's calls it has become a plain one
+            raise Terminated from None
+        raise
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        signal.signal(by, previous)
+
+
+def stoppable_by_hangup() -> AbstractContextManager[None]:
+    """For when the terminal is closed. Under nohup, that signal stays ignored."""
+    hangup = getattr(signal, "SIGHUP", None)
+    is_fatal = hangup and signal.getsignal(hangup) == signal.SIG_DFL
+    return stoppable(hangup) if hangup and is_fatal else nullcontext()
 
 
 @contextmanager
 def exclusive(folder: Path, name: str) -> Iterator[None]:
     """Different studies may share a results folder at once; one study has one command."""
-    lock = FileLock(folder / name / ".lock")
+    lock = lock_of(folder, name)
     try:
         try:
             lock.acquire(blocking=False)
@@ -69,7 +85,14 @@ class Session:
 
     def register(self, name: str, plan: Plan, keep: bool, **info: Any) -> None:
         """Make the plan part of the study, and have MLflow follow it."""
-        earlier = self.store.study(name).cells if name in self.store.names() else []
+        before = self.store.study(name) if name in self.store.names() else Study(name, info, [])
+        earlier = before.cells
+        if ("trials" in before.info) != ("trials" in info):  # trials are no rivals of algorithms
+            keep = False
+            warn(
+                f"this replaces the {'study' if 'trials' in info else 'tuning'} {name}. Its runs "
+                "stay stored, and its own command brings it back; another `name` keeps both."
+            )
         cells = merged(self.store, [c for c in earlier if keep or c.imported], plan.cells)
         keys = {cell.key for cell in cells}
         kept = sum(not cell.imported for cell in cells) - len(plan.cells)
@@ -80,7 +103,7 @@ class Session:
                 f"{name} loses {counted(left, 'earlier cell')} with another budget, seed or code. "
                 "The runs stay stored: their own command shows them again."
             )
-        self.store.save_study(Study(name, {"config": self.request.shown(), **info}, cells))
+        self.store.save_study(Study(name, {"config": self.request.shown, **info}, cells))
         tracking = self.request.tracking
         if tracking.enabled and name not in self._followers:
             follower = Follower(self.store.folder, name, tracking.uri, tracking.runs)
@@ -92,6 +115,9 @@ class Session:
     def finish_tracking(self) -> None:
         for name, follower in self._followers.items():
             try:
-                follower.finish()
+                experiment = follower.finish()
             except TrackingError as error:
                 warn(f"{error}\nThe results are stored; `delab sync {name}` catches up.")
+                continue
+            if (uri := self.request.tracking.uri) and uri.startswith("http"):
+                say(f"MLflow: {layout.link(redact(uri).rstrip('/'), experiment)}")

@@ -1,206 +1,233 @@
-"""Algorithm and problem entries of a config, resolved into names, settings and code."""
+"""The names in a config, resolved into entries: shipped ones, config files and the user's code."""
 
-import json
-import re
-import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.types import Glob
 
-from de_core import Algorithm, get_problem, list_algorithms, list_problems
-from de_core.box import MAX_DIM, Box
-from de_core.errors import InputError, flag, real, unknown, whole
-from de_core.job import describe
-from de_core.objectives import declared
+from de_core import Algorithm, Problem, get_problem, list_algorithms, list_problems
+from de_core.algorithms import get_algorithm
+from de_core.errors import InputError, simplified, unknown
+from de_core.optimize.declared import is_ioh_problem
 from de_core.problems import DEFINITIONS
-from de_core.run import REVISION
-from de_core.search import PythonAlgorithm, resolve
-from de_core.usercode import Source, capture
+from de_core.worker import bbob
+from de_core.worker.snapshot import Snapshot
+from experiments.console import warn_once
 from experiments.planning.configs import Configs
-from experiments.planning.overrides import listed, sweeping
+from experiments.planning.interpolation import Deferred, Interpolator, Lookup, settled
+from experiments.planning.keys import OWN_PROBLEM, PROTOCOL, WHOLE_LISTS
+from experiments.planning.layers import merged
+from experiments.planning.merging import merged_values
+from experiments.planning.programs import program_of
+from experiments.planning.study import AlgorithmEntry, Layer, ProblemEntry
+from experiments.planning.user_code import OwnAlgorithm, Target, UserCode
+from experiments.planning.values import ABSENT, Values, listed, sweeping, text
 
-BBOB = [f"bbob_f{k:02}" for k in range(1, 25)]
-_OWN_OPTIONS: dict[str, Any] = dict(dim=None, bounds=None, optimum=None, vectorized=False, args=[])
-
-
-@dataclass(frozen=True)
-class AlgorithmEntry:
-    name: str
-    label: str
-    definition: Algorithm | PythonAlgorithm
-    source: Source | None
-    defaults: dict[str, Any]  # from its config file
-    settings: dict[str, Any]  # from the study
-    pinned: tuple[str, ...] = ()  # settings by which an override picked it, and so leaves alone
-
-    @property
-    def revision(self) -> str:
-        return f"{REVISION}.{self.source.digest if self.source else self.definition.revision}"
+_SHIPPED = {"algorithm": list_algorithms(), "problem": [*list_problems(), *bbob.NAMES]}
 
 
 @dataclass(frozen=True)
-class ProblemEntry:
-    name: str
-    source: Source | None
-    options: dict[str, Any]  # those that this problem has, and the study's own keys for it
-    allowed: tuple[str, ...] = field(repr=False)
+class _Mention:
+    """One algorithm or problem, after lists, suites and config files have been expanded."""
 
-    @property
-    def revision(self) -> str:
-        return self.source.digest if self.source else str(DEFINITIONS[self.name].revision)
+    what: Any  # a shipped name, file.py:name, a Target or an object
+    choice: str
+    entry: Values
+    file: Values = field(default_factory=dict)
+    needs: tuple[str, ...] = ()  # files that its command names
 
-    @property
-    def has_one_dim(self) -> bool:
-        return not self.source and len(DEFINITIONS[self.name].dims or ()) == 1
-
-    def checked(self, given: dict[str, Any]) -> tuple[int, dict[str, Any], str]:
-        """The dimension, the options that decide the values, and what tables should show."""
-        if not self.source:
-            problem = get_problem(self.name, given.get("dim"), given.get("noise", True))
-            definition = DEFINITIONS[self.name]
-            return (
-                problem.dim,
-                {"noise": problem.noisy} if definition.noisy else {},
-                definition.measure,
-            )
-        if self.name in BBOB:
-            instance = whole("instance", given.get("instance", 1), 1, 10**6)
-            return whole("dim", given.get("dim", 10), 2, 1000), {"instance": instance}, "error"
-        options = _OWN_OPTIONS | given
-        box, optimum = declared(self.source.load())
-        dim = None if options["dim"] is None else whole("dim", options["dim"], 1, MAX_DIM)
-        if (bounds := options["bounds"]) is not None:
-            is_pair = isinstance(bounds, list | tuple) and all(
-                isinstance(b, int | float) for b in bounds
-            )
-            if is_pair and dim is None:
-                raise InputError(
-                    f"{self.name} has one pair of bounds, so it needs problem.dim too."
-                )
-            box = Box.of([bounds] * dim if is_pair and dim else bounds)
-            bounds = list(map(list, zip(box.lower.tolist(), box.upper.tolist(), strict=True)))
-        if box is None:
-            raise InputError(
-                f"{self.name} needs bounds, as in problem.bounds=[-5,5] problem.dim=10."
-            )
-        if dim not in (None, box.dim):
-            raise InputError(f"{self.name} has bounds for {box.dim} variables, but dim={dim}.")
-        if options["optimum"] is not None:
-            optimum = real("optimum", options["optimum"])
-        args = options["args"] if isinstance(options["args"], dict) else listed(options["args"])
-        vectorized = flag("vectorized", options["vectorized"])
-        checked = {"bounds": bounds, "optimum": optimum, "vectorized": vectorized, "args": args}
-        return box.dim, storable(checked), "value" if optimum is None else "error"
+    def take(self, key: str, default: Any = None) -> Any:
+        """Remove a key that is no setting, and return its value."""
+        return self.entry.pop(key, self.file.pop(key, default))
 
 
-def storable(values: dict[str, Any]) -> dict[str, Any]:
-    try:
-        return json.loads(json.dumps(values, default=lambda array: array.tolist()))
-    except (AttributeError, TypeError):
-        raise InputError(
-            f"a study's settings must be numbers, text or lists: {values!r:.200}"
-        ) from None
-
-
-def per_dimension(value: Any, dim: int) -> Any:
-    """Counts may be written as multiples of the dimension, like 10000*D."""
-    multiple = isinstance(value, str) and re.fullmatch(
-        r"\s*(\d+\.?\d*(?:e\d+)?)\s*\*\s*D\s*", value
-    )
-    return float(multiple[1]) * dim if multiple else value
-
-
+@dataclass(frozen=True)
 class Components:
-    def __init__(self, configs: Configs) -> None:
-        self._configs = configs
+    configs: Configs
+    code: UserCode
+    interpolator: Interpolator
+    command_line: Layer  # for its `files`, which a snapshot needs from the start
+    added: Sequence[str]  # the problem's keys that it gives with a +
+    lookup: Lookup  # for a ${...} that is needed before there are cells
 
-    def _entries(self, group: str, given: Any, known: list[str], within: Any = ()) -> list[Any]:
-        """Expand lists, globs and config files into (entry, what its files say) pairs."""
+    def now(self, value: Any) -> Any:
+        return settled(value, self.lookup) if isinstance(value, Deferred) else value
+
+    def algorithms(self, given: Any, labels: Sequence[str] = ()) -> list[AlgorithmEntry]:
+        """`labels` are further names to suggest for an unknown one."""
+        return [self._algorithm(mention) for mention in self._expanded("algorithm", given, labels)]
+
+    def problems(self, given: Any, labels: Sequence[str] = ()) -> list[ProblemEntry]:
+        return [self._problem(mention) for mention in self._expanded("problem", given, labels)]
+
+    def _algorithm(self, mention: _Mention) -> AlgorithmEntry:
+        what, files = mention.what, self._files(mention, self.command_line.settings)
+        definition: Algorithm | OwnAlgorithm
+        if isinstance(what, str) and what in list_algorithms():
+            name, definition = what, get_algorithm(what)
+        else:
+            definition = self.code.algorithm(what, files)
+            name = _short_name(what, definition.snapshot)
+        if isinstance(what, Target):  # delab builds it in any case
+            mention.take("_partial_")
+            mention.take("_convert_")
+        label = _label(mention.take("label", mention.take("name", name)))
+        file, entry = (Layer(settings=sweeping(said)) for said in (mention.file, mention.entry))
+        return AlgorithmEntry(name, label, mention.choice or name, definition, file, entry)
+
+    def _problem(self, mention: _Mention) -> ProblemEntry:
+        what, files = mention.what, self._files(mention, self.command_line.options)
+        label, own = mention.take("label"), None
+        takes: tuple[str, ...]
+        if isinstance(what, str) and what in _SHIPPED["problem"]:
+            if what in bbob.NAMES:
+                bbob.revision()  # which fails without ioh
+            name, takes = what, ("dim", "instance" if what in bbob.NAMES else "noise")
+            if what in DEFINITIONS and DEFINITIONS[what].is_constrained:
+                takes += ("constraint_repair",)
+            if label not in (None, mention.choice, name):
+                _warn_of_unused(name, "label")
+            label = None
+        else:
+            own = self.code.problem(what, files, [*mention.file, *mention.entry, *self.added])
+            name, takes = _short_name(what, own.snapshot), (*OWN_PROBLEM, *(own.parameters or ()))
+            if "name" in mention.file | mention.entry and "name" not in takes:  # beside _target_
+                label = label or mention.take("name")
+        file, entry = (self._layer(said, takes, name) for said in (mention.file, mention.entry))
+        # Only a file's options are defaults. Its budget is as much the problem's as its entry's.
+        entry = merged([replace(file, options={}), entry])
+        label = name if label is None else _label(label)
+        choice, defaults = mention.choice or name, Layer(options=file.options)
+        return ProblemEntry(name, label, choice, own, takes, defaults, entry)
+
+    def _layer(self, said: Values, takes: tuple[str, ...], name: str) -> Layer:
+        options = sweeping(said, literal=(*WHOLE_LISTS, "algorithm"))
+        protocol = {key: options.pop(key) for key in PROTOCOL if key in said and key not in takes}
+        settings = {} if "algorithm" in takes else self.now(options.pop("algorithm", {}))
+        if not isinstance(settings, dict):
+            raise InputError(f"`algorithm` under {name} must hold settings, as key: value.")
+        return Layer(sweeping(settings), options, protocol)
+
+    def _files(self, mention: _Mention, typed: Values) -> list[str]:
+        files = settled(typed.get("files", mention.take("files")), self.lookup)
+        if files is None or files is ABSENT:
+            return list(mention.needs)
+        if isinstance(mention.what, str) and ":" not in mention.what and "files" not in typed:
+            _warn_of_unused(mention.what, "files")
+        return [*map(str, listed(files)), *mention.needs]
+
+    def _expanded(
+        self, side: str, given: Any, labels: Sequence[str], within: tuple[str, ...] = ()
+    ) -> Iterator[_Mention]:
+        """`within` are the config files that have led here."""
+        given = self.now(given)
         if isinstance(given, Glob):
-            files = [] if group == "problem" else self._configs.options(group)
-            if not (names := given.filter(sorted({*known, *files}))):
-                raise InputError(f"the glob of {given.include} matches no {group}.")
-            given = names
+            given = self._matching(side, given)
         if isinstance(given, list | tuple):
-            return [pair for item in given for pair in self._entries(group, item, known, within)]
-        entry = dict(given) if isinstance(given, dict) else {"name": given}
-        name = entry.get("name")
-        if isinstance(name, list | tuple):
-            return self._entries(group, [entry | {"name": n} for n in name], known, within)
-        if name is None:
-            raise InputError(f"each {group} needs a `name`; this has none: {given!r:.200}.")
-        if isinstance(name, str) and name in self._configs.options(group) and name not in within:
-            file = self._configs.option(group, name)
-            inner = self._entries(group, {"name": file.get("name", name)}, known, (*within, name))
-            rest = {key: value for key, value in file.items() if key != "name"}
-            label = {"label": name} if len(inner) == 1 and inner[0][0]["name"] != name else {}
-            return [(entry | {"name": e["name"]}, said | label | rest) for e, said in inner]
-        if not (callable(name) or isinstance(name, Algorithm) or name in known or ":" in str(name)):
-            raise unknown(group, name, dict.fromkeys([*known, *self._configs.options(group)]))
-        return [(entry, {})]
-
-    def _capture(self, what: Any, files: Any = ()) -> tuple[str, Source, Any]:
-        source = capture(what, self._configs.code_folders(), map(str, listed(files)))
-        try:
-            loaded = source.load()
-        except InputError:
-            raise
-        except (Exception, SystemExit) as error:
-            raise InputError(f"loading {what} failed with {describe(error)}") from None
-        return Path(what).name if isinstance(what, str) else source.attribute, source, loaded
-
-    def algorithms(self, given: Any) -> list[AlgorithmEntry]:
-        found = []
-        for entry, file in self._entries("algorithm", given, list_algorithms()):
-            name, source = entry.pop("name"), None
-            definition = name
-            if name not in list_algorithms():
-                name, source, definition = self._capture(name)
-                if not isinstance(definition, Algorithm | type):
-                    raise InputError(f"{name} must be a class with ask and tell, or an Algorithm.")
-            label = text("label", entry.pop("label", file.pop("label", name)))
-            settings = sweeping(file), sweeping(entry)
-            found.append(AlgorithmEntry(name, label, resolve(definition), source, *settings))
-        return found
-
-    def problems(self, given: Any) -> list[ProblemEntry]:
-        found, bbob = [], None
-        for entry, file in self._entries("problem", given, list_problems() + BBOB):
-            options = sweeping(file | entry, literal=("bounds", "args", "files", "checkpoints"))
-            name, files, label = (
-                options.pop("name"),
-                options.pop("files", ()),
-                options.pop("label", None),
-            )
-            if name in list_problems():
-                found.append(ProblemEntry(name, None, options, ("dim", "noise")))
-            elif name in BBOB:
-                bbob = bbob or self._bbob()
-                found.append(ProblemEntry(name, bbob, options, ("dim", "instance")))
+            for item in given:
+                yield from self._expanded(side, item, labels, within)
+            return
+        entry = _as_entry(given)
+        key = _naming_key(entry)
+        what = self.now(entry.pop(key, None))
+        if key == "command":
+            program, files = program_of(settled(what, self.lookup), self.configs.code_folders())
+            yield _Mention(program, "", entry, {"workdir": "evaluation", "parallel": True}, files)
+            return
+        if isinstance(what, str) and ", " in what and ":" not in what:  # a list without brackets
+            what = [name.strip() for name in what.split(",")]
+        if isinstance(what, list | tuple):
+            yield from self._expanded(side, [entry | {key: item} for item in what], labels, within)
+        elif what is None:
+            raise InputError(f"each {side} needs a `name`; this has none: {given!r:.200}.")
+        elif key == "_target_":
+            yield _Mention(Target(what) if isinstance(what, str) else what, "", entry)
+        elif callable(what) or isinstance(what, Algorithm):
+            yield _Mention(what, "", entry)
+        else:
+            name = self._spelled(side, what, labels)
+            if name in self.configs.options(side) and name not in within:
+                yield from self._from_file(side, name, entry, within)
+            elif name in _SHIPPED[side] or ":" in name:
+                yield _Mention(name, name, entry)
             else:
-                name, source, objective = self._capture(name, files)
-                if not callable(objective):
-                    raise InputError(f"{name} is not a function.")
-                name = name if label is None else text("label", label)
-                if name in list_problems() + BBOB:
-                    raise InputError(f"{name} is a shipped problem; give yours another name.")
-                found.append(ProblemEntry(name, source, options, tuple(_OWN_OPTIONS)))
-        return found
+                raise InputError(f"{side}/{name}.yaml needs a `name` other than its own.")
 
-    def _bbob(self) -> Source:
-        try:
-            import ioh  # noqa: F401
-        except ImportError:
-            raise InputError("the BBOB problems need the package ioh: pip install ioh") from None
-        return capture("ioh:get_problem", [])
+    def _from_file(
+        self, side: str, name: str, entry: Values, within: tuple[str, ...]
+    ) -> Iterator[_Mention]:
+        file = self.interpolator.read(self.configs.option(side, name), side, is_entry=True)
+        key = _naming_key(file)
+        inner = list(self._expanded(side, {key: file.pop(key, name)}, (), (*within, name)))
+        is_alias = len(inner) == 1 and inner[0].what != name
+        for mention in inner:
+            said = mention.file | mention.entry | ({"label": name} if is_alias else {})
+            yield replace(mention, choice=name, entry=dict(entry), file=merged_values([said, file]))
+
+    def _spelled(self, side: str, given: Any, labels: Sequence[str]) -> str:
+        """L-SHADE is lshade, and cec2005_f1 is cec2005_f01."""
+        if isinstance(given, str) and (given in _SHIPPED[side] or ":" in given):
+            return given
+        known = dict.fromkeys([*_SHIPPED[side], *self.configs.options(side)])
+        if isinstance(given, str) and given in known:
+            return given
+        alike = [name for name in known if simplified(name) == simplified(given)]
+        if len(alike) == 1 and isinstance(given, str):
+            return alike[0]
+        if str(given).endswith(".py"):
+            raise InputError(f"which {side} in {given}? Write {given}:NAME.")
+        raise unknown(side, given, [*labels, *known], more=f"`delab list {side}s`")
+
+    def _matching(self, side: str, glob: Glob) -> list[str]:
+        files = [] if side == "problem" else self.configs.options(side)
+        if not (names := glob.filter(sorted({*_SHIPPED[side], *files}))):
+            raise InputError(f"the glob of {glob.include} matches no {side}.")
+        return names
 
 
-def text(name: str, value: Any) -> str:
-    if not isinstance(value, str | int) or isinstance(value, bool):
-        raise InputError(f"{name} must be text, not {value!r}; put it in quotes.")
-    plain = unicodedata.normalize("NFC", str(value).strip())  # an accent has two spellings
-    if not 0 < len(plain) <= 100 or {"Cc", "Cs"} & set(map(unicodedata.category, plain)):
-        raise InputError(f"{name} must be 1 to 100 printable characters, not {value!r:.120}.")
-    return plain
+def _naming_key(entry: Values) -> str:
+    return next((key for key in ("_target_", "command") if key in entry), "name")
+
+
+def _as_entry(given: Any) -> Values:
+    entry = dict(given) if isinstance(given, dict) else {"name": given}
+    if isinstance(entry.get("name"), dict) and "_target_" in entry["name"]:
+        return entry.pop("name") | entry
+    is_altered = entry.keys() & {*WHOLE_LISTS, "optimum", "label", "maximize", "equality_tol"}
+    if not is_altered and (shipped := _as_shipped(entry.get("name"))):
+        return shipped | entry | {"name": shipped["name"]}
+    return entry
+
+
+def _as_shipped(problem: Any) -> Values:
+    """The entry of the shipped problem that this object is, if it is one."""
+    if isinstance(problem, Problem) and problem.name in DEFINITIONS:
+        definition, usual = DEFINITIONS[problem.name], get_problem(problem.name, problem.dim)
+        facts = [
+            (p.lower.tolist(), p.upper.tolist(), p.bounded, p.optimum, p.bias)
+            for p in (problem, usual)
+        ]
+        if facts[0] == facts[1] and getattr(problem.build, "func", None) is usual.build.func:  # type: ignore[attr-defined]
+            noise = {"noise": problem.noisy} if definition.noisy else {}
+            return {"name": problem.name, "dim": problem.dim} | noise
+    if is_ioh_problem(problem) and type(problem).__base__.__name__ == "BBOB":  # type: ignore[union-attr]
+        about = problem.meta_data
+        name = bbob.NAMES[about.problem_id - 1]
+        return {"name": name, "dim": about.n_variables, "instance": about.instance}
+    return {}
+
+
+def _label(given: Any) -> str | Deferred:
+    return given if isinstance(given, Deferred) else text("label", given)
+
+
+def _short_name(given: Any, snapshot: Snapshot) -> str:
+    if isinstance(given, Target):
+        given = given.path
+    return Path(given).name if isinstance(given, str) else snapshot.attribute
+
+
+def _warn_of_unused(name: str, key: str) -> None:
+    warn_once(f"{name} is shipped with delab, so its `{key}` is not used.")

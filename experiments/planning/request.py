@@ -1,168 +1,157 @@
-"""What a command asks for: the composed config with the overrides applied, and checked."""
+"""What a command asks for: its study, typed and picked from, and how to run it."""
 
-import os
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
-from de_core.errors import InputError, flag, real, unknown, whole
-from experiments.planning.components import text
-from experiments.planning.configs import Configs, resolved
-from experiments.planning.overrides import Sweep
+import numpy as np
+
+from de_core.errors import InputError, flag, real, unknown
+from experiments.competitions import COMPETITIONS
+from experiments.planning import options, unused
+from experiments.planning.composition import Composition
+from experiments.planning.drafts import pairings
+from experiments.planning.interpolation import settled
+from experiments.planning.keys import PROTOCOL, SIDES, WHOLE_STUDY
+from experiments.planning.merging import updated
+from experiments.planning.picking import pick
+from experiments.planning.plan import check_size
+from experiments.planning.reading import Reader
+from experiments.planning.study import Study
+from experiments.planning.user_code import UserCode
+from experiments.planning.values import ABSENT, Interval, Values, is_scalar, mapped, text, unquoted
 from tracking.credentials import redact
-
-GROUPS = ("study", "tune", "cluster", "tracking")
-SIDES = ("algorithm", "problem")
-_SECTIONS = {
-    "cluster": ("mode", "address", "token_file", "workers", "cpus_per_run"),
-    "tracking": ("enabled", "uri", "runs"),
-    "tune": ("trials", "batch", "check_runs", "space"),
-}
-_KEYS = (
-    *("name", "runs", "budget", "checkpoints", "target", "stop_at_target", "seed", "time_limit"),
-    *(
-        "algorithms",
-        "problems",
-        "parts",
-        "paper",
-        "reference",
-        "report",
-        "keep",
-        *SIDES,
-        *_SECTIONS,
-    ),
-)
-
-
-@dataclass(frozen=True)
-class ClusterOptions:
-    mode: str
-    address: str | None
-    token_file: str | None
-    workers: int | None
-    cpus_per_run: int
-
-
-@dataclass(frozen=True)
-class TrackingOptions:
-    enabled: bool
-    uri: str | None
-    runs: bool
 
 
 @dataclass(frozen=True)
 class Request:
     name: str
-    config: dict[str, Any]
-    overrides: dict[str, Any]  # these also win over what a study says per problem
-    configs: Configs
-    cluster: ClusterOptions
-    tracking: TrackingOptions
+    studies: list[Study]  # one, unless a helper key is swept
+    cluster: options.ClusterOptions
+    tracking: options.TrackingOptions
+    tune: options.TuneOptions | None
     time_limit: float | None
-
-    def shown(self) -> dict[str, Any]:
-        """The config as it may be printed and stored: plain values, and no credentials."""
-        chosen = {key: value for key, value in self.overrides.items() if key.startswith(SIDES)}
-        return _plain(self.config | {"name": self.name, "overrides": chosen})
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_plain, value))
-    if isinstance(value, int | float | None):
-        return value
-    return redact(str(getattr(value, "__name__", value)))
+    keep: bool
+    report: bool
+    reference: str | None
+    paper: str | None
+    shown: Values  # the config as it may be printed and stored: plain values, and no credentials
+    composition: Composition
+    code: UserCode
 
 
-def study_name(value: Any) -> str:
-    """A name that is safe as a folder within the results folder."""
-    name = text("a study's name", value)
-    reserved = name.startswith(".") or name.lower().startswith(("results.db", "mlflow.db"))
-    if reserved or set(name) & set("/\\") or len(name.encode()) > 200:
-        raise InputError(
-            f"{name!r} cannot name a study: it must be a plain folder name, without / or \\, "
-            "and not start with a dot, results.db or mlflow.db."
-        )
-    return name
+def read_studies(composition: Composition, code: UserCode) -> list[Study]:
+    return [_study(composition, config, code) for config in composition.configs_of_sweep()]
 
 
-def compose(overrides: dict[str, Any], configs: Configs) -> Request:
-    choices = {group: overrides[group] for group in GROUPS if group in overrides}
-    for group, option in choices.items():
-        if isinstance(option, list):
-            raise InputError(f"{group} cannot be swept; give one of {option}.")
-    config = configs.main({group: str(option) for group, option in choices.items()})
-    for key, value in overrides.items():
-        section, _, rest = key.partition(".")
-        if section not in _KEYS and key not in choices:
-            raise unknown("key", key, (*_KEYS, "study"))
-        if section in _SECTIONS and rest:
-            *path, last = key.split(".")
-            place = config
-            for step in path:
-                place[step] = place[step] if isinstance(place.get(step), dict) else {}
-                place = place[step]
-            place[last] = _builtin(key, value)
-        elif rest and section not in SIDES:
-            raise InputError(f"{section} has no keys within it, so {key} cannot be set.")
-        elif section not in SIDES and key not in choices and key not in ("name", "reference"):
-            config[key] = _builtin(key, value)
-    config = resolved(config) | {k: overrides[k] for k in ("name", "reference") if k in overrides}
-    for key in config.keys() - set(_KEYS):
-        raise unknown("key", key, _KEYS)
-    for section, keys in _SECTIONS.items():
-        if not isinstance(config.get(section, {}), dict):
-            raise InputError(
-                f"in a file, choose a {section} with `defaults: [override /{section}: X]`."
-            )
-        for key in config.get(section, {}).keys() - set(keys):
-            raise unknown(f"{section} key", key, keys)
-    for key in ("report", "keep"):
-        flag(key, config[key])
-    name = choices.get("study", choices.get("tune", "default"))
-    limit = config["time_limit"]
+def _study(composition: Composition, config: Values, code: UserCode) -> Study:
+    reader = Reader(composition, config, code)
+    unpicked = reader.study()
+    study = pick(unpicked, reader.overrides, reader.components)
+    replaced = reader.components.algorithms(composition.replaced.get("algorithm", []))
+    referenced = {".".join(key.split(".")[:2]) for key in reader.referenced}
+    study = replace(study, referenced=frozenset(referenced))
+    unused.check_top_level(config, study, reader.referenced, composition)
+    if study.algorithms and study.problems:
+        unused.check_entries(study, unpicked, replaced)
+        unused.check_targets(study, reader.overrides)
+    return study
+
+
+def make_request(composition: Composition, results: Path | None) -> Request:
+    code = UserCode(composition.configs.code_folders(), results)
+    try:
+        code.isolation.defaults["OMP_NUM_THREADS"] = _threads(composition)
+        return _request(composition, code)
+    except BaseException:
+        code.isolation.close()
+        raise
+
+
+def _threads(composition: Composition) -> str:
+    """As many as Ray would give a run, since their number can alter the last digits of a sum.
+
+    The config is not yet checked: that needs the user's code, whose process needs this number.
+    """
+    cluster = composition.config_of_all().get("cluster")
+    cpus = str(unquoted(cluster.get("cpus_per_run"))) if isinstance(cluster, dict) else ""
+    return cpus if cpus.isdecimal() else "1"
+
+
+def _request(composition: Composition, code: UserCode) -> Request:
+    studies = read_studies(composition, code)
+    reader = Reader(composition, composition.config_of_all(), code)
+    said = {key: reader.config.get(key) for key in WHOLE_STUDY}
+    said = settled(said, cache(partial(_in_all_cells, studies, code)))
+    said["name"] = options.study_name(said["name"])
+    limit, reference = unquoted(said["time_limit"]), said["reference"]
+    if said["competition"] not in (None, *COMPETITIONS):
+        raise unknown("competition", said["competition"], COMPETITIONS)
+    tracking = options.tracking_options(said["tracking"])
+    if tracking.uri and said["tracking"].get("uri"):  # so that `delab sync` finds a relative path
+        said["tracking"] = said["tracking"] | {"uri": tracking.uri}
     return Request(
-        study_name(name if config["name"] is None else config["name"]),
-        config,
-        overrides,
-        configs,
-        _cluster(config["cluster"]),
-        tracking_options(config["tracking"]),
-        None if limit is None else real("time_limit", limit, 0.001, 1e8),
+        name=said["name"],
+        studies=studies,
+        cluster=options.cluster_options(said["cluster"]),
+        tracking=tracking,
+        tune=None if said["tune"] is None else options.tune_options(said["tune"]),
+        time_limit=None if limit is None else real("time_limit", limit, 0.001, 1e8),
+        keep=flag("keep", unquoted(said["keep"])),
+        report=flag("report", unquoted(said["report"])),
+        reference=None if reference is None else text("reference", reference),
+        paper=said["paper"],
+        shown=_shown(reader, said),
+        composition=composition,
+        code=code,
     )
 
 
-def _builtin(key: str, value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if not isinstance(value, Sweep | list | tuple | range | dict | str | int | float | None):
-        raise InputError(f"{key} cannot be {value!r:.80}.")
+def _in_all_cells(studies: list[Study], code: UserCode, key: str) -> Any:
+    """For the study's name and the like: the cells' one value, or their values as "10,20"."""
+    key = key.removeprefix(".")
+    values = [study.top.select(key) for study in studies]
+    if not all(map(is_scalar, values)):
+        found = []
+        for pairing in (pairing for study in studies for pairing in pairings(study)):
+            fixed = {
+                k: v for k, v in pairing.values.settings.items() if not isinstance(v, Interval)
+            }
+            found.append(replace(pairing, values=replace(pairing.values, settings=fixed)))
+        check_size(found)
+        values = [draft.lookup(key) for pairing in found for draft in pairing.drafts(code)]
+    distinct = {str(value): value for value in values if value is not ABSENT}
+    return ",".join(distinct) if len(distinct) > 1 else next(iter(distinct.values()), ABSENT)
+
+
+def _shown(reader: Reader, whole_study: Values) -> Values:
+    config = reader.config | {k: v for k, v in whole_study.items() if k in reader.config}
+    typed = {}
+    for override in reader.overrides:
+        value = ABSENT if override.deletes else override.value
+        if override.head in SIDES:
+            typed["~" * override.deletes + override.key] = override.value
+        if override.head in PROTOCOL or override.key not in SIDES:
+            with suppress(InputError):  # as where `algorithm` is a name, and has no keys
+                config = updated(config, override.key, value)
+
+    def shown(leaf: Any, _: Any) -> Any:
+        with suppress(InputError):  # what differs between cells is shown as it was written
+            leaf = settled(leaf, reader.lookup)
+        return plain(leaf)
+
+    return plain(mapped(config | {"overrides": typed}, shown))
+
+
+def plain(value: Any) -> Any:
     if isinstance(value, dict):
-        return dict(value)
-    return list(value) if isinstance(value, Sweep | tuple | range) else value
-
-
-def _cluster(options: dict[str, Any]) -> ClusterOptions:
-    mode, address, workers = (options.get(key) for key in ("mode", "address", "workers"))
-    if mode not in (modes := ("auto", "serial", "local", "remote")):
-        raise unknown("cluster mode", mode, modes)
-    if address and mode != "remote":
-        raise InputError("cluster.address is for cluster=remote.")
-    if mode == "remote" and not (address := address or os.environ.get("RAY_ADDRESS")):
-        raise InputError("cluster=remote needs cluster.address=HOST:PORT, or RAY_ADDRESS.")
-    return ClusterOptions(
-        mode,
-        address and str(address),
-        options.get("token_file"),
-        None if workers is None else whole("cluster.workers", workers, 1, 100_000),
-        whole("cluster.cpus_per_run", options.get("cpus_per_run", 1), 1, 4096),
-    )
-
-
-def tracking_options(options: dict[str, Any]) -> TrackingOptions:
-    uri = options.get("uri") or os.environ.get("MLFLOW_TRACKING_URI") or None
-    if uri is not None and "://" not in str(uri) and uri != "databricks":
-        raise InputError("tracking.uri must be a URI, such as http://host:5000.")
-    enabled, runs = (flag(f"tracking.{key}", options.get(key, True)) for key in ("enabled", "runs"))
-    return TrackingOptions(enabled, uri, runs)
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    if type(value) in (int, float, bool, type(None)):
+        return value
+    if isinstance(value, np.number | np.bool_):
+        return plain(value.item())
+    return redact(str(getattr(value, "__name__", value)))

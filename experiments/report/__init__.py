@@ -6,13 +6,17 @@ import de_core
 from tracking.records import digest
 from tracking.store import Store
 
+_REVISION = 4  # raise it when verdicts change, so that reports are written anew
+
 
 def _state(store: Store, name: str) -> str:
     study = store.study(name)
     cells = [(c.key, c.label, c.runs, store.done(c), len(store.failures(c))) for c in study.cells]
     config = study.config
-    choices = config.get("paper"), config.get("reference"), study.info.get("trials")
-    return digest([de_core.__version__, cells, choices])
+    choices = [*map(config.get, ("paper", "competition", "reference")), study.info.get("trials")]
+    if "trials" in study.info and (check := f"{name}-check") in store.names():
+        choices.append(_state(store, check))
+    return digest([de_core.__version__, _REVISION, cells, choices])
 
 
 def write_report(store: Store, name: str) -> Path:

@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,24 +11,36 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from experiments.analysis.comparison import Comparison
+from experiments.analysis.ranking import MOST_COMPARED
 from experiments.analysis.results import FLOOR, Sample
-from experiments.analysis.significance import ALPHA, critical_difference
-from experiments.report.panels import Plot, drawable, grid, scale, spans_decades, styles
-from experiments.report.tables import shown
+from experiments.analysis.significance import ALPHA
+from experiments.report import names
+from experiments.report.panels import Plot, drawable, grid, line, scale, spans_decades, styles
+from experiments.report.verdicts import shown
 from tracking.records import as_text, is_number, main_sweep, statistics
 
 _MOST_PROBABILITY_PLOTS = 4
 
 
-def plots(c: Comparison) -> Iterator[Plot]:
+def plots(c: Comparison, printed: names.Names) -> Iterator[Plot]:
+    for plot in _plots(c, printed):
+        for legend in plot.figure.legends:
+            for text in legend.get_texts():
+                text.set_text(printed(text.get_text()))
+        yield replace(plot, title=printed(plot.title))
+
+
+def _plots(c: Comparison, printed: names.Names) -> Iterator[Plot]:
     style = styles(shown(c))
     panels: dict[str, list[Sample]] = defaultdict(list)
     for sample in c.samples:
         if sample.cell.variant in style:
-            panels[sample.cell.instance].append(sample)
+            panels[printed(sample.cell.instance)].append(sample)
     if len(c.complete) > 1 and len(c.variants) > 1:
-        yield _critical_difference(c)
-    yield from _sweep(c)
+        yield _critical_difference(c, printed)
+    yield from _sweep(c, printed)
+    if constrained := _having(panels, lambda sample: sample.cell.is_constrained):
+        yield _feasibility(constrained, style)
     yield _convergence(panels, style)
     yield _boxes(panels, style)
     if timed := _having(panels, lambda sample: sample.has_target):
@@ -50,64 +64,100 @@ def _moves(signal: Any) -> bool:
 
 
 def _used(panels: dict[str, list[Sample]], style: dict[str, Any]) -> dict[str, Any]:
-    names = {sample.cell.variant for found in panels.values() for sample in found}
-    return {name: look for name, look in style.items() if name in names}
+    used = {sample.cell.variant for found in panels.values() for sample in found}
+    return {name: look for name, look in style.items() if name in used}
 
 
 def _floored(sample: Sample, values: Any) -> Any:
-    return drawable(np.maximum(values, FLOOR) if sample.cell.measure == "error" else values)
+    """As they are drawn, in the user's sign."""
+    is_error = sample.cell.measure == "error"
+    return drawable(np.maximum(values, FLOOR) if is_error else sample.cell.sign * np.array(values))
 
 
-def _line(axes: Axes, x: Any, y: Any, style: dict[str, Any]) -> None:
-    """With a few markers, spread evenly along x."""
-    marked = np.searchsorted(x, np.linspace(0.2, 1, 5) * x[-1]).clip(max=len(x) - 1)
-    axes.plot(x, y, markevery=sorted(set(marked.tolist())), **style)
+def _while_running(sample: Sample) -> Any:
+    """Which of its counts some run has come to, within the budget."""
+    return sample.counts <= min(sample.spent.max(), sample.cell.spec["budget"])
+
+
+def convergence_note(samples: list[Sample]) -> str:
+    note = "The median of the best so far, and its quartiles."
+    if any(sample.cell.measure == "error" for sample in samples):
+        note += f" Errors stop at {FLOOR:g}."
+    if any(sample.cell.is_constrained for sample in samples):
+        note += " A curve begins once most of its runs are feasible."
+    return note
+
+
+def has_curves(samples: list[Sample]) -> bool:
+    return any(np.isfinite(_floored(s, s.quartiles[1])).any() for s in samples)
+
+
+def draw_convergence(axes: Axes, samples: list[Sample], style: dict[str, Any]) -> None:
+    if not has_curves(samples):
+        axes.text(0.5, 0.5, "no median is finite", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    late = []
+    end = max(s.counts[_while_running(s)].max(initial=0) for s in samples)
+    for s in samples:
+        kept, look = _while_running(s), style[s.cell.variant]
+        counts, (low, median, high) = s.counts[kept], (_floored(s, q[kept]) for q in s.quartiles)
+        axes.fill_between(counts, low, high, color=look["color"], alpha=0.12, linewidth=0)
+        line(axes, counts, median, look)
+        late += [curve[counts >= min(end / 50, counts.max(initial=0))] for curve in (low, high)]
+    values = np.concatenate(late)
+    values = values[np.isfinite(values)]
+    log = spans_decades(values)
+    scale(axes, "y", log)
+    scale(axes, "x", False)
+    if len(values) and not log and np.ptp(values) > 1e-9 * np.abs(values).max():
+        # The first evaluations are far worse than the rest, and would flatten it.
+        axes.set_ylim(values.min() - 0.05 * np.ptp(values), values.max() + 0.05 * np.ptp(values))
+    axes.set_ylabel(samples[0].cell.shows)
 
 
 def _convergence(panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot:
-    def draw(axes: Axes, samples: list[Sample]) -> None:
-        late = []
-        for s in samples:
-            low, median, high = (_floored(s, curve) for curve in s.quartiles)
-            look = style[s.cell.variant]
-            axes.fill_between(s.counts, low, high, color=look["color"], alpha=0.12, linewidth=0)
-            _line(axes, s.counts, median, look)
-            late += [curve[s.counts >= s.counts[-1] / 50] for curve in (low, high)]
-        values = np.concatenate(late)
-        values = values[np.isfinite(values)]
-        log = spans_decades(values)
-        scale(axes, "y", log)
-        scale(axes, "x", False)
-        if len(values) and not log and np.ptp(values) > 1e-9 * np.abs(values).max():
-            # The first evaluations are far worse than the rest, and would flatten it.
-            axes.set_ylim(
-                values.min() - 0.05 * np.ptp(values), values.max() + 0.05 * np.ptp(values)
-            )
-        axes.set_ylabel(samples[0].cell.measure)
+    figure = grid(panels, partial(draw_convergence, style=style), style, "evaluations")
+    note = convergence_note([sample for samples in panels.values() for sample in samples])
+    return Plot("convergence", "Convergence", note, figure)
 
-    note = f"The median of the best so far, and its quartiles. Errors stop at {FLOOR:g}."
-    return Plot("convergence", "Convergence", note, grid(panels, draw, style, "evaluations"))
+
+def _feasibility(panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot:
+    def draw(axes: Axes, samples: list[Sample]) -> None:
+        for s in samples:
+            axes.step(
+                s.counts,
+                np.asarray(s.feasible),
+                where="post",
+                markevery=10,
+                **style[s.cell.variant],
+            )
+        scale(axes, "x", True)
+        axes.set(ylim=(-0.03, 1.03), ylabel="share of runs")
+
+    note = "The share of runs that have found a feasible point. In the other figures, an "
+    note += "infeasible run ranks last and is not drawn."
+    figure = grid(panels, draw, _used(panels, style), "evaluations")
+    return Plot("feasibility", "Feasibility", note, figure)
 
 
 def _boxes(panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot:
     numbers = {name: i for i, name in enumerate(style, 1)}
 
     def draw(axes: Axes, samples: list[Sample]) -> None:
-        found = [statistics(_floored(s, np.minimum(s.at(), 9e149))) for s in samples]
+        found = [statistics(s.at()) for s in samples]
         x = [numbers[s.cell.variant] for s in samples]
         best, q1, median, q3, worst = (
-            [f[name] for f in found] for name in ("best", "q1", "median", "q3", "worst")
+            [float(_floored(s, figures[name])) for s, figures in zip(samples, found, strict=True)]
+            for name in ("best", "q1", "median", "q3", "worst")
         )
-        worst = np.where(np.array(worst) < 9e149, worst, np.nan).tolist()
         colours = [style[s.cell.variant]["color"] for s in samples]
         axes.vlines(x, best, worst, colours, linewidth=1)
-        axes.vlines(
-            x, q1, np.where(np.array(q3) < 9e149, q3, np.nan), colours, linewidth=8, alpha=0.6
-        )
-        axes.plot(x, np.where(np.array(median) < 9e149, median, np.nan), "k_", markersize=9)
+        axes.vlines(x, q1, q3, colours, linewidth=8, alpha=0.6)
+        axes.plot(x, median, "k_", markersize=9)
         scale(axes, "y", spans_decades(best + worst))
         axes.set(xticks=list(numbers.values()), xlim=(0.4, len(numbers) + 0.6))
-        axes.set_ylabel(samples[0].cell.measure)
+        axes.set_ylabel(samples[0].cell.shows)
 
     legend = {f"{numbers[n]}: {n}": {"color": s["color"], "linewidth": 6} for n, s in style.items()}
     note = "Final results: the median, the quartiles, and whiskers to the best and the worst."
@@ -133,7 +183,8 @@ def _successes(panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot:
 def _signal(name: str, panels: dict[str, list[Sample]], style: dict[str, Any]) -> Plot:
     def draw(axes: Axes, samples: list[Sample]) -> None:
         for sample in samples:
-            _line(axes, sample.counts, sample.signals[name], style[sample.cell.variant])
+            kept = _while_running(sample)
+            line(axes, sample.counts[kept], sample.signals[name][kept], style[sample.cell.variant])
         scale(axes, "x", False)
         axes.set(ylabel=name, yticks=[0, 0.5, 1])
 
@@ -156,7 +207,8 @@ def _probabilities(panels: dict[str, list[Sample]]) -> Iterator[Plot]:
 
         def draw(axes: Axes, sample: Sample, style: dict[str, Any] = style) -> None:
             for key, look in style.items():
-                _line(axes, sample.counts, sample.signals[key], look)
+                kept = _while_running(sample)
+                line(axes, sample.counts[kept], sample.signals[key][kept], look)
             scale(axes, "x", False)
             axes.set(ylabel="probability", yticks=[0, 0.5, 1])
 
@@ -167,15 +219,15 @@ def _probabilities(panels: dict[str, list[Sample]]) -> Iterator[Plot]:
         yield Plot(f"probabilities_{i}", title, "The mean over the runs.", figure)
 
 
-def _sweep(c: Comparison) -> Iterator[Plot]:
+def _sweep(c: Comparison, printed: names.Names) -> Iterator[Plot]:
     if not (sweep := main_sweep(sample.cell for sample in c.samples)):
         return
     key, log = sweep
     panels: dict[str, dict[str, list[Sample]]] = defaultdict(lambda: defaultdict(list))
     for s in (s for s in c.samples if is_number(s.cell.swept.get(key))):
-        rest = [f"{k}={as_text(v)}" for k, v in s.cell.swept.items() if k != key]
-        panels[s.cell.instance][" ".join([s.cell.label, *rest])].append(s)
-    style = styles(list(dict.fromkeys(line for lines in panels.values() for line in lines))[:12])
+        rest = [f"{names.setting(k)}={as_text(v)}" for k, v in s.cell.swept.items() if k != key]
+        panels[printed(s.cell.instance)][" ".join([names.label_in_print(s.cell), *rest])].append(s)
+    style = styles(list(dict.fromkeys(name for lines in panels.values() for name in lines))[:12])
 
     def draw(axes: Axes, lines: dict[str, list[Sample]]) -> None:
         drawn = [np.empty(0)]
@@ -187,7 +239,7 @@ def _sweep(c: Comparison) -> Iterator[Plot]:
             )
             axes.plot(x, mean, **style[name])[0].set(linestyle="-")
             axes.plot(x, best, **style[name])[0].set(linestyle=":", markerfacecolor="white")
-            axes.set_ylabel(samples[0].cell.measure)
+            axes.set_ylabel(samples[0].cell.shows)
             drawn += [mean, best]
         scale(axes, "x", log)
         scale(axes, "y", spans_decades(np.concatenate(drawn)))
@@ -197,31 +249,46 @@ def _sweep(c: Comparison) -> Iterator[Plot]:
 
     legend = {name: look | {"linestyle": "-"} for name, look in style.items()}
     note = "Solid: the mean of the final results. Dotted: the best run."
-    yield Plot("sweep", f"The result against {key}", note, grid(panels, draw, legend, key))
+    shown_key = names.setting(key)
+    yield Plot(
+        "sweep", f"The result against {shown_key}", note, grid(panels, draw, legend, shown_key)
+    )
 
 
-def _critical_difference(c: Comparison) -> Plot:
-    difference = critical_difference(len(c.variants), len(c.complete))
-    names = c.ranking[:30]
-    ranks = [c.rank[name] for name in names]
-    # The longest stretches of algorithms that all lie within the critical difference.
-    ends = [max(j for j, other in enumerate(ranks) if other - rank < difference) for rank in ranks]
-    bars = [(i, end) for i, end in enumerate(ends) if end > i and (i == 0 or end > ends[i - 1])]
-    margin, height = 0.3 + 0.068 * max(map(len, names)), 0.9 + 0.22 * len(names) + 0.1 * len(bars)
+def _bars(c: Comparison, order: list[str]) -> list[tuple[int, int]]:
+    """The longest stretches of the ranking within which no two differ significantly."""
+    bars: list[tuple[int, int]] = []
+    for first in range(len(order)):
+        last = first
+        while last + 1 < len(order) and all(
+            c.overall.corrected[name, order[last + 1]] >= ALPHA for name in order[first : last + 1]
+        ):
+            last += 1
+        if last > first and not (bars and last <= bars[-1][1]):
+            bars.append((first, last))
+    return bars
+
+
+def _critical_difference(c: Comparison, printed: names.Names) -> Plot:
+    order = c.ranking[:MOST_COMPARED]
+    ranks, bars = [c.rank[name] for name in order], _bars(c, order)
+    margin, height = 0.3 + 0.068 * max(map(len, order)), 0.9 + 0.22 * len(order) + 0.1 * len(bars)
     figure = Figure(figsize=(margin + 6, height))
     axes = figure.add_axes(
         (margin / (margin + 6), 0.45 / height, 5.7 / (margin + 6), 1 - 0.55 / height)
     )
-    rows = np.arange(len(names))
-    axes.vlines(ranks, rows, len(names) + len(bars) / 2, "#bbbbbb", linewidth=0.7)
+    rows = np.arange(len(order))
+    axes.vlines(ranks, rows, len(order) + len(bars) / 2, "#bbbbbb", linewidth=0.7)
     axes.hlines(rows, 1, ranks, "#bbbbbb", linewidth=0.7)
     axes.plot(ranks, rows, "o", color="#332288", markersize=6)
     for row, (first, last) in enumerate(bars):
-        axes.plot([ranks[first], ranks[last]], [len(names) + row / 2] * 2, "k", linewidth=3)
-    axes.set_yticks(rows, names)
-    axes.set(ylim=(len(names) + len(bars) / 2, -0.7), xlabel="mean rank (lower is better)")
+        axes.plot([ranks[first], ranks[last]], [len(order) + row / 2] * 2, "k", linewidth=3)
+    axes.set_yticks(rows, list(map(printed, order)))
+    axes.set(ylim=(len(order) + len(bars) / 2, -0.7), xlabel="mean rank (lower is better)")
     note = (
-        f"Black bars join algorithms whose mean ranks differ by less than {difference:.2f}, "
-        f"the critical difference of Nemenyi's test at {ALPHA:.0%}."
+        "Black bars join algorithms of which no two differ significantly, by the sign test at "
+        f"{ALPHA:.0%} with Holm's correction for all pairs."
     )
-    return Plot("critical_difference", "Critical difference", note, figure)
+    if c.overall.has_too_few_problems:
+        note += " With so few problems, none can."
+    return Plot("critical_difference", "Critical-difference diagram", note, figure)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import NonlinearConstraint
 
 from de_core import InputError, Optimizer, get_problem, list_algorithms, minimize
 from de_core.algorithms import get_algorithm
@@ -112,6 +113,8 @@ def test_a_seed_gives_the_same_run_compiled_from_python_and_by_ask_and_tell(name
 @every_algorithm
 def test_all_start_from_the_same_draws(name):
     ours, theirs = (recorded(a, [(0, 1)] * 3, 8, pop_size=n)[1] for a, n in ((name, 8), ("de", 50)))
+    if get_algorithm(name).defaults().get("latin_hypercube"):  # which keeps their ranks
+        ours, theirs = ours.argsort(axis=0), theirs.argsort(axis=0)
     assert (ours == theirs).all()
 
 
@@ -144,6 +147,7 @@ def test_negative_constant_zero_and_hopeless_objectives(name):
 
 
 @pytest.mark.skipif("NUMBA_BOUNDSCHECK" in os.environ, reason="this is that run")
+@pytest.mark.long
 def test_no_index_is_out_of_bounds(repository):
     here = repository / "tests/de_core"
     chosen = "every_variant or any_accepted or hundred or bad_values or batch_is_its_points"
@@ -153,3 +157,90 @@ def test_no_index_is_out_of_bounds(repository):
         command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout[-3000:]
+
+
+MIXED = {
+    "bounds": [(-0.5, 3.7), (1e-4, 10), (-2, 2), (1, 1000), (-2, 2)],
+    "integrality": [True, False, False, True, False],
+    "log_scale": [False, True, False, True, False],
+}
+
+
+def designed(name, budget, seed=0, **settings):
+    """The result, all points, and those that the objective got."""
+    points, called = [], []
+
+    def limits(X):
+        points.append(X.copy())
+        return np.column_stack([X[:, 0] + X[:, 2], X[:, 2] ** 2 + X[:, 4] ** 2])
+
+    def objective(X):
+        called.append(X.copy())
+        return sphere(X)
+
+    constraint = NonlinearConstraint(limits, [1.5, 1], [np.inf, 1])
+    call = dict(MIXED, algorithm=name, budget=budget, seed=seed, constraints=constraint)
+    result = minimize(objective, vectorized=True, **call, **settings)
+    return result, np.concatenate(points), np.concatenate(called)
+
+
+@every_algorithm
+def test_every_variant_keeps_the_contract_on_a_mixed_constrained_design(name):
+    for settings in variants(name):
+        result, points, called = designed(name, 710, pop_size=20, **settings)
+        assert (result.nfev, len(points), result.objective_calls) == (710, 710, len(called))
+        assert set(points[:, 0]) <= {0, 1, 2, 3}, settings
+        assert (points[:, 3] == points[:, 3].round()).all(), settings
+        lower, upper = np.array(MIXED["bounds"]).T
+        assert ((points >= lower) & (points <= upper)).all(), settings
+        assert (called[:, 0] + called[:, 2] >= 1.5).all(), settings
+        assert (abs(called[:, 2] ** 2 + called[:, 4] ** 2 - 1) <= 1e-4).all(), settings
+        assert result.feasible
+        assert result.fun == sphere(called).min() == sphere(result.x[None])[0]
+        values = np.append(result.population_values, result.trace.value)
+        assert (np.isinf(values) | (values < 2e6)).all(), "a key has leaked"
+
+
+@every_algorithm
+def test_the_end_values_of_an_integer_have_their_share(name):
+    _, points = recorded(name, [(2, 5)] * 30, 100, pop_size=100, integrality=True)
+    _, counts = np.unique(points, return_counts=True)
+    assert abs(counts - 750).max() < 4 * np.sqrt(3000 * 0.25 * 0.75)
+    assert len(counts) == 4
+
+
+@every_algorithm
+def test_ask_and_tell_equals_minimize_on_a_design_even_through_a_pickle(name):
+    result, _, called = designed(name, 900, seed=5, pop_size=20)
+    limits = NonlinearConstraint(
+        lambda x: [x[0] + x[2], x[2] * x[2] + x[4] * x[4]], [1.5, 1], [np.inf, 1]
+    )
+    optimizer = Optimizer(
+        algorithm=name, budget=900, seed=5, pop_size=20, constraints=limits, **MIXED
+    )
+    asked = []
+    while not optimizer.done:
+        asked.append(optimizer.ask())
+        if len(asked) == 4:
+            optimizer = pickle.loads(pickle.dumps(optimizer))
+        optimizer.tell(sphere(asked[-1]))
+    np.testing.assert_array_equal(np.concatenate(asked), called)
+    assert (optimizer.result.fun, optimizer.result.nfev) == (result.fun, 900)
+
+
+@every_algorithm
+@pytest.mark.parametrize("problem", ["cec2006_g05", "engineering_vessel", "engineering_gears"])
+def test_a_compiled_design_equals_the_same_through_python(name, problem):
+    problem, call = get_problem(problem), {"algorithm": name, "budget": 800, "seed": 1}
+    compiled = minimize(problem, **call)
+    through = minimize(
+        lambda x: problem(x),
+        list(zip(problem.lower, problem.upper, strict=True)),
+        constraints=problem.constraints,
+        integrality=problem.integrality,
+        optimum=problem.optimum,
+        **call,
+    )
+    np.testing.assert_array_equal(compiled.trace.value, through.trace.value)
+    np.testing.assert_array_equal(compiled.x, through.x)
+    assert compiled.objective_calls == through.objective_calls

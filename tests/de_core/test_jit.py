@@ -7,9 +7,12 @@ import sys
 import numpy as np
 import pytest
 
-from de_core.jit import Floats, Matrix, Struct, kernel
+from de_core import minimize
+from de_core.algorithms.auto import descents
+from de_core.jit import Floats, Kernel, Matrix, Struct, kernel, team
 from de_core.jit.elementary import asinh, atan2, cos, exp, log, sin
 from de_core.jit.lanes import blocks, row, zeros
+from de_core.operators import descent
 
 
 @kernel
@@ -111,3 +114,35 @@ def test_the_cache_is_used_and_notices_an_edit_in_another_file(repository, tmp_p
     for file in (tmp_path / "cache/delab").iterdir():
         file.write_bytes(file.read_bytes()[:100])
     assert run()[0] == "7.0"
+
+
+def test_a_team_goes_through_kernels_after_those_that_they_call(monkeypatch):
+    monkeypatch.setattr(Kernel, "is_missing", lambda _: True)
+    order = []
+    team._add_missing(descents.ask, order)
+    assert order[-1] is descents.ask
+    assert descent.ask in order  # which it names through a module
+    for place, one in enumerate(order):
+        assert set(team._callees(one)) <= set(order[:place])
+
+
+SHARED_WORK = """
+import de_core, psutil, sys
+from de_core.jit import cache, team
+team._cores, team._PROGRAM = lambda: 2, sys.argv[1] or team._PROGRAM
+own, save = [], cache.KernelCache.save_overload
+cache.KernelCache.save_overload = lambda *args: (own.append(1), save(*args))
+result = de_core.minimize(lambda x: x @ x, [(-5, 5)] * 3, "lshade", budget=500, seed=0)
+files = [file for file in cache.folder().iterdir() if file.suffix != ".lock"]
+print(result.fun, len(files) - len(own) > 1, psutil.Process().children())
+"""
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("helper", ["", "raise SystemExit"], ids=["sound", "broken"])
+def test_helpers_share_the_compiling_and_change_no_number(tmp_path, helper):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    program = [sys.executable, "-c", SHARED_WORK, helper]
+    printed = subprocess.check_output(program, env=environment, text=True)
+    here = minimize(lambda x: x @ x, [(-5, 5)] * 3, "lshade", budget=500, seed=0)
+    assert printed.split() == [str(here.fun), str(not helper), "[]"]

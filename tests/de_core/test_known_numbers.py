@@ -143,3 +143,68 @@ def test_the_success_history_family_matches_an_independent_implementation(name):
     ]
     ours = [r.fun for r in results("cec2005_f10", 25, algorithm=name, budget=budget)]
     assert stats.mannwhitneyu(ours, theirs).pvalue > 1e-3
+
+
+# From the authors' programs, minionpy and Hansen's cma: evaluations to an error of 1e-8.
+@pytest.mark.parametrize(
+    ("settings", "problem", "dim", "theirs"),
+    [
+        ({"algorithm": "rdex"}, "cec2005_f02", 30, (137_600, 1370, 15)),
+        ({"algorithm": "rde26"}, "cec2005_f02", 30, (112_600, 1060, 15)),
+        ({"algorithm": "arrde", "with_bias": False}, "cec2005_f02", 30, (116_800, 880, 8)),
+        ({"algorithm": "cmaes"}, "cec2005_f03", 10, (6220, 1330, 10)),
+        ({"algorithm": "cmaes"}, "cec2005_f05", 10, (7810, 500, 8)),
+    ],
+)
+def test_todays_rivals_reach_the_target_when_their_authors_programs_do(
+    settings, problem, dim, theirs
+):
+    runs = results(problem, 15, dim, target=1e-8, **settings)
+    assert all(run.success for run in runs)
+    assert agrees([run.nfev for run in runs], *theirs)
+
+
+@pytest.mark.parametrize(
+    ("settings", "problem", "theirs"),
+    [
+        ({"algorithm": "rdex"}, "cec2005_f10", (3.4, 1.7, 15)),
+        ({"algorithm": "rde26"}, "cec2005_f10", (5.5, 2.6, 15)),
+        ({"algorithm": "arrde", "with_bias": False}, "cec2005_f10", (10.7, 2.6, 8)),
+        ({"algorithm": "rdex"}, "cec2017_f07", (35.7, 1.5, 25)),
+        ({"algorithm": "rde26"}, "cec2017_f10", (424, 256, 25)),
+    ],
+)
+def test_todays_rivals_end_where_their_authors_programs_do(settings, problem, theirs):
+    assert agrees([run.error for run in results(problem, 15, 30, **settings)], *theirs)
+
+
+def test_arrde_makes_as_many_batches_as_minionpy():
+    problem, batches = get_problem("cec2011_t01"), []
+    bounds = list(zip(problem.lower, problem.upper, strict=True))
+    call = {"budget": 30_000, "seed": 0, "vectorized": True}
+    minimize(lambda X: batches.append(len(X)) or problem(X) + 100, bounds, "arrde", **call)
+    assert (batches[0], len(batches)) == (93, 2909)
+
+
+# Zhao et al. 2022, Table 6. On T07 its figure fits the beta of the dispatch problems.
+@pytest.mark.parametrize(
+    ("problem", "settings", "theirs"),
+    [
+        ("cec2011_t07", {"repair": "centre", "beta": 0.5, "beta_deviation": 0.3}, (0.95, 0.27, 25)),
+        ("cec2011_t13", {"repair": "lower"}, (10.4, 3.1, 25)),
+    ],
+)
+def test_ga_mpc_against_a_third_partys_runs(problem, settings, theirs):
+    runs = results(problem, 10, algorithm="ga_mpc", budget=150_000, **settings)
+    assert agrees([run.fun for run in runs], *theirs)
+
+
+def test_opposition_nearly_halves_the_evaluations_on_a_centred_sphere():
+    def evaluations(**settings):
+        sphere, bounds = get_problem("yao_f01"), [(-5.12, 5.12)] * 30
+        return [
+            minimize(sphere, bounds, "ode", target=1e-8, seed=s, **settings).nfev for s in range(10)
+        ]
+
+    assert agrees(evaluations(), 48_340, 1870, 10)
+    assert agrees(evaluations(jumping_rate=0), 82_370, 1960, 10)

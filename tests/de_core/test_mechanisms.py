@@ -42,7 +42,8 @@ def test_um_best_and_auto_leave_the_trap():
 
 @pytest.mark.parametrize("name", [n for n in list_algorithms() if not get_algorithm(n).convergent])
 def test_one_setting_makes_any_algorithm_leave_the_trap(name):
-    assert name == "harmony" or not leaves_the_trap(name, 0)  # harmony search draws from the box
+    draws_from_the_box = name in ("harmony", "arrde", "cmaes")
+    assert draws_from_the_box or not leaves_the_trap(name, 0)
     for assist in ("uniform", "gaussian", "subspace"):
         assert leaves_the_trap(name, 0, assist=assist, assist_rate=0.2, budget=3e6)
 

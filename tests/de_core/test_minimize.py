@@ -33,7 +33,7 @@ def test_every_kind_of_objective_and_of_bounds_gives_the_same_run():
 
 
 def test_a_numba_function_runs_in_the_compiled_loop(monkeypatch):
-    monkeypatch.setattr("de_core.run.Run.tell", None)  # the path through Python
+    monkeypatch.setattr("de_core.engine.run.Run.tell", None)  # the path through Python
     assert minimize(numba.njit(bowl), BOUNDS, **RUN).fun < 0.01
 
 
@@ -101,10 +101,6 @@ def test_it_is_a_method_of_scipy():
     assert isinstance(result, scipy.optimize.OptimizeResult)
     assert (result.x == minimize(bowl, BOUNDS, args=(2.0,), x0=[0, 0, 0], **RUN).x).all()
     assert (seen[-1] == result.x).all()
-    with pytest.raises(InputError, match="constraints"):
-        scipy.optimize.minimize(
-            bowl, [0] * 3, method=minimize, constraints={"type": "eq", "fun": sum}
-        )
 
 
 @pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"workers": map}])

@@ -14,10 +14,14 @@ def tolerance(name):
     k = int(name[-2:])
     if name.startswith("cec2011"):
         return {3: (1e-10, 1e-5), 4: (1e-7, 1), 12: (1e-8, 1), 13: (1e-8, 1)}.get(k, (1e-11, 1))
+    if not name.startswith("cec2005"):
+        return 1e-10, 1
     return 1e-8 if k in (22, 24, 25) else 1e-9 if k == 11 or k >= 15 else 1e-10, 1
 
 
-@pytest.mark.parametrize("file", ["cec2011", "cec2011-trajectories", "cec2005"])
+@pytest.mark.parametrize(
+    "file", "cec2011 cec2011-trajectories cec2005 cec2014 cec2017 cec2020 cec2022".split()
+)
 def test_the_organisers_values(repository, file):
     path = repository.parent / "shared" / "reference" / f"{file}.jsonl"
     if not path.exists():
@@ -184,7 +188,7 @@ def test_trajectories_are_defined_all_over_the_box(name):
         (("cec2005_f15", 100), "supports 2, 10, 30, 50"),
         (("cec2011_t01", 7), "supports 6"),
         (("yao_f01", 0), "dim must be a whole number"),
-        (("cec2011_t1",), "Did you mean 'cec2011_t1"),
+        (("cec2011_t1",), "Did you mean 'cec2011_t01'"),
     ],
 )
 def test_bad_names_and_dimensions(arguments, message):

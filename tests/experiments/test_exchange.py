@@ -114,7 +114,7 @@ def test_imported_runs_join_the_tables_and_tests_and_stay(delab, study):
         [0.5, 0.001, 1684.25, 450.001]
     )
     assert re.search(
-        r"cec2005_f01,Rival,1.0,1.0,,,0\.5\d+,0\.5", Path("results/s/tables/tests.csv").read_text()
+        r"cec2005_f01,Rival,1.0,1.0,,,,0\.5", Path("results/s/tables/tests.csv").read_text()
     )
     means = pd.read_csv("results/s/tables/means.csv", index_col="problem")
     assert means.Rival["cec2005_f01"] == pytest.approx((0.001 + 450.001) / 2)

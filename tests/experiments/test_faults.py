@@ -18,7 +18,11 @@ from pathlib import Path
 import psutil
 import pytest
 
+from de_core.jit import cache
+from tracking.view.schema import database
 from tracking.view.ui import answers
+
+pytestmark = pytest.mark.faults
 
 OBJECTIVE = """
 import os, time
@@ -53,19 +57,26 @@ RUNS = 24
 class Trial:
     """A small study on an objective whose faults are switched by a file, not by its source."""
 
-    def __init__(self, study, exported, mlflow_runs, start):
+    calm = None  # the unlucky point and the undisturbed results, found once
+
+    def __init__(self, study, exported, mlflow_runs, start, fault, empty_mlflow):
         self.exported, self.mlflow_runs, self._start = exported, mlflow_runs, start
-        self.fault, self.folder = Path("fault").absolute(), Path("results")
+        self.fault, self.folder, self.empty_mlflow = fault, Path("results"), empty_mlflow
         self.fault.write_text("")
         self.args = ["name=s", "algorithm=de", "algorithm.F=0.5,0.6", "algorithm.pop_size=10"]
         self.args += ["problem=model.py:cost", "problem.bounds=[[0,1]]", "problem.vectorized=true"]
         self.args += ["budget=40", f"runs={RUNS // 2}"]
+        Trial.calm = Trial.calm or self._undisturbed(study)
+        unlucky, self.expected = Trial.calm
+        self.write(unlucky)
+
+    def _undisturbed(self, study):
         self.write(unlucky=-1)
         study(*self.args, "checkpoints=[1]", "--results", "calm")
-        first_value = float(exported("s", "--results", "calm")[6]["value"])
-        self.write(unlucky=first_value**0.5)  # the first point of run 3, in both cells
+        first_value = float(self.exported("s", "--results", "calm")[6]["value"])
+        self.write(unlucky := first_value**0.5)  # the first point of run 3, in both cells
         study(*self.args, "--results", "calm")
-        self.expected = exported("s", "--results", "calm")
+        return unlucky, self.exported("s", "--results", "calm")
 
     def write(self, unlucky):
         Path("model.py").write_text(
@@ -74,6 +85,11 @@ class Trial:
 
     def start(self, *more, fault="", **options):
         self.fault.write_text(fault)
+        if self.empty_mlflow and not self.folder.exists():  # MLflow is slow to make one
+            self.folder.mkdir()
+            shutil.copy(self.empty_mlflow, self.folder)
+        if not any(str(word).startswith("cluster=") for word in more):
+            more = "cluster=local", *more  # the default would make some runs before Ray starts
         return self._start(
             "run", *self.args, "report=false", "--results", self.folder, *more, **options
         )
@@ -101,9 +117,14 @@ class Trial:
         self.is_whole()
 
 
+@pytest.fixture(scope="module")
+def empty_mlflow(tmp_path_factory):
+    return database(tmp_path_factory.mktemp("mlflow"))
+
+
 @pytest.fixture
-def trial(study, exported, mlflow_runs, start):
-    return Trial(study, exported, mlflow_runs, start)
+def trial(study, exported, mlflow_runs, start, tmp_path, empty_mlflow):
+    return Trial(study, exported, mlflow_runs, start, tmp_path / "fault", empty_mlflow)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
@@ -120,10 +141,14 @@ def test_ctrl_c_and_sigterm(trial, stop, delab):
     trial.recovers()
 
 
-def test_kill_9_at_random_moments_and_while_the_stores_are_created(trial):
+def test_kill_9_at_random_moments_and_while_the_stores_are_created(trial, monkeypatch):
+    # Without the cache's empty database, creating MLflow's takes long enough to be cut short.
+    blank = shutil.ignore_patterns("mlflow-*")
+    shutil.copytree(cache.folder(), "cache/delab", ignore=blank, copy_function=os.symlink)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(Path("cache").absolute()))
     moments = [Path("results/results.db").exists, Path("results/.mlflow.db.new").exists]
     moments += [lambda: trial.stored() >= 2, lambda: trial.stored() >= 8]
-    pauses, stored = random.Random(0), 0
+    pauses, stored, trial.empty_mlflow = random.Random(0), 0, None
     for moment in moments:
         command = trial.start(fault="slow")
         command.until(moment)
@@ -158,7 +183,7 @@ def test_a_killed_workers_runs_go_elsewhere_and_ray_stays_on_loopback(trial):
         ("raise", "ValueError: the solver diverged"),
         ("crash", "its worker process crashed"),
         ("sleep", "it ran past the time limit of 2 s"),
-        ("spin", "its worker process crashed, or overran the time limit of 2 s"),
+        ("spin", "it ran past the time limit of 2 s"),
     ],
 )
 def test_an_objective_that_fails_in_some_runs(trial, delab, fault, message):
@@ -237,7 +262,7 @@ def test_an_mlflow_server_that_is_down_and_then_up_never_sees_its_password_shown
         output += trial.start("cluster=serial", f"tracking.uri={uri}").ends()
         trial.is_whole(plain)
         assert (
-            len(found.client.list_artifacts(trial.mlflow_runs("s", plain).runs[0].info.run_id)) == 3
+            len(found.client.list_artifacts(trial.mlflow_runs("s", plain).runs[0].info.run_id)) == 4
         )
     finally:
         os.killpg(server.pid, signal.SIGTERM)
@@ -293,7 +318,7 @@ def test_a_moved_folder_odd_paths_and_a_long_tmpdir(trial, tmp_path):
     assert "4 already stored" in trial.start(env=os.environ | {"TMPDIR": str(scratch)}).ends()
     trial.is_whole()
     found = trial.mlflow_runs("s", trial.folder)
-    assert len(found.client.list_artifacts(found.runs[0].info.run_id)) == 3
+    assert len(found.client.list_artifacts(found.runs[0].info.run_id)) == 4
     (trial.folder / "mlflow.db").unlink()
     trial.recovers()
 

@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -5,9 +6,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from de_core.usercode import capture
-from experiments import load_results
-from experiments.tuning import scores
+from de_core.worker.work import WholeRun
+from experiments import load_results, studies
+from experiments.planning.overrides import parse
+from experiments.tuning.race import scores
 
 OWN = "name=s", "algorithm=de", "problem.bounds=[-1,1]", "problem.dim=2", "budget=200", "runs=2"
 
@@ -34,11 +36,14 @@ def test_an_objective_runs_on_ray_and_editing_its_helper_reuses_nothing(start, s
 def test_code_travels_to_a_machine_without_the_files():
     write_objective(offset=31)
     Path("my code é/data.txt").write_text("5")
-    source = capture("my code é/model.py:cost", [Path.cwd()], ["data.txt"])
-    Path("my code é").rename("gone")
-    function = source.load()
-    assert function.__globals__["OFFSET"] == 31
-    assert Path(function.__code__.co_filename).with_name("data.txt").read_text() == "5"
+    with Path("my code é/model.py").open("a") as file:
+        file.write("def f(x): return OFFSET + int(open(__file__[:-8] + 'data.txt').read())")
+    overrides = parse([*OWN, "problem=my code é/model.py:f", "problem.files=[data.txt]"])
+    request = studies.request_for(overrides, [])
+    with request.code.isolation as isolation:
+        [job] = studies.checked_plan(request).jobs.values()
+        shutil.rmtree("my code é")
+        assert isolation.attempt(job, WholeRun(0), None).result.fun == 36
 
 
 def test_import_paths_arguments_and_bbob(study, exported):
@@ -105,7 +110,7 @@ def test_tuning_resumes_checks_on_fresh_seeds_and_writes_a_config(
     straight = delab(*TUNE, *SPACE, *quick, "tune.trials=14", "tracking=none", "--results", "b").out
     assert resumed.split("Winner")[0] == straight.split("Winner")[0]
     assert exported("t") == exported("t", "--results", "b")
-    assert "is better than the defaults" in resumed
+    assert "is better than the defaults" in " ".join(resumed.split())
     assert not {row["value"] for row in exported("t")} & {
         row["value"] for row in exported("t-check")
     }

@@ -30,7 +30,7 @@ def test_serial_and_local_give_identical_numbers_and_mlflow_shows_them(
         "error",
     ]
     assert len(rows) == 24
-    assert "best setting" in output
+    assert "ranks first of 2" in output or "share first place" in output
 
     cells, singles = mlflow_runs("s"), mlflow_runs("s/runs")
     assert (len(cells.runs), len(singles.runs)) == (4, 12)
@@ -52,7 +52,7 @@ def test_serial_and_local_give_identical_numbers_and_mlflow_shows_them(
     assert cell.data.metrics["mean"] == pytest.approx(sum(finals) / 3)
     assert {"cpu", "version.numba", "mlflow.source.git.commit"} <= cell.data.tags.keys()
     files = {f.path for f in cells.client.list_artifacts(cell.info.run_id)}
-    assert files == {"config.json", "values.csv", "best_points.csv"}
+    assert files == {"config.json", "values.csv", "best_points.csv", "links.md"}
     report = mlflow_runs("s/report")
     assert "report.html" in {
         f.path for f in report.client.list_artifacts(report.runs[0].info.run_id)
@@ -95,18 +95,28 @@ def test_run_k_starts_alike_in_every_algorithm_and_the_seed_matters(study, expor
     assert len(set(values)) == 6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", Configs().options("study"))
 def test_every_shipped_study_runs_end_to_end(delab, name):
     cut = {
         "hspeade": "problem=cec2005_f01,cec2005_f03",
         "convergent_de": "problem=deceptive,rastrigin,cec2005_f15,cec2005_f25",
         "subspace_clustering": "problem=cec2005_f07,cec2005_f21",
-        "auto": "problem=cec2011_t04,cec2005_f08",
+        "subspace_in_place": "problem=cec2005_f07,cec2005_f21",
+        "cec2006": "problem=cec2006_g05,cec2006_g06,cec2006_g20",
+        "cec2014": "problem=cec2014_f01,cec2014_f30",
+        "auto_rivals": "problem=cec2011_t04,cec2022_f01",
+        "cec2020": "problem.dim=15",
+        "cec2022": "problem.dim=20",
+        **dict.fromkeys(["auto", "auto_ablation", "assisted"], "problem=cec2011_t04,cec2005_f08"),
+        **dict.fromkeys(
+            ["cec2017", "cec2024", "cec2025", "cec2026"], "problem=cec2017_f01,cec2017_f30"
+        ),
     }.get(name, "seed=3")
     output = delab(
         "run", f"study={name}", cut, "runs=2", "budget=400", "cluster=serial", "tracking=none"
     )
-    assert "median" in output.out
+    assert "400 evaluations; 2 runs" in output.out and "mean" in output.out
     page = Path("results", name, "report.html").read_text()
     assert "Convergence" in page
     assert "unfinished" not in page
@@ -171,7 +181,16 @@ def documented_commands(repository, page):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/studies.md", "docs/own-code.md", "docs/tuning.md"]
+    "page",
+    [
+        "README.md",
+        "docs/studies.md",
+        "docs/own-code.md",
+        "docs/tuning.md",
+        "docs/slow.md",
+        "docs/designs.md",
+        "docs/walkthrough.md",
+    ],
 )
 def test_the_documented_commands_plan(delab, repository, page):
     Path("examples").symlink_to(repository / "examples")
@@ -181,7 +200,7 @@ def test_the_documented_commands_plan(delab, repository, page):
         assert "runs" in delab(*command, "--dry-run").out
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/designs.md"])
 def test_the_documented_programs_run(repository, page):
     blocks = [
         part.split("```")[0] for part in (repository / page).read_text().split("```python\n")[1:]

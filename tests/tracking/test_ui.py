@@ -3,10 +3,15 @@ import re
 import signal
 import urllib.request
 
+import pytest
 
-def test_the_ui_serves_the_comparison_on_loopback(study, start):
+
+@pytest.mark.parametrize(
+    "ending", [signal.SIGTERM, pytest.param(signal.SIGHUP, marks=pytest.mark.faults)]
+)
+def test_the_ui_serves_the_comparison_on_loopback(study, start, ending):
     study("study=quickstart", "runs=2", "budget=300")
-    command = start("ui", "--port", "0")
+    command = start("ui", "--port", "0", preexec_fn=lambda: signal.signal(ending, signal.SIG_DFL))
     command.until(lambda: "Ctrl-C stops" in command.output)
     address, number = re.search(
         r"(http://127.0.0.1:\d+)/#/experiments/(\d+)/runs", command.output
@@ -21,5 +26,5 @@ def test_the_ui_serves_the_comparison_on_loopback(study, start):
         c.laddr.ip for p in command.living() for c in p.net_connections() if c.status == "LISTEN"
     }
     assert listening == {"127.0.0.1"}
-    command.process.send_signal(signal.SIGTERM)
+    command.process.send_signal(ending)
     command.ends()

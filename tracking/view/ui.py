@@ -2,7 +2,6 @@
 
 import http.client
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -12,8 +11,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
+
 from de_core.errors import InputError
-from tracking.view.embedded import database
+from tracking.view.schema import database
 
 _HOST, _USUAL_PORT, _PATIENCE = "127.0.0.1", 5000, 180
 
@@ -38,6 +39,15 @@ def answers(port: int) -> bool:
         connection.close()
 
 
+def _family_of(server: subprocess.Popen[bytes]) -> list[psutil.Process]:
+    """The server has a worker of its own."""
+    with suppress(psutil.Error):
+        if server.poll() is None:
+            parent = psutil.Process(server.pid)
+            return [parent, *parent.children(recursive=True)]
+    return []
+
+
 @contextmanager
 def serve(folder: Path, port: int | None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """Yields the server's address once it answers, and its process."""
@@ -55,6 +65,7 @@ def serve(folder: Path, port: int | None) -> Iterator[tuple[str, subprocess.Pope
             stderr=log,
             start_new_session=True,
         )
+        family: list[psutil.Process] = []
         try:
             deadline = time.monotonic() + _PATIENCE
             while not answers(port):
@@ -62,8 +73,10 @@ def serve(folder: Path, port: int | None) -> Iterator[tuple[str, subprocess.Pope
                     log.seek(0)
                     raise InputError(f"MLflow did not start:\n{log.read().decode()[-1500:]}")
                 time.sleep(0.2)
+            family = _family_of(server)  # which could not be found once the server has died
             yield f"http://{_HOST}:{port}", server
         finally:
-            with suppress(ProcessLookupError):
-                os.killpg(server.pid, signal.SIGTERM)  # the server has a worker of its own
+            for process in {*family, *_family_of(server)}:
+                with suppress(psutil.Error):
+                    process.terminate()
             server.wait()

@@ -3,7 +3,7 @@
 import math
 
 from de_core.jit import Block, Lanes, inline, kernel
-from de_core.jit.elementary import sin
+from de_core.jit.elementary import sin, square
 from de_core.jit.lanes import floor, maximum, sqrt, where
 from de_core.problems import functions
 from de_core.problems.problem import Objective
@@ -53,8 +53,7 @@ def step(p: Objective) -> Lanes:
 def quartic(p: Objective) -> Lanes:
     total = 0.0
     for j in range(len(p.x)):
-        square = p.x[j] * p.x[j]
-        total += (j + 1) * square * square
+        total += (j + 1) * square(p.x[j]) * square(p.x[j])
     return total + p.draws[0]  # zero with the noise off
 
 
@@ -82,36 +81,31 @@ def griewank(p: Objective) -> Lanes:
 
 
 @inline
-def _square(x: Lanes) -> Lanes:
-    return x * x
-
-
-@inline
 def _penalty(x: Block, free: float) -> Lanes:
     total = 0.0
     for j in range(len(x)):
-        total += 100.0 * _square(_square(maximum(abs(x[j]) - free, 0.0)))
+        total += 100.0 * square(square(maximum(abs(x[j]) - free, 0.0)))
     return total
 
 
 @kernel
 def penalised_1(p: Objective) -> Lanes:
     y = 1.0 + (p.x[0] + 1.0) / 4.0
-    total = 10.0 * _square(sin(math.pi * y))
+    total = 10.0 * square(sin(math.pi * y))
     for j in range(1, len(p.x)):
         following = 1.0 + (p.x[j] + 1.0) / 4.0
-        total += _square(y - 1.0) * (1.0 + 10.0 * _square(sin(math.pi * following)))
+        total += square(y - 1.0) * (1.0 + 10.0 * square(sin(math.pi * following)))
         y = following
-    return math.pi / len(p.x) * (total + _square(y - 1.0)) + _penalty(p.x, 10.0)
+    return math.pi / len(p.x) * (total + square(y - 1.0)) + _penalty(p.x, 10.0)
 
 
 @kernel
 def penalised_2(p: Objective) -> Lanes:
     x = p.x
-    total = _square(sin(3 * math.pi * x[0]))
+    total = square(sin(3 * math.pi * x[0]))
     for j in range(len(x) - 1):
-        total += _square(x[j] - 1.0) * (1.0 + _square(sin(3 * math.pi * x[j + 1])))
-    total += _square(x[-1] - 1.0) * (1.0 + _square(sin(2 * math.pi * x[-1])))
+        total += square(x[j] - 1.0) * (1.0 + square(sin(3 * math.pi * x[j + 1])))
+    total += square(x[-1] - 1.0) * (1.0 + square(sin(2 * math.pi * x[-1])))
     return 0.1 * total + _penalty(x, 5.0)
 
 

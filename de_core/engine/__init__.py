@@ -1,0 +1,1 @@
+"""One run from the inside: the loop, the search that it drives, and their state."""

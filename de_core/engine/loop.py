@@ -1,0 +1,150 @@
+"""The one loop: it owns the budget, the best point, the target, the trace and the NaN rule.
+
+`ask` and `tell` are all there is to a step. `advance` repeats them around a compiled objective;
+Python calls the same two around any other, so a seed gives the same points either way.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from de_core.jit import Floats, Ints, Matrix, Struct, call, inline, kernel
+from de_core.jit.lanes import natural
+from de_core.operators.assist import NONE, assist, uniform_mutation
+from de_core.operators.population import Population, diversity
+from de_core.operators.random import Random
+from de_core.operators.selection import replace
+from de_core.problems.problem import Objective, evaluate
+
+COMMON_SIGNALS = ("F", "CR", "diversity", "population")
+
+
+class Ledger(Struct):
+    budget: int
+    evaluations: int
+    best: float
+    best_x: Floats
+    target: float
+    offset: float  # what turns a value into the quantity that the target is for
+    stop_at_target: bool
+    reached: int  # the evaluation that met the target, or 0
+    done: bool
+    grid: Ints  # the evaluations at which the best value is noted; the last is the budget
+    trace: Floats
+    noted: int
+
+
+class Loop(Struct):
+    ledger: Ledger
+    state: Population
+    ask: Callable[[Any], int]
+    tell: Callable[[Any], None]
+    asked: int
+    is_open: bool  # a batch has been asked for, and not yet told
+    signals: Matrix  # a row for each point of the grid
+
+
+@kernel
+def record(ledger: Ledger, points: Matrix, values: Floats, first: int, stop: int) -> None:
+    """Count evaluations one by one. Values that are not finite become +inf, worse than any."""
+    best, best_row, evaluations = ledger.best, -1, ledger.evaluations
+    if evaluations == 0:
+        best_row = first
+    for k in range(first, stop):
+        k = natural(k)
+        evaluations += 1
+        if not abs(values[k]) < math.inf:
+            values[k] = math.inf
+        if values[k] < best:
+            best, best_row = values[k], k
+            if best + ledger.offset <= ledger.target and ledger.reached == 0:
+                ledger.reached, ledger.done = evaluations, ledger.stop_at_target
+        if evaluations == ledger.grid[ledger.noted]:
+            ledger.trace[ledger.noted] = best
+            ledger.noted += 1
+        if ledger.done:
+            break
+    if best_row >= 0:
+        for j in range(len(ledger.best_x)):
+            ledger.best_x[j] = points[best_row, j]
+    ledger.best, ledger.evaluations = best, evaluations
+    ledger.done |= evaluations == ledger.budget
+
+
+@kernel
+def scatter(s: Population, rng: Random) -> None:
+    """Draw the first population. It has a generator of its own, so all algorithms start alike."""
+    for k in range(s.size):
+        uniform_mutation(s, k, rng, 1.0)
+
+
+@kernel
+def ask(loop: Loop) -> int:
+    """Prepare the next batch, cut to the budget that is left. Returns its size."""
+    s = loop.state
+    loop.asked = s.size
+    if s.evaluations > 0:
+        loop.asked = call(loop.ask, s)
+        if loop.asked < 1 or s.first < 0 or s.first + loop.asked > len(s.values):
+            raise ValueError(
+                "an algorithm's ask must return a number of trials that it has room for"
+            )
+        if s.settings.assist != NONE:
+            assist(s, s.first, s.first + loop.asked)
+    s.count, loop.is_open = min(loop.asked, s.budget - s.evaluations), True
+    return s.count
+
+
+@inline
+def _mean(values: Floats) -> float:
+    total, n = 0.0, 0
+    for k in range(len(values)):
+        if not math.isnan(values[k]):
+            total += values[k]
+            n += 1
+    return total / n
+
+
+@kernel
+def note_signals(s: Population, row: Floats) -> None:
+    row[0], row[1] = _mean(s.F[: s.size]), _mean(s.CR[: s.size])
+    row[2], row[3] = diversity(s), s.size
+    for k in range(len(s.signals)):
+        row[len(COMMON_SIGNALS) + k] = s.signals[k]
+
+
+@inline
+def close_batch(loop: Loop, told: int) -> None:
+    """Tell the algorithm the first so many of `state.values`, which have been recorded."""
+    s = loop.state
+    is_first = s.evaluations == 0
+    s.evaluations, s.count, loop.is_open = loop.ledger.evaluations, told, False
+    if is_first:
+        for k in range(told):
+            replace(s, k, k)
+    elif told == loop.asked:  # else the run ended within the batch
+        call(loop.tell, s)
+
+
+@inline
+def note_new_signals(loop: Loop, noted: int) -> None:
+    for row in range(noted, loop.ledger.noted):
+        note_signals(loop.state, loop.signals[row])
+
+
+@kernel
+def tell(loop: Loop) -> None:
+    """Take the values of the batch from `state.values`."""
+    s, ledger, noted = loop.state, loop.ledger, loop.ledger.noted
+    record(ledger, s.trials, s.values, s.first, s.first + s.count)
+    close_batch(loop, ledger.evaluations - s.evaluations)
+    note_new_signals(loop, noted)
+
+
+@kernel
+def advance(loop: Loop, objective: Objective, until: int) -> None:
+    s = loop.state
+    while s.evaluations < until and not loop.ledger.done:
+        count = ask(loop)
+        evaluate(objective, s.trials, s.values, s.first, s.first + count)
+        tell(loop)

@@ -1,0 +1,117 @@
+"""The random generators that an objective may draw its noise from."""
+
+import gc
+import os
+import pickle
+import random
+import sys
+import tempfile
+from typing import Any
+
+import numpy as np
+from numba import _helperlib
+
+from de_core.identity.pickling import global_generator
+
+REPEATED_NOISE = (
+    "the objective draws from a random generator of its own, of which {} an equal copy, so "
+    "they repeat each other's noise. Draw from np.random or random, which delab seeds apart, or "
+    "from np.random.default_rng(np.random.randint(2**63))."
+)
+
+
+def seed_global_generators(*numbers: int) -> None:
+    """Those of Python, NumPy, Numba and PyTorch; each gets its own stream."""
+    words = np.random.SeedSequence(numbers).generate_state(20).reshape(5, 4)
+    random.seed(words[0].tobytes())
+    np.random.seed(words[1])
+    _helperlib.rnd_seed(_helperlib.rnd_get_py_state_ptr(), words[2].tobytes())
+    _helperlib.rnd_seed(_helperlib.rnd_get_np_state_ptr(), words[3].tobytes())
+    _torch.seed(int.from_bytes(words[4, :2].tobytes()))
+
+
+class _Torch:
+    """PyTorch's generator, which an objective may import only after the others have been seeded."""
+
+    def seed(self, seed: int) -> None:
+        self._seed = seed
+        if not (torch := sys.modules.get("torch")):
+            if self not in sys.meta_path:
+                sys.meta_path.insert(0, self)
+        elif torch.cuda.is_initialized():
+            torch.manual_seed(seed)
+        else:  # that would also queue work for every kind of device, which is slow
+            torch.default_generator.manual_seed(seed)
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name != "torch":
+            return None
+        others = (finder.find_spec(name, path) for finder in sys.meta_path if finder is not self)
+        spec: Any = next(filter(None, others), None)
+        if spec and spec.origin:
+            execute = spec.loader.exec_module
+
+            def execute_and_seed(module: Any) -> None:
+                execute(module)
+                if hasattr(module, "default_generator"):
+                    self.seed(self._seed)
+
+            spec.loader.exec_module = execute_and_seed
+        return spec
+
+
+_torch = _Torch()
+
+
+def seed_forks_apart() -> None:
+    """From now on, each process that this one forks gets its own noise, which follows from ours."""
+    drawn: list[int] = []
+
+    def draw() -> None:
+        drawn[:] = np.random.randint(2**32, size=4, dtype=np.uint32).tolist()
+
+    os.register_at_fork(before=draw, after_in_child=lambda: seed_global_generators(*drawn))
+
+
+def global_state() -> bytes:
+    return pickle.dumps((random.getstate(), np.random.get_state()))
+
+
+class OwnGenerators:
+    """The generators in this process, other than the global ones, as they are now."""
+
+    def __init__(self, earlier: "OwnGenerators | None" = None, only_seeded: bool = False) -> None:
+        theirs = [
+            global_generator("numpy")._bit_generator,
+            global_generator("random"),
+            getattr(vars(tempfile).get("_name_sequence"), "_rng", None),
+        ]
+        self._generators = [
+            found
+            for found in gc.get_objects()
+            if _is_generator(type(found)) and not any(found is other for other in theirs)
+        ]
+        if only_seeded:
+            self._generators = list(filter(_has_a_seed, self._generators))
+        self._generators += earlier._generators if earlier else []  # the collector may hide these
+        self._states = self._present_states()
+
+    def _present_states(self) -> bytes:
+        return pickle.dumps([_state(generator) for generator in self._generators])
+
+    def were_drawn_from(self) -> bool:
+        return self._present_states() != self._states
+
+
+def _is_generator(kind: type) -> bool:
+    return kind is random.Random or issubclass(kind, np.random.BitGenerator)
+
+
+def _has_a_seed(generator: Any) -> bool:
+    """Without one, NumPy takes 128 bits from the system."""
+    entropy = getattr(getattr(generator, "seed_seq", None), "entropy", 0)
+    return not isinstance(entropy, int) or entropy < 2**96
+
+
+def _state(generator: Any) -> Any:
+    return generator.getstate() if isinstance(generator, random.Random) else generator.state

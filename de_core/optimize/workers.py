@@ -1,0 +1,126 @@
+"""Evaluating a batch over several processes, or with the user's own `map`."""
+
+import math
+import os
+import signal
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from de_core.errors import InputError, whole
+from de_core.jit import Matrix
+from de_core.optimize.errands import Errand, Portable, Raised, RepeatedNoise, this_process
+from de_core.optimize.evaluators import Batch, Evaluator
+from de_core.optimize.noise import REPEATED_NOISE
+from de_core.optimize.values import as_number
+
+_CHUNK_SECONDS = 0.02  # of work for a process at a time, which an interruption may lose
+_in_worker: dict[str, Any] = {}
+_warned: set[str] = set()  # of repeated noise, by the errand's token
+
+
+def how_many(workers: Any) -> int:
+    return (os.cpu_count() or 1) if workers == -1 else whole("workers", workers, 1, 4096)
+
+
+@contextmanager
+def spread_over(
+    workers: Any, function: Callable[..., Any], seed: int, deadline: float
+) -> Iterator[Evaluator]:
+    """Evaluate with a `map`, or with so many processes (-1: one for each core)."""
+    if callable(workers):
+        errand = Errand(Portable(function, by_value=False), seed, this_process())
+        yield partial(_until, deadline, partial(_mapped, workers, errand))
+        return
+    size = how_many(workers)
+    in_notebook = not hasattr(sys.modules.get("__main__"), "__file__")
+    errand = Errand(Portable(function, by_value=in_notebook), seed, this_process())
+    # The function travels once; where processes fork, it need not even be picklable.
+    with ProcessPoolExecutor(size, initializer=_begin, initargs=(errand,)) as executor:
+        try:
+            yield partial(_until, deadline, _Pool(executor, size, errand).evaluate)
+        except BaseException:
+            _kill(executor)
+            raise
+
+
+def _until(deadline: float, evaluate: Callable[[Batch, float], None], batch: Batch) -> None:
+    evaluate(batch, deadline)
+    if not batch.start and not batch.values:  # a result needs one value at least
+        batch.points = batch.points[:1]
+        evaluate(batch, math.inf)
+
+
+def _take(errand: Errand, batch: Batch, row: int, answer: Any) -> None:
+    if isinstance(answer, Raised):
+        raise answer.exception()
+    if isinstance(answer, RepeatedNoise) and errand.token not in _warned:
+        _warned.add(errand.token)
+        warnings.warn(REPEATED_NOISE.format("each worker has"), stacklevel=1)
+    if answer is not None:
+        batch.take(row, as_number(answer.value if isinstance(answer, RepeatedNoise) else answer))
+
+
+def _mapped(mapping: Callable[..., Any], errand: Errand, batch: Batch, deadline: float) -> None:
+    batch.rows, answered = [], 0
+    for answer in mapping(partial(errand, batch.start, deadline), list(batch.points)):
+        _take(errand, batch, answered, answer)
+        answered += 1
+    if answered != len(batch.points):
+        raise InputError(f"`workers` gave {answered} values for {len(batch.points)} points.")
+
+
+class _Pool:
+    def __init__(self, executor: ProcessPoolExecutor, size: int, errand: Errand) -> None:
+        self._executor, self._size, self._errand = executor, size, errand
+        self._seconds_each = _CHUNK_SECONDS
+
+    def evaluate(self, batch: Batch, deadline: float) -> None:
+        batch.rows, count, sent = [], len(batch.points), 0
+        flying: dict[Future[Any], int] = {}
+        while flying or sent < count:
+            while sent < count and len(flying) < 2 * self._size:
+                fitting = int(_CHUNK_SECONDS / self._seconds_each)
+                points = batch.points[sent : sent + max(1, min(fitting, count // (4 * self._size)))]
+                numbers = [batch.number(sent + k) for k in range(len(points))]
+                flying[self._executor.submit(_work, numbers, deadline, points)] = sent
+                sent += len(points)
+            for finished in wait(flying, return_when=FIRST_COMPLETED).done:
+                answers, seconds = finished.result()
+                self._seconds_each = seconds / len(answers) + 1e-9
+                for row, answer in enumerate(answers, flying.pop(finished)):
+                    _take(self._errand, batch, row, answer)
+            if time.monotonic() >= deadline:
+                sent = count
+
+
+def _begin(errand: Errand) -> None:
+    # The parent answers Ctrl-C. Unlike SIG_IGN, a handler is not passed on to programs.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    _in_worker["errand"] = errand
+
+
+def _work(numbers: list[int], deadline: float, points: Matrix) -> tuple[list[Any], float]:
+    answers, began = [], time.monotonic()
+    for number, x in zip(numbers, points, strict=True):
+        answers.append(_in_worker["errand"](number, deadline, x))
+        if isinstance(answers[-1], Raised):
+            break
+    return answers, time.monotonic() - began
+
+
+def _kill(executor: ProcessPoolExecutor) -> None:
+    """Its processes and their programs. Shutting it down would wait for every evaluation."""
+    import psutil
+
+    for pid in list(executor._processes or ()):
+        with suppress(psutil.Error):
+            worker = psutil.Process(pid)
+            for process in [worker, *worker.children(recursive=True)]:
+                with suppress(psutil.Error):
+                    process.kill()

@@ -1,0 +1,190 @@
+"""Adding other algorithms' results to a study, and taking them out again.
+
+The readers make entries of the files, `names` finds their problems, `cells` makes them cells, and
+`doubts` checks those. Only then is anything stored, in one transaction.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from de_core.errors import InputError, unknown
+from experiments.console import counted, say
+from experiments.exchange.export import note_beside
+from experiments.exchange.imports import cells, doubts, ioh_folders, matrices, names
+from experiments.exchange.imports.doubts import Made
+from experiments.exchange.imports.entries import Entry, Notes, Options
+from experiments.exchange.imports.files import File, gather
+from experiments.exchange.imports.layouts import HEADER_WITHIN, read_sheet
+from experiments.exchange.imports.tables import entries_of
+from experiments.exchange.imports.telling import tell
+from experiments.execution.session import exclusive
+from experiments.planning.values import text
+from tracking.records import Cell, Study, canonical, name_cells
+from tracking.store import Store
+
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+
+
+def _of_file(file: File, problems: list[str], options: Options, notes: Notes) -> list[Entry]:
+    matrix = matrices.named_by(file, problems)
+    if not (matrix or file.is_named or file.path.suffix.lower() in _TABLES):
+        return []
+    content = file.read()
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{file.path} is in the old Excel format, or encrypted; save it as xlsx or CSV."
+        )
+    if not content.startswith(b"MATLAB") and not (matrix and content.lstrip()[:1].isdigit()):
+        sheet = read_sheet(file, content, problems, options, notes, only_long=bool(matrix))
+        if sheet.rows:
+            return entries_of(sheet, options, notes)
+    if matrix:
+        matrices.read(matrix, file, content, options, notes)
+        return [matrix]
+    if file.is_named:
+        raise InputError(
+            f"{file.path} has no results. A table needs a header within its first {HEADER_WITHIN} "
+            "lines: algorithm, problem, dim, run, evaluations and value or error; or F1, F2...; or "
+            "function and the algorithms. A matrix needs a name like Algorithm_function_D.txt."
+        )
+    return []
+
+
+def _read(paths: Sequence[Path], known: list[Cell], options: Options, notes: Notes) -> list[Entry]:
+    files, entries = gather(paths), []
+    for file in [file for file in files.values() if ioh_folders.is_description(file)]:
+        entries += ioh_folders.read(files.pop(file.path), files, known, options)
+    problems = list(dict.fromkeys(cell.spec["problem"] for cell in known))
+    for file in files.values():
+        is_of_ioh = file.path.name.startswith("IOHprofiler_") and not file.is_named
+        if not is_of_ioh and (found := _of_file(file, problems, options, notes)):
+            entries += found
+        else:
+            notes.ignored.append(f"the file {file.path}")
+    if not entries:
+        listed = ", ".join(map(str, paths))
+        raise InputError(f"{listed} has no results, in any of {counted(len(files), 'file')}.")
+    _apply(options, entries)
+    names.resolve(entries, problems, options)
+    return entries
+
+
+def _apply(options: Options, entries: list[Entry]) -> None:
+    if options.label and len(labels := dict.fromkeys(entry.label for entry in entries)) > 1:
+        raise InputError(f"--label names one algorithm, but these files have {', '.join(labels)}.")
+    for entry in entries:
+        try:
+            entry.label = text("the algorithm's name", options.label or entry.label)
+        except InputError as error:
+            raise InputError(f"{entry.place}: {error} --label gives it one.") from None
+        entry.algorithm = entry.algorithm or entry.label
+        if options.dim and entry.dim not in (None, options.dim):
+            raise InputError(f"{entry.place} has D = {entry.dim}, but --dim says {options.dim}.")
+        entry.dim = entry.dim or options.dim
+
+
+def _with_counterparts(
+    entries: list[Entry], known: list[Cell], options: Options, notes: Notes
+) -> list[tuple[Entry, Cell | None]]:
+    paired, lacking = [], []
+    for entry in entries:
+        like = cells.counterpart(entry, known)
+        if known and cells.has_no_budget(entry, like, options):
+            lacking.append(entry.problem + (f" at D = {entry.dim}" if entry.dim else ""))
+        else:
+            paired.append((entry, like))
+    if lacking:
+        first = ", ".join(list(dict.fromkeys(lacking))[:5])
+        text = f"the study has no {first} to take the budget from"
+        if not paired:
+            raise InputError(f"{entries[0].place}: {text}; --evaluations gives it.")
+        notes.warnings.append(f"{text}, so the results there are left out.")
+    return paired
+
+
+def _made(entries: list[Entry], known: list[Cell], options: Options, notes: Notes) -> list[Made]:
+    cells.check_problems(entries, known)
+    paired = _with_counterparts(entries, known, options, notes)
+    assumed = [not (entry.quantity or options.quantity) for entry, _ in paired]
+    for entry, like in paired:
+        entry.dim = cells.dim_of(entry, like)
+        if entry.matrix is not None:
+            matrices.lay_out(entry, like, options, notes)
+        cells.name_results(entry, like, options)
+    lacking_errors = {entry.problem for entry, _ in paired if not entry.has_errors}
+    made = []
+    for (entry, like), is_assumed in zip(paired, assumed, strict=True):
+        has_errors = entry.problem not in lacking_errors
+        cell, runs = cells.make_cell(entry, like, known, has_errors, options, notes)
+        made.append(Made(entry, cell, runs, is_assumed))
+    cells.settle([one.cell for one in made], known)
+    first: dict[str, Made] = {}
+    for one in made:
+        if (earlier := first.setdefault(_slot(one.cell), one)) is not one:
+            raise InputError(
+                f"{one.entry.place}: {one.cell.label} on {one.entry.problem} is there twice, also "
+                f"in {earlier.entry.place}."
+            )
+    return made
+
+
+def _slot(cell: Cell) -> str:
+    """A later import takes the place of an earlier one with the same slot."""
+    results = ("imported", "checkpoints", "summary")
+    return canonical([cell.label, {k: v for k, v in cell.spec.items() if k not in results}])
+
+
+def _existing(folder: Path, name: str) -> Study:
+    if (folder / "results.db").exists():
+        with Store(folder) as store:
+            if name in store.names():
+                return store.study(name)
+    return Study(name, {}, [])
+
+
+def _joined(earlier: list[Cell], made: list[Made]) -> list[Cell]:
+    slots = {_slot(one.cell) for one in made}
+    found = [c for c in earlier if not c.imported or _slot(c) not in slots] + [m.cell for m in made]
+    name_cells(found)
+    return found
+
+
+def import_paths(folder: Path, name: str, paths: Sequence[Path], options: Options) -> None:
+    known, notes = _existing(folder, name).cells, Notes()
+    made = _made(_read(paths, known, options, notes), known, options, notes)
+    doubts.check(made, _joined(known, made), notes)
+    with Store(folder, create=True) as store, exclusive(folder, name):
+        study = _existing(folder, name)
+        joined = _joined(study.cells, made)
+        with store.transaction():
+            store.save_runs((one.cell.key, run) for one in made for run in one.runs)
+            store.save_study(Study(name, study.info, joined))
+    for note in filter(Path.is_file, map(note_beside, paths)):
+        notes.warnings.append(f"this export leaves out runs, as {note.name} says.")
+    tell(made, notes)
+    labels = ", ".join(dict.fromkeys(one.cell.label for one in made))
+    runs, means = sum(len(one.runs) for one in made), sum(not one.runs for one in made)
+    amounts = [counted(n, thing) for n, thing in ((runs, "run"), (means, "mean")) if n]
+    replaced = len(study.cells) + len(made) - len(joined)
+    place = name if study.cells else f"the new study {name}"
+    say(
+        f"Imported {' and '.join(amounts)} of {labels} into {place}"
+        + (f", in place of {counted(replaced, 'cell')} imported before." if replaced else ".")
+    )
+
+
+def remove(folder: Path, name: str, label: str) -> None:
+    """Its runs stay in the store, as all runs do."""
+    with Store(folder) as store:
+        store.study(name)
+        with exclusive(folder, name):
+            study = store.study(name)
+            labels = list(dict.fromkeys(cell.label for cell in study.cells if cell.imported))
+            if not labels:
+                raise InputError(f"{name} has no imports.")
+            found = next((n for n in (label, f"{label} (imported)") if n in labels), None)
+            if found is None:
+                raise unknown("import", label, labels)
+            kept = [cell for cell in study.cells if not (cell.imported and cell.label == found)]
+            store.save_study(Study(name, study.info, kept))
+    say(f"Removed {counted(len(study.cells) - len(kept), 'cell')} of {found} from {name}.")

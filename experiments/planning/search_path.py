@@ -1,0 +1,98 @@
+"""Which folders a command's configs come from, and which file is its primary config."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from de_core.errors import InputError, unknown
+from experiments.planning import hydra_settings
+from experiments.planning.configs import SHIPPED, Configs
+from experiments.planning.interpolation import standing_alone
+from experiments.planning.keys import GROUPS
+from experiments.planning.merging import select
+from experiments.planning.overrides import Override
+from experiments.planning.sources import Folder
+from experiments.planning.values import ABSENT
+from experiments.planning.yaml_files import read_yaml
+
+
+@dataclass(frozen=True)
+class Located:
+    configs: Configs
+    primary: str | None  # the user's own top-level config
+    overrides: list[Override]  # with names in place of paths
+
+
+def locate(
+    overrides: Sequence[Override],
+    config_dirs: Sequence[Path] = (),
+    config_name: str | None = None,
+    config_path: Path | None = None,
+) -> Located:
+    folders = [*([config_path] if config_path else []), *config_dirs]
+    searched = [o for o in overrides if o.key == "hydra.searchpath"]
+    overrides = [o for o in overrides if o.key != "hydra.searchpath"]
+    if config_path and not config_name and (config_path / "config.yaml").is_file():
+        config_name = "config"
+
+    primary = _primary_file(config_name, folders) if config_name else None
+    search_path = ABSENT
+    if primary:
+        folders.insert(0, primary.parent)
+        search_path = select(read_yaml(primary)[1], "hydra.searchpath")
+    elif config_name:
+        overrides.insert(0, Override("study", config_name.removeprefix("study/")))
+    if searched or search_path is not ABSENT:
+        folders += hydra_settings.search_path(searched[-1].value if searched else search_path)
+
+    first = [Folder(f.absolute(), f.name) for f in config_dirs if f.name in ("study", "tune")]
+    for index, override in enumerate(overrides):
+        if override.key in GROUPS and isinstance(override.value, str):
+            override = replace(override, value=standing_alone(override.value, override.key))
+            overrides[index] = override
+        if file := _study_file(override):
+            home = next((f for f in file.parents if f.name == override.key), None)
+            if home and home == file.parent:  # the files of other groups are beside it
+                folders.insert(0, home.parent)
+            else:
+                folders += [home.parent] if home else []
+                first.append(Folder(file.parent, override.key))
+            overrides[index] = replace(override, value=file.stem)
+
+    configs = Configs(folders, first)
+    if config_name and not primary and not configs.file(f"study/{overrides[0].value}"):
+        tops = sorted(file.stem for folder in folders for file in folder.glob("*.yaml"))
+        raise unknown("--config-name", config_name, [*tops, *configs.options("study")])
+    return Located(configs, primary.stem if primary else None, overrides)
+
+
+def refuse_unread_primary(config_dirs: Sequence[Path]) -> None:
+    for folder in config_dirs:
+        if (folder / "config.yaml").is_file() and folder.absolute() != SHIPPED:
+            raise InputError(
+                f"{folder / 'config.yaml'} would not be read. To make it the primary config, add "
+                f"--config-name config; else move it to {folder / 'study'}/NAME.yaml."
+            )
+
+
+def _primary_file(name: str, folders: list[Path]) -> Path | None:
+    """None if it may name a study instead."""
+    if name.startswith("study/"):
+        return None
+    for folder in [*folders, Path()]:
+        if file := Folder(folder.absolute()).file(name):
+            return file
+    return SHIPPED / "config.yaml" if name.removesuffix(".yaml") == "config" else None
+
+
+def _study_file(override: Override) -> Path | None:
+    """The file of study=path/to/file.yaml."""
+    value = override.value
+    if override.key not in ("study", "tune") or not isinstance(value, str):
+        return None
+    path = Path(value).expanduser().absolute()
+    if path.suffix.lower() in (".yaml", ".yml") and path.suffix != ".yaml":
+        raise InputError(f"Hydra reads only .yaml files; rename {value}.")
+    if path.suffix != ".yaml" and path.parent.name == override.key:
+        path = path.with_name(f"{path.name}.yaml")
+    return path if path.suffix == ".yaml" and path.is_file() else None

@@ -1,0 +1,210 @@
+"""Real jobs on a SLURM of two nodes with one CPU each, in a network with no way out."""
+
+import os
+import re
+import shutil
+import sqlite3
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from itertools import pairwise
+from pathlib import Path
+
+import psutil
+import pytest
+
+pytestmark = pytest.mark.clusters
+
+OBJECTIVE = """
+import os, signal, time
+from pathlib import Path
+
+def cost(X):
+    node, began = os.environ.get("SLURMD_NODENAME"), time.time()
+    if node:
+        assert signal.SIGTERM not in signal.pthread_sigmask(signal.SIG_BLOCK, [])
+        time.sleep(0.3)
+        with open(f"{HERE}/calls", "a") as calls:
+            print(node, began, time.time(), file=calls)
+        while Path(HERE, "hold").exists() and Path(HERE, "calls").read_text().count(node) > 4:
+            time.sleep(0.1)
+    return (X**2).sum(axis=1)
+"""
+RUNS = 10
+STUDY = "name=s algorithm=de algorithm.pop_size=10 problem=model.py:cost problem.bounds=[[0,1]]"
+STUDY += f" problem.vectorized=true budget=20 runs={RUNS} tracking=none report=false"
+DELAB = f"{Path(sys.executable).with_name('delab')} run {STUDY}"
+ON_ALL_NODES = f"{DELAB} cluster=slurm"
+SCRATCH = "/run/scratch"  # only the test cluster has it
+
+
+class Slurm:
+    """A shell beside the test cluster."""
+
+    def __init__(self, process):
+        self._process = process
+
+    def __call__(self, command):
+        print(f"{command} </dev/null; echo @$?", file=self._process.stdin, flush=True)
+        lines = []
+        while not (line := self._process.stdout.readline()).startswith("@"):
+            assert line, f"the test cluster has ended: {lines}"
+            lines.append(line)
+        assert line == "@0\n", lines
+        return "".join(lines).strip()
+
+    def submit(self, script):
+        Path("job").write_text(f"#!/bin/bash\nexport RAY_TMPDIR={SCRATCH}\n{script}\n")
+        files = f"--chdir={Path.cwd()} -o out -e err --open-mode=append {Path.cwd()}/job"
+        return self(f"sbatch --parsable --nodes=2 --requeue {files}")
+
+    def is_idle(self):
+        return not self("squeue --noheader")
+
+    def leftovers(self):
+        """The processes that are neither SLURM's own nor a script's."""
+        found = []
+        for process in psutil.Process(self._process.pid).children(recursive=True):
+            with suppress(psutil.Error):
+                is_ours = not re.fullmatch(r"slurm.*|munged|bash|sleep", process.name())
+                if is_ours and process.status() != psutil.STATUS_ZOMBIE:
+                    found.append(process)
+        return found
+
+
+@pytest.fixture(scope="module")
+def cluster(repository):
+    tool = repository.parent / "shared/tools/slurm"
+    if not tool.exists():
+        pytest.skip(f"needs the test cluster {tool}")
+    if os.geteuid() != 0:
+        pytest.skip("needs root")
+    for program in ("slurmctld", "slurmd", "sbatch", "munged", "ip"):
+        if not shutil.which(program):
+            pytest.skip(f"needs SLURM and iproute2, and there is no {program}")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([tool, "bash"], text=True, **pipes) as process:
+        slurm = Slurm(process)
+        slurm(f"mkdir {SCRATCH}")
+        yield slurm
+
+
+@pytest.fixture
+def slurm(cluster):
+    Path("model.py").write_text(f"HERE = {str(Path.cwd())!r}\n{OBJECTIVE}")
+    yield cluster
+    cluster("scancel --me")
+    until(cluster.is_idle)
+    cluster(f"rm -rf {SCRATCH}/*")
+
+
+@pytest.fixture
+def equals_serial(study, exported):
+    def check():
+        study(*STUDY.split(), "--results", "serial")
+        return exported("s") == exported("s", "--results", "serial")
+
+    return check
+
+
+def text(name):
+    return Path(name).read_text() if Path(name).exists() else ""
+
+
+def until(condition, seconds=150):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, text("err")
+        time.sleep(0.3)
+
+
+def stored():
+    with (
+        suppress(sqlite3.Error),
+        closing(sqlite3.connect("file:results/results.db?mode=ro", uri=True)) as db,
+    ):
+        return db.execute("SELECT count(*) FROM runs").fetchone()[0]
+    return 0
+
+
+def calls():
+    return [line.split() for line in text("calls").splitlines()]
+
+
+def held(slurm, script):
+    """A job that has stored some runs, and whose objective hangs until `hold` is removed."""
+    Path("hold").touch()
+    job = slurm.submit(script)
+    until(lambda: stored() >= 1 or slurm.is_idle())
+    assert stored(), text("err")
+    return job
+
+
+def test_both_nodes_make_runs_with_a_secret_token_and_the_serial_results(slurm, equals_serial):
+    held(slurm, f"RAY_AUTH_MODE=disabled RAY_AUTH_TOKEN=stale {ON_ALL_NODES}; echo status $?")
+    until(lambda: {node for node, *_ in calls()} == {"n1", "n2"})
+    commands, raylets = [], []
+    for process in slurm.leftovers():
+        with suppress(psutil.NoSuchProcess):
+            commands.append(" ".join(process.cmdline()))
+            if process.name() == "raylet":
+                raylets.append((commands[-1], process.environ()))
+    [token] = {environment["RAY_AUTH_TOKEN"] for _, environment in raylets}
+    assert len(token) == 64
+    assert {environment["RAY_AUTH_MODE"] for _, environment in raylets} == {"token"}
+    assert not any(token in command or "dashboard.py" in command for command in commands)
+    assert not slurm(f"(grep -rls {token} {SCRATCH} {Path.cwd()} || true)")
+    assert [n for command, _ in raylets for n in re.findall(r"\bCPU,(\d+)", command)] == ["1", "1"]
+    Path("hold").unlink()
+    until(slurm.is_idle)
+    assert "status 0" in text("out"), text("err")
+    assert not slurm.leftovers()
+    assert equals_serial()
+
+
+def test_a_requeued_job_resumes_and_workers_caps_the_runs_at_once(slurm, equals_serial):
+    job = held(slurm, f"exec {ON_ALL_NODES} cluster.workers=1")
+    slurm(f"scontrol requeue {job}")
+    until(lambda: slurm("squeue --noheader --format=%T") == "PENDING")
+    before = stored()
+    assert 0 < before < RUNS
+    Path("hold").unlink()
+    slurm(f"scontrol update JobId={job} StartTime=now")  # or it waits two minutes
+    until(slurm.is_idle)
+    assert f"{before} already stored, {RUNS - before} to run" in text("err")
+    assert equals_serial()
+    spans = sorted((float(began), float(ended)) for _, began, ended in calls())
+    assert all(ended <= began for (_, ended), (began, _) in pairwise(spans))
+
+
+def leaves_nothing(slurm, stop):
+    assert slurm.leftovers()
+    assert slurm(f"ls {SCRATCH}")
+    slurm(stop)
+    until(lambda: not slurm.leftovers(), seconds=30)
+    assert not slurm(f"ls {SCRATCH}")
+    assert "Traceback" not in text("err")
+
+
+@pytest.mark.parametrize("mode", ["slurm", "local"])
+def test_scancel_stops_the_command_in_order(slurm, mode):
+    job = held(slurm, f"exec {DELAB} cluster={mode}")
+    leaves_nothing(slurm, f"scancel {job}")
+    assert "the same command resumes" in text("err")
+
+
+def test_kill_9_of_the_driver_ends_ray_on_all_nodes(slurm):
+    # The job outlives the driver, so that it is not SLURM which cleans up.
+    held(slurm, f"{ON_ALL_NODES} & echo $! >driver; sleep 600")
+    leaves_nothing(slurm, f"kill -9 {text('driver').strip()}")
+
+
+def test_a_node_that_does_not_come_up_is_named(slurm):
+    Path("prolog").write_text('#!/bin/sh\n[ "$SLURMD_NODENAME" != n2 ]\n')
+    Path("prolog").chmod(0o755)
+    slurm.submit(f"SLURM_TASK_PROLOG=$PWD/prolog {ON_ALL_NODES}; echo status $?")
+    until(slurm.is_idle)
+    assert "status 2" in text("out"), text("err")
+    assert re.search(r"error: Ray did not come up on all nodes.*\bn2\b", text("err"), re.DOTALL)
+    assert not slurm.leftovers()

@@ -1,0 +1,110 @@
+"""The wheel in a new environment, at each end of what pyproject.toml allows."""
+
+import csv
+import io
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+
+from de_core import versions
+
+STUDY = "algorithm=de", "problem=f.py:f,yao_f09", "problem.dim=3", "runs=3", "budget=600", "name=s"
+OWN = "def f(x):\n    return float(sum(x * x))\n\nf.bounds = [(-5, 5)] * 3\n"
+COUNT_RUNS = """
+import tracking, mlflow
+client = mlflow.MlflowClient("sqlite:///results/mlflow.db")
+runs = client.search_runs([client.get_experiment_by_name("s/runs").experiment_id])
+print(sum(run.info.status == "FINISHED" and bool(run.data.metrics) for run in runs))
+"""
+
+
+@pytest.fixture
+def required(repository):
+    project = tomllib.loads((repository / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    return [Requirement(line) for line in project["dependencies"] + extras["bbob"]]
+
+
+def lowest(requirement):
+    return next(s.version for s in requirement.specifier if s.operator in (">=", "=="))
+
+
+def pythons():
+    """Those on the PATH and under pyenv, by their versions."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    named = (shutil.which(f"python3.{minor}") for minor in range(11, 20))
+    found = {}
+    for python in [*pyenv.glob("versions/3.1*/bin/python"), *filter(None, named), sys.executable]:
+        answer = subprocess.run([python, "-V"], capture_output=True, text=True).stdout
+        if match := re.fullmatch(r"Python 3\.(\d+)\.\d+\s*", answer):
+            found[int(match[1])] = python
+    return {minor: python for minor, python in found.items() if minor >= 11}
+
+
+def call(*command):
+    unwanted = "PYTHONPATH", "PYTHONDONTWRITEBYTECODE"
+    environment = {key: value for key, value in os.environ.items() if key not in unwanted}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def test_the_bounds_are_those_that_are_checked_at_use(required):
+    bounds = {requirement.name: requirement for requirement in required}
+    for package, (first, (major, minor)) in versions.TRIED.items():
+        assert tuple(map(int, lowest(bounds[package]).split(".")[:2])) == first
+        assert f"<{major}.{minor + 1}" in map(str, bounds[package].specifier)
+
+
+PIP_CONFIG = """\
+:env:.index-url='https://me:secret@mirror.example/simple'
+:env:.disable-pip-version-check='1'
+download.no-binary=':all:'
+global.cert='/global.pem'
+global.find-links='\\n/a\\n/b'
+global.index-url='https://other.example/simple'
+install.cert='/install.pem'
+"""
+
+
+def test_uv_gets_pips_settings_or_else_is_not_used(repository):
+    script = runpy.run_path(repository / "scripts/install.py")
+    settings = script["settings_in"](PIP_CONFIG)
+    assert script["for_uv"](settings) == {
+        "UV_INDEX_STRATEGY": "unsafe-best-match",
+        "UV_INDEX_URL": "https://me:secret@mirror.example/simple",
+        "UV_FIND_LINKS": "/a,/b",
+        "SSL_CERT_FILE": "/install.pem",
+    }
+    for key in ("no-index", "require-hashes", "only-binary", "client-cert"):
+        assert script["for_uv"](settings | {key: "1"}) is None
+
+
+@pytest.mark.installs
+@pytest.mark.parametrize("end", ["oldest", "newest"])
+def test_a_study_goes_through_ray_mlflow_and_the_report(end, repository, required, study, exported):
+    found = pythons()
+    call(found[min(found) if end == "oldest" else max(found)], "-m", "venv", "env")
+    call(sys.executable, "-m", "pip", "wheel", "--no-deps", repository)
+    [wheel] = Path().glob("*.whl")
+    pins = [f"{r.name}=={lowest(r)}" for r in required] if end == "oldest" else []
+    call("env/bin/python", "-m", "pip", "install", "-qq", "--no-compile", f"{wheel}[bbob]", *pins)
+
+    Path("f.py").write_text(OWN)
+    assert "warning" not in call("env/bin/delab", "run", *STUDY, "cluster=local").stderr.lower()
+    assert "yao_f09" in Path("results/s/report.html").read_text("utf-8")
+    assert call("env/bin/python", "-c", COUNT_RUNS).stdout.split() == ["6"]
+
+    study(*STUDY, "--results", "here")
+    theirs = csv.DictReader(io.StringIO(call("env/bin/delab", "export", "s").stdout))
+    ours = exported("s", "--results", "here")
+    assert [row["value"] for row in theirs] == [row["value"] for row in ours]
+    shutil.rmtree("env")  # it is a gigabyte
