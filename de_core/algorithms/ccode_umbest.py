@@ -35,7 +35,7 @@ class State(Population):
 
 @kernel
 def ask(s: State) -> int:
-    code.first_two_trials(s, s.settings.plain_rand_2)
+    code.rand_trials(s, s.settings.plain_rand_2)
     find_best(s)
     for k in range(2 * s.size, 3 * s.size):
         F, CR = code.draw_parameters(s)

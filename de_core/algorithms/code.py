@@ -53,7 +53,7 @@ def draw_parameters(s: Population) -> tuple[float, float]:
 
 
 @kernel
-def first_two_trials(s: Population, plain_rand_2: bool) -> None:
+def rand_trials(s: Population, plain_rand_2: bool) -> None:
     for k in range(2 * s.size):
         F, CR = draw_parameters(s)
         if k < s.size:
@@ -64,8 +64,14 @@ def first_two_trials(s: Population, plain_rand_2: bool) -> None:
 
 
 @kernel
+def first_two_trials(s: Population) -> None:
+    """As in the paper, for variants that bring their own third."""
+    rand_trials(s, False)
+
+
+@kernel
 def ask(s: State) -> int:
-    first_two_trials(s, s.settings.plain_rand_2)
+    rand_trials(s, s.settings.plain_rand_2)
     for k in range(2 * s.size, 3 * s.size):
         F, CR = draw_parameters(s)
         i = s.target[k]

@@ -97,6 +97,13 @@ def adopt_winners(s: State, first: int, stop: int) -> None:
 
 
 @kernel
+def end_generation(s: State, trials: int) -> None:
+    """For variants whose winners always wait until the generation ends."""
+    adopt_winners(s, 0, trials)
+    s.generation += 1
+
+
+@kernel
 def ask(s: State) -> int:
     stop = open_batch(s)
     for k in range(s.first, stop):

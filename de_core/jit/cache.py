@@ -93,6 +93,9 @@ class KernelCache(NullCache):
         key = repr((self._stamp, signature, versions, machine, numba.config.BOUNDSCHECK))
         return folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}"
 
+    def holds(self, signature: Any, context: Any = None) -> bool:
+        return self.path(signature).exists()
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             callees, saved = pickle.loads(self.path(signature).read_bytes())
@@ -163,7 +166,7 @@ def is_being_compiled(file: Path) -> bool:
 
 
 @contextmanager
-def turn_to_compile(file: Path | None) -> Iterator[None]:
+def turn_to_compile(file: Path | None = None) -> Iterator[None]:
     """Let one process compile a kernel, so that a node's other workers just load the result."""
     if file is None or file.exists():
         yield
