@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from types import ModuleType
 from typing import Any
 
+from de_core.cores import usable_cores
 from de_core.jit import cache
 from de_core.jit.kernel import Kernel
 
@@ -29,7 +30,7 @@ def compile_together(kernels: Iterable[Any]) -> None:
     missing: list[Kernel] = []
     for kernel in kernels:
         _add_missing(kernel, missing)
-    count = min(len(missing) // _KERNELS_PER_HELPER, _cores() - 1, _MOST_HELPERS)
+    count = min(len(missing) // _KERNELS_PER_HELPER, usable_cores() - 1, _MOST_HELPERS)
     is_fork = os.getpid() != _PID  # and so one worker among several
     is_frozen = getattr(sys, "frozen", False)  # then `sys.executable` is no Python
     if count < 1 or is_fork or is_frozen:
@@ -37,10 +38,6 @@ def compile_together(kernels: Iterable[Any]) -> None:
     one_team_per_cache = cache.locked(cache.folder() / "team.lock", wait=False)
     with one_team_per_cache as is_first, _helpers(count if is_first else 0, missing):
         _work_through(missing)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _add_missing(kernel: Any, missing: list[Kernel]) -> None:

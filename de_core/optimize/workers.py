@@ -1,7 +1,6 @@
 """Evaluating a batch over several processes, or with the user's own `map`."""
 
 import math
-import os
 import signal
 import sys
 import time
@@ -12,6 +11,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
+from de_core.cores import usable_cores
 from de_core.errors import InputError, whole
 from de_core.jit import Matrix
 from de_core.optimize.errands import Errand, Portable, Raised, RepeatedNoise, this_process
@@ -25,7 +25,7 @@ _warned: set[str] = set()  # of repeated noise, by the errand's token
 
 
 def how_many(workers: Any) -> int:
-    return (os.cpu_count() or 1) if workers == -1 else whole("workers", workers, 1, 4096)
+    return usable_cores() if workers == -1 else whole("workers", workers, 1, 4096)
 
 
 @contextmanager

@@ -1,7 +1,6 @@
 """The one writer: it has the missing runs made, and stores each as soon as it arrives."""
 
 import math
-import os
 import shlex
 import time
 from collections import Counter
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from de_core import Result
+from de_core.cores import usable_cores
 from de_core.worker import bbob
 from de_core.worker.job import Job, Outcome, prepare
 from de_core.worker.node import processor
@@ -169,7 +169,7 @@ class Executor:
     def _point_out_idle_cpus(self, schedule: Schedule) -> None:
         slots = self._ray.slots if self._ray and self._in_parallel else 1
         if self._head_start.is_busy and not self._ray:
-            slots = ray_cluster.allotted_cpus() or os.cpu_count() or 1
+            slots = ray_cluster.allotted_cpus() or usable_cores()
         if schedule.total >= slots:
             return
         jobs, each = schedule.jobs.values(), math.ceil(slots / schedule.total)

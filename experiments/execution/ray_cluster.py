@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from de_core import versions
+from de_core.cores import usable_cores
 from de_core.errors import InputError
 from experiments.console import warn_once
 from experiments.execution import slurm
@@ -164,8 +165,8 @@ def _in_short(text: str) -> str:
 
 def allotted_cpus() -> int | None:
     """Ray would count all of a machine's CPUs, also where a scheduler has given us a few."""
-    if hasattr(os, "sched_getaffinity") and len(os.sched_getaffinity(0)) != os.cpu_count():
-        return len(os.sched_getaffinity(0))
+    if usable_cores() != os.cpu_count():
+        return usable_cores()
     return slurm.allotted_cpus()
 
 

@@ -1,3 +1,4 @@
+import os
 import pickle
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 import scipy.optimize
 
 from de_core import InputError, Optimizer, get_problem, minimize
+from de_core.optimize.workers import how_many
 
 BOUNDS = [(-5, 5)] * 3
 RUN = {"algorithm": "jade", "budget": 900, "seed": 0}
@@ -220,3 +222,9 @@ def test_a_python_class_is_an_algorithm():
         minimize(bowl, BOUNDS, Stray, shift=20)
     with pytest.raises(InputError, match="Did you mean 'shift'"):
         minimize(bowl, BOUNDS, Stray, shfit=20)
+
+
+def test_all_cores_are_those_that_the_process_may_use(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {4, 5, 6})
+    assert how_many(-1) == 3
