@@ -1,8 +1,8 @@
-PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTHON ?= $(or $(wildcard $(BIN)/python),python3)
 
-.PHONY: demo test test-long test-faults test-clusters test-installs lint bench
+.PHONY: demo test test-long test-faults test-clusters test-installs lint bench venv
 
 # Python compiles the few modules that the demo uses, and keeps them. pip would compile all.
 demo: $(VENV)/.base
@@ -32,15 +32,20 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+venv:
+	@$(PYTHON) scripts/make_venv.py $(VENV)
 
-$(VENV)/.base: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python scripts/install.py constraints.txt -e .
-	touch $@
+# An installation that was cut short may have left half a package, which would count as installed.
+REPAIR = $(if $(wildcard $(VENV)/.*.unfinished),--force-reinstall)
+
+$(VENV)/.base: pyproject.toml constraints.txt | venv
+	@touch $@.unfinished
+	$(BIN)/python scripts/install.py constraints.txt $(REPAIR) -e .
+	@mv $@.unfinished $@
 
 # Tests start many processes, so all is compiled, on every core. Some files are no valid Python.
-$(VENV)/.%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt -e ".[$*]"
+$(VENV)/.%: pyproject.toml constraints.txt | venv
+	@touch $@.unfinished
+	$(BIN)/python -m pip install --quiet --no-compile -c constraints.txt $(REPAIR) -e ".[$*]"
 	$(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ $(VENV)/lib || true
-	touch $@
+	@mv $@.unfinished $@

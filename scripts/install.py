@@ -1,4 +1,4 @@
-"""`pip install`, in a fraction of the time where uv can do exactly what pip is configured to do.
+"""`pip install`, in a fraction of the time where uv can follow pip's configuration.
 
 pip fetches uv, and uv gets pip's settings in place of its own. If one of them has no counterpart,
 or if uv fails, pip does the work.
@@ -15,7 +15,6 @@ _VARIABLES = {  # not flags, since an address may hold a password
     "index-url": ["UV_INDEX_URL"],
     "extra-index-url": ["UV_EXTRA_INDEX_URL"],
     "trusted-host": ["UV_INSECURE_HOST"],
-    "constraint": ["UV_CONSTRAINT"],
     "cert": ["SSL_CERT_FILE"],
     "proxy": ["HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"],
     "timeout": ["UV_HTTP_TIMEOUT"],
@@ -42,8 +41,16 @@ def settings_in(listing: str) -> dict[str, str]:
         key.removeprefix(f"{section}."): ast.literal_eval(value)
         for section in _SECTIONS
         for key, _, value in lines
-        if key.startswith(f"{section}.")
+        if key.startswith(f"{section}.") and value != "''"  # pip ignores an empty one
     }
+
+
+def pips_settings() -> dict[str, str] | None:
+    """None if pip does not tell them."""
+    loud = os.environ | {"PIP_QUIET": "0"}  # a quiet pip lists nothing
+    listing = subprocess.run([*PIP, "config", "list"], env=loud, capture_output=True, text=True)
+    settings = settings_in(listing.stdout)
+    return settings if "quiet" in settings else None
 
 
 def for_uv(settings: dict[str, str]) -> dict[str, str] | None:
@@ -60,17 +67,13 @@ def for_uv(settings: dict[str, str]) -> dict[str, str] | None:
 
 
 def _by_uv(constraints: str, arguments: list[str]) -> bool:
-    listing = subprocess.run([*PIP, "config", "list"], capture_output=True, text=True)
-    settings = settings_in(listing.stdout)
-    # One list, since uv's flag would replace its variable where pip's adds to it.
-    settings["constraint"] = f"{settings.get('constraint', '')} {constraints}"
-    variables = for_uv(settings)
-    if listing.returncode or variables is None:
+    settings = pips_settings()
+    if not (settings and (variables := for_uv(settings))):
         return False
     environment = {name: value for name, value in os.environ.items() if not name.startswith("UV_")}
     # Without a cache, so that nothing is left outside the environment.
-    uv = [sys.executable, "-m", "uv", "pip", "install", "--no-config", "--no-cache", *arguments]
-    steps = [*PIP, "install", "-c", constraints, "uv"], uv
+    uv = [sys.executable, "-m", "uv", "pip", "install", "--no-config", "--no-cache"]
+    steps = [*PIP, "install", "-c", constraints, "uv"], [*uv, "-c", constraints, *arguments]
     return all(
         subprocess.run(step, env=environment | variables, capture_output=True).returncode == 0
         for step in steps

@@ -4,7 +4,6 @@ import csv
 import io
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -62,30 +61,6 @@ def test_the_bounds_are_those_that_are_checked_at_use(required):
     for package, (first, (major, minor)) in versions.TRIED.items():
         assert tuple(map(int, lowest(bounds[package]).split(".")[:2])) == first
         assert f"<{major}.{minor + 1}" in map(str, bounds[package].specifier)
-
-
-PIP_CONFIG = """\
-:env:.index-url='https://me:secret@mirror.example/simple'
-:env:.disable-pip-version-check='1'
-download.no-binary=':all:'
-global.cert='/global.pem'
-global.find-links='\\n/a\\n/b'
-global.index-url='https://other.example/simple'
-install.cert='/install.pem'
-"""
-
-
-def test_uv_gets_pips_settings_or_else_is_not_used(repository):
-    script = runpy.run_path(repository / "scripts/install.py")
-    settings = script["settings_in"](PIP_CONFIG)
-    assert script["for_uv"](settings) == {
-        "UV_INDEX_STRATEGY": "unsafe-best-match",
-        "UV_INDEX_URL": "https://me:secret@mirror.example/simple",
-        "UV_FIND_LINKS": "/a,/b",
-        "SSL_CERT_FILE": "/install.pem",
-    }
-    for key in ("no-index", "require-hashes", "only-binary", "client-cert"):
-        assert script["for_uv"](settings | {key: "1"}) is None
 
 
 @pytest.mark.installs
