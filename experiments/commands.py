@@ -1,7 +1,6 @@
 """What each `delab` command does. Each imports the heavy libraries that it alone needs."""
 
 import os
-import shlex
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,7 +12,7 @@ import yaml
 
 from de_core.errors import InputError, unknown
 from experiments import listing, studies, watching
-from experiments.console import say, warn
+from experiments.console import command, say, warn
 from experiments.execution.session import exclusive, stoppable, stoppable_by_hangup
 from experiments.planning.configs import Configs
 from experiments.planning.merging import select
@@ -73,8 +72,7 @@ def tune(args: Namespace) -> int:
 
 def _point_to_ui(request: Request, folder: Path) -> None:
     if request.tracking.enabled and not request.tracking.uri:
-        place = [] if folder == Path("results") else ["--results", str(folder)]
-        say(f"MLflow: {shlex.join(['delab', 'ui', request.name, *place])}")
+        say(f"MLflow: {command('ui', request.name, folder)}")
 
 
 def report(args: Namespace) -> None:
@@ -97,7 +95,7 @@ def _catch_up(store: Store, name: str) -> None:
         try:
             _sync(store, name, {})
         except (TrackingError, InputError) as error:
-            warn(f"{error}\n`delab sync {name}` catches up.")
+            warn(f"{error}\n`{command('sync', name, store.folder)}` catches up.")
 
 
 def sync(args: Namespace) -> None:

@@ -1,9 +1,11 @@
 """Where output goes: results to standard output, progress and messages to standard error."""
 
+import shlex
 import sys
 import textwrap
 from collections.abc import Iterable, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -26,6 +28,13 @@ def warn(text: str) -> None:
 def warn_once(text: str) -> None:
     """For what each of a study's cells would repeat."""
     warn(text)
+
+
+def command(verb: str, study: str, folder: Path, *flags: str) -> str:
+    """A command to suggest, as it can be pasted into a shell."""
+    is_default = folder.resolve() == Path("results").resolve()
+    place = [] if is_default else ["--results", str(folder)]
+    return shlex.join(["delab", verb, study, *flags, *place])
 
 
 def counted(n: int, thing: str) -> str:

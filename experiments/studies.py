@@ -1,6 +1,5 @@
 """Running a study from start to end, for the command line and for Python alike."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +10,7 @@ from hydra.core.hydra_config import HydraConfig
 from de_core.algorithms import get_algorithm, list_algorithms
 from de_core.errors import unknown
 from experiments.analysis.papers import PAPERS
-from experiments.console import counted, say, show_table, warn
+from experiments.console import command, counted, say, show_table, warn
 from experiments.execution.session import Session
 from experiments.planning.composition import compose
 from experiments.planning.drafts import pairings
@@ -122,11 +121,11 @@ def conclude(session: Session, *names: str) -> None:
     for name in names if session.request.report else ():
         say(f"Report: {refresh_report(session.store, name)}")
     session.finish_tracking()
-    name = shlex.quote(session.request.name)
+    study = session.request.name, session.store.folder
     if failed := session.executor.failed:
         say(
-            f"{counted(failed, 'run')} failed. `delab status {name}` lists the causes, and the "
-            "same command tries them again."
+            f"{counted(failed, 'run')} failed. `{command('status', *study)}` lists the causes, "
+            "and the same command tries them again."
         )
     if logged := session.executor.logged:
-        say(f"`delab logs {name}` shows the output of {counted(logged, 'run')}.")
+        say(f"`{command('logs', *study)}` shows the output of {counted(logged, 'run')}.")

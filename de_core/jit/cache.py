@@ -192,7 +192,7 @@ def _without_collector() -> Iterator[None]:
 
 @cache
 def _announce() -> None:
-    logging.getLogger("de_core").warning(
+    logging.getLogger(__name__).warning(
         "Compiling kernels for their first use. This takes some seconds; they are kept in %s.",
         folder(),
     )

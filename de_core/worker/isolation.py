@@ -9,6 +9,7 @@ process for as long as they succeed and leave no program behind.
 """
 
 import gc
+import logging
 import os
 import shutil
 import signal
@@ -23,6 +24,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from de_core.errors import InputError
+from de_core.jit import cache
 from de_core.optimize.declared import Declared
 from de_core.worker import host
 from de_core.worker.job import Job, Outcome
@@ -312,6 +314,7 @@ def _close(processes: list[Process], scratch: list[Path]) -> None:
 
 
 def _settle() -> None:
+    logging.getLogger(cache.__name__).disabled = True  # its notice would pass for a run's output
     gc.freeze()
 
 

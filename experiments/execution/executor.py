@@ -1,7 +1,6 @@
 """The one writer: it has the missing runs made, and stores each as soon as it arrives."""
 
 import math
-import shlex
 import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable
@@ -16,7 +15,7 @@ from de_core.worker import bbob
 from de_core.worker.job import Job, Outcome, prepare
 from de_core.worker.node import processor
 from de_core.worker.work import FIRST_FAILURES
-from experiments.console import counted, say, warn, warn_once
+from experiments.console import command, counted, say, warn, warn_once
 from experiments.execution import provenance, ray_cluster
 from experiments.execution.doubts import Doubts
 from experiments.execution.fanning import Fan, News
@@ -193,10 +192,10 @@ class Executor:
             for _, evaluation in self._store.history.skipped(key, cell.runs)
         ]
         if skipped:
+            logs = command("logs", self._request.name, self._store.folder, "--failed")
             warn(
                 f"{counted(len(skipped), 'evaluation')} failed and ranked last. The first: "
-                f"{skipped[0].failure}\n`delab logs {shlex.quote(self._request.name)} --failed` "
-                "shows them."
+                f"{skipped[0].failure}\n`{logs}` shows them."
             )
 
     def _reviewed(self, job: Job, outcome: Outcome) -> Outcome:

@@ -9,7 +9,7 @@ from typing import Any
 
 from filelock import Timeout
 
-from experiments.console import counted, say, warn
+from experiments.console import command, counted, say, warn
 from experiments.execution.executor import Executor
 from experiments.planning.plan import Plan
 from experiments.planning.request import Request
@@ -117,7 +117,8 @@ class Session:
             try:
                 experiment = follower.finish()
             except TrackingError as error:
-                warn(f"{error}\nThe results are stored; `delab sync {name}` catches up.")
+                sync = command("sync", name, self.store.folder)
+                warn(f"{error}\nThe results are stored; `{sync}` catches up.")
                 continue
             if (uri := self.request.tracking.uri) and uri.startswith("http"):
                 say(f"MLflow: {layout.link(redact(uri).rstrip('/'), experiment)}")

@@ -592,3 +592,16 @@ def test_numba_functions_do_not_compile_in_each_run(values, cluster):
         counts[line.split()[0]].add(count)
     assert counts["direct"] == counts["advance_with"] == {1}
     assert max(counts["helper"]) == 2  # in a worker's first run, and then for all its later ones
+
+
+def test_a_log_has_only_the_runs_own_output_and_the_hint_finds_it(start, delab, tmp_path):
+    Path("f.py").write_text("def loud(x):\n    print('mine')\n    return x[0]\n")
+    usual = "problem=f.py:loud", "problem.bounds=[[0,1]]", "budget=1", "runs=1", "name=s"
+    run = "run", *usual, "cluster=serial", "tracking=none", "report=false"
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    start(*run, "algorithm=de", env=cold).ends()
+    # Only jde is left to compile, and by then the objective's process is there.
+    said = start(*run, "algorithm=de,jde", "--results", "my runs", env=cold).ends()
+    assert "`delab logs s --results 'my runs'` shows the output of 2 runs." in said
+    logs = delab("logs", "s", "--results", "my runs").out
+    assert "mine" in logs and "Compiling" not in logs
