@@ -6,8 +6,10 @@ or if uv fails, pip does the work.
 
 import ast
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 PIP = [sys.executable, "-m", "pip"]
 _SECTIONS = ("global", "install", ":env:")  # each overrides those before it
@@ -15,6 +17,7 @@ _VARIABLES = {  # not flags, since an address may hold a password
     "index-url": ["UV_INDEX_URL"],
     "extra-index-url": ["UV_EXTRA_INDEX_URL"],
     "trusted-host": ["UV_INSECURE_HOST"],
+    "constraint": ["UV_CONSTRAINT"],
     "cert": ["SSL_CERT_FILE"],
     "proxy": ["HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"],
     "timeout": ["UV_HTTP_TIMEOUT"],
@@ -53,8 +56,16 @@ def pips_settings() -> dict[str, str] | None:
     return settings if "quiet" in settings else None
 
 
+def _lists_only_versions(constraints: str) -> bool:
+    """Such a file may also have options, which uv ranks otherwise than pip."""
+    file = Path(constraints)
+    return file.is_file() and not re.search(rb"^\s*-", file.read_bytes(), re.MULTILINE)
+
+
 def for_uv(settings: dict[str, str]) -> dict[str, str] | None:
     """The variables that tell uv the same. None if there are none."""
+    if not all(map(_lists_only_versions, settings.get("constraint", "").split())):
+        return None
     variables = {"UV_INDEX_STRATEGY": "unsafe-best-match"}  # as pip does: all indexes are equal
     for key, value in settings.items():
         if key == "find-links" and "," not in value:
@@ -67,13 +78,16 @@ def for_uv(settings: dict[str, str]) -> dict[str, str] | None:
 
 
 def _by_uv(constraints: str, arguments: list[str]) -> bool:
-    settings = pips_settings()
-    if not (settings and (variables := for_uv(settings))):
+    if not (settings := pips_settings()):
+        return False
+    # One list, since uv's flag would replace its variable where pip's adds to it.
+    settings["constraint"] = f"{settings.get('constraint', '')} {constraints}"
+    if not (variables := for_uv(settings)):
         return False
     environment = {name: value for name, value in os.environ.items() if not name.startswith("UV_")}
     # Without a cache, so that nothing is left outside the environment.
-    uv = [sys.executable, "-m", "uv", "pip", "install", "--no-config", "--no-cache"]
-    steps = [*PIP, "install", "-c", constraints, "uv"], [*uv, "-c", constraints, *arguments]
+    uv = [sys.executable, "-m", "uv", "pip", "install", "--no-config", "--no-cache", *arguments]
+    steps = [*PIP, "install", "-c", constraints, "uv"], uv
     return all(
         subprocess.run(step, env=environment | variables, capture_output=True).returncode == 0
         for step in steps

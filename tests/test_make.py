@@ -44,8 +44,16 @@ def test_uv_gets_pips_settings_or_else_is_not_used(script):
         "UV_FIND_LINKS": "/a,/b",
         "SSL_CERT_FILE": "/install.pem",
     }
-    for key in ("no-index", "require-hashes", "only-binary", "client-cert", "constraint"):
+    for key in ("no-index", "require-hashes", "only-binary", "client-cert"):
         assert script["for_uv"](settings | {key: "1"}) is None
+
+
+def test_uv_takes_constraints_unless_they_may_name_an_index(script):
+    Path("pins").write_text("# a remark - no option\nhydra-core==1.3.2\n")
+    Path("more").write_text("six==1.0\n  --index-url file:///mine\n")
+    assert script["for_uv"]({"constraint": "pins"})["UV_CONSTRAINT"] == "pins"
+    for files in ("pins more", "https://mirror.example/pins"):
+        assert script["for_uv"]({"constraint": files}) is None
 
 
 @pytest.mark.parametrize(
