@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from de_core.jit import Floats, Ints, Lanes, Matrix, inline, kernel
-from de_core.jit.elementary import clip, square
+from de_core.jit.elementary import square
 from de_core.jit.lanes import blocks, floor, fma, minimum, row, where, zeros
 from de_core.operators import gaussian
 from de_core.operators.gaussian import Gaussian
@@ -98,10 +98,8 @@ def ask(s: Population, g: Covariance) -> int:
     for k in range(g.size):
         gaussian.draw(s, g, k)
         for j in range(len(blocks(g.mean))):
-            lower, upper = blocks(s.lower)[j], blocks(s.upper)[j]
             t = fma(g.sigma, row(g.steps, k)[j], blocks(g.mean)[j])
-            x = fma(fold(t) if s.bounded else t, upper - lower, lower)
-            row(s.trials, k)[j] = clip(x, lower, upper) if s.bounded else x
+            gaussian.place(s, k, j, fold(t) if s.bounded else t)
     return g.size
 
 

@@ -8,7 +8,6 @@ points back inside.
 import math
 
 from de_core.jit import Floats, kernel
-from de_core.jit.elementary import clip
 from de_core.jit.lanes import blocks, floor, fma, row
 from de_core.operators import gaussian
 from de_core.operators.gaussian import Gaussian
@@ -29,10 +28,8 @@ def ask(s: Population, g: Gaussian) -> int:
     for k in range(g.size):
         gaussian.draw(s, g, k)
         for j in range(len(blocks(g.mean))):
-            lower, upper = blocks(s.lower)[j], blocks(s.upper)[j]
             t = fma(g.sigma, row(g.steps, k)[j], blocks(g.mean)[j])
-            x = fma(abs(t - 2.0 * floor(0.5 * t + 0.5)) if s.bounded else t, upper - lower, lower)
-            row(s.trials, k)[j] = clip(x, lower, upper) if s.bounded else x
+            gaussian.place(s, k, j, abs(t - 2.0 * floor(0.5 * t + 0.5)) if s.bounded else t)
     return g.size
 
 

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from de_core.jit import Floats, Ints, Matrix, Struct, inline, kernel
-from de_core.jit.lanes import blocks, where, zeros
+from de_core.jit import Floats, Ints, Lanes, Matrix, Struct, inline, kernel
+from de_core.jit.elementary import clip
+from de_core.jit.lanes import blocks, fma, row, where, zeros
 from de_core.operators.linear import add, combine
 from de_core.operators.population import Population
 from de_core.operators.random import normal
@@ -65,6 +66,14 @@ def draw(s: Population, g: Gaussian, k: int) -> None:
     for j in range(s.dim):
         g.draws[k, j] = normal(s.rng, 0.0, 1.0)
     combine(g.draws[k], g.shape, g.steps[k])
+
+
+@inline
+def place(s: Population, k: int, j: int, shares: Lanes) -> None:
+    """Set block j of trial k, from shares of the box."""
+    lower, upper = blocks(s.lower)[j], blocks(s.upper)[j]
+    x = fma(shares, upper - lower, lower)
+    row(s.trials, k)[j] = clip(x, lower, upper) if s.bounded else x
 
 
 @kernel
