@@ -17,12 +17,11 @@ from typing import Any
 from de_core.cores import usable_cores
 from de_core.jit import cache
 from de_core.jit.kernel import Kernel
+from de_core.launching import command_for
 
 _KERNELS_PER_HELPER, _MOST_HELPERS = 20, 7  # a helper takes as long to start as ten kernels
 _PID = os.getpid()
-_PROGRAM = (
-    "import sys; sys.path.insert(0, sys.argv.pop()); from de_core.jit.team import main; main()"
-)
+_COMMAND = command_for(__name__)
 
 
 def compile_together(kernels: Iterable[Any]) -> None:
@@ -88,7 +87,7 @@ def _helpers(count: int, kernels: list[Kernel]) -> Iterator[None]:
 
 def _started_helper() -> subprocess.Popen[bytes]:
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", _PROGRAM, cache.PACKAGE.parent],
+        _COMMAND,
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

@@ -25,18 +25,12 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 from de_core.errors import InputError
-from de_core.jit.cache import PACKAGE
+from de_core.launching import command_for
 from de_core.worker.output import Excerpt
 
 T = TypeVar("T")
 _PATIENCE = 1.0  # seconds between SIGTERM and SIGKILL
 _PR_SET_CHILD_SUBREAPER = 36
-_PROGRAM = (
-    "import sys; sys.path.insert(0, sys.argv.pop()); "
-    "from de_core.worker.processes import main; del sys.path[0]; main()"
-)
-
-
 _ANSWER, _ERROR, _NEWS, _QUESTION = "answer", "error", "news", "question"
 
 
@@ -77,7 +71,7 @@ class Process:
         process = cls(None, called_off)
         connection, printing = process._their_ends
         process._popen = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, str(connection), scratch, PACKAGE.parent],
+            command_for(__name__, str(connection), str(scratch)),
             stdout=printing,
             stderr=printing,
             pass_fds=[connection],

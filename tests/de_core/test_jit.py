@@ -129,7 +129,9 @@ def test_a_team_goes_through_kernels_after_those_that_they_call(monkeypatch):
 SHARED_WORK = """
 import de_core, psutil, sys
 from de_core.jit import cache, team
-team.usable_cores, team._PROGRAM = lambda: 2, sys.argv[1] or team._PROGRAM
+team.usable_cores = lambda: 2
+if sys.argv[1]:
+    team._COMMAND[team._COMMAND.index("-c") + 1] = sys.argv[1]
 own, save = [], cache.KernelCache.save_overload
 cache.KernelCache.save_overload = lambda *args: (own.append(1), save(*args))
 result = de_core.minimize(lambda x: x @ x, [(-5, 5)] * 3, "lshade", budget=500, seed=0)

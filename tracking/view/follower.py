@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Self
 
 from de_core.errors import InputError
+from de_core.launching import command_for
 from tracking.credentials import redact, scrub
 from tracking.store import Store
 from tracking.view.sync import Mirror
@@ -31,10 +32,8 @@ class TrackingError(RuntimeError):
 class Follower:
     def __init__(self, folder: Path, name: str, uri: str | None, single_runs: bool) -> None:
         self._where = redact(uri) if uri else folder / "mlflow.db"
-        home = str(Path(__file__).parents[2])  # first on the path, ahead of a user's tracking.py
-        program = f"import sys; sys.path.insert(0, {home!r}); from {__name__} import main; main()"
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", program],
+            command_for(__name__),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
