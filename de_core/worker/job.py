@@ -37,6 +37,7 @@ from de_core.worker.snapshot import Code
 from de_core.worker.trail import Trail
 
 OFFICIAL_SEEDS = "official"  # CEC2022's, in place of a number
+FIRST_FAILURES = 20  # with so many and no success, an objective is taken to be broken
 GRACE = 2.0  # seconds between asking an overdue run to stop and ending its process
 
 
@@ -64,6 +65,7 @@ class Handling:
     parallel: bool = False
     timeout: float | None = None
     skips: bool = False
+    failure_limit: int = FIRST_FAILURES  # of skipped evaluations from a run's start
 
 
 @dataclass(frozen=True)
@@ -230,7 +232,7 @@ class Outcome:
     output: str = ""  # what the run printed
     trace: str = ""  # of its exception
     trail: Trail | None = None  # of a user's code
-    is_hopeless: bool = False  # the objective's other runs would fail too
+    is_hopeless: bool = False  # its first evaluations all failed, so other runs may fail too
 
 
 class _Overdue(BaseException):
