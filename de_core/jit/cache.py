@@ -12,7 +12,6 @@ import logging
 import os
 import pickle
 import re
-import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -31,6 +30,8 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from de_core.scratch import ScratchFolder, replacing
+
 PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from de_core\.?([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -45,15 +46,11 @@ def folder() -> Path:
             path.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=path).close()
             return path
-    path = Path(tempfile.mkdtemp(prefix="delab-"), "delab")
+    scratch = ScratchFolder()
+    atexit.register(scratch.remove)
+    path = scratch.path / "delab"
     path.mkdir()
-    atexit.register(_remove, path.parent, os.getpid())
     return path
-
-
-def _remove(temporary: Path, owner: int) -> None:
-    if os.getpid() == owner:  # and not a fork of it
-        shutil.rmtree(temporary, ignore_errors=True)
 
 
 @cache
@@ -132,11 +129,8 @@ class KernelCache(NullCache):
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             return
-        path = self.path(signature)
-        draft = path.with_name(f"{path.name}.{os.urandom(6).hex()}")
-        with suppress(OSError):
+        with suppress(OSError), replacing(self.path(signature)) as draft:
             draft.write_bytes(dumps((result.library._reload_init, result._reduce())))
-            draft.replace(path)
 
 
 @contextmanager
