@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numba import cloudpickle
 
 from de_core.errors import InputError
@@ -30,6 +31,30 @@ class RepeatedNoise:
     """A value made with a generator of which the other processes have a copy."""
 
     value: float
+
+
+class NumberedPoint(np.ndarray):
+    """A point that takes the number of its evaluation through a user's `map`."""
+
+    number: int
+
+    @classmethod
+    def of(cls, x: Floats, number: int) -> "NumberedPoint":
+        point = x.view(cls)
+        point.number = number
+        return point
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        if not hasattr(self, "number"):  # the `map` has made it from one
+            return np.asarray(self).__reduce_ex__(protocol)
+        return NumberedPoint.of, (np.asarray(self), self.number)
+
+
+class ValueAtPoint(float):
+    """A value that names its point, so that a user's `map` may return it in any order."""
+
+    point: bytes
+    answer: float | RepeatedNoise
 
 
 class WorkerTraceback(Exception):
@@ -139,3 +164,13 @@ class Errand:
         except (Exception, SystemExit) as error:
             return Raised(error)
         return RepeatedNoise(value) if generators and generators.were_drawn_from() else value
+
+    def in_map(self, first: int, deadline: float, x: Floats) -> ValueAtPoint | Raised | None:
+        """Evaluate for a user's `map`. A point that has lost its number counts as `first`."""
+        point = x.tobytes()  # the objective may write into it
+        answer = self(getattr(x, "number", first), deadline, np.asarray(x))
+        if answer is None or isinstance(answer, Raised):
+            return answer
+        value = ValueAtPoint(answer.value if isinstance(answer, RepeatedNoise) else answer)
+        value.point, value.answer = point, answer
+        return value

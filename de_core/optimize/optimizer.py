@@ -10,6 +10,7 @@ from de_core.jit import Matrix
 from de_core.optimize.assessing import Assessor, Values
 from de_core.optimize.beginning import begin, yielded
 from de_core.optimize.errands import Portable
+from de_core.optimize.order import check_order
 from de_core.optimize.values import as_values
 from de_core.result import Result
 
@@ -110,8 +111,10 @@ class Optimizer:
             raise InputError("tell() must follow ask().")
         if not self._run.constraints.returned:
             values = as_values(values, len(self._batch), "the argument of tell()")
-        elif len(values := list(values)) != len(self._batch):
-            raise InputError(f"tell() got {len(values)} results for {len(self._batch)} points.")
+        else:
+            check_order(values, "the argument of tell()")
+            if len(values := list(values)) != len(self._batch):
+                raise InputError(f"tell() got {len(values)} results for {len(self._batch)} points.")
         self._run.tell(self._assessed(values) if self._run.constraints else values)
         self._batch, self._is_asked = None, False
 

@@ -10,6 +10,7 @@ import numpy as np
 from de_core.constraints import Assessed
 from de_core.errors import InputError
 from de_core.jit import Floats
+from de_core.optimize.order import check_order
 
 _REAL_KINDS = "fiub"
 
@@ -62,6 +63,8 @@ def as_numbers(returned: Any, source: str) -> tuple[list[float], bool]:
 
 def as_values(returned: Any, count: int, source: str) -> Floats:
     """A new array with a float for each of `count` points, or an error that says what came."""
+    if type(returned) is not np.ndarray:
+        check_order(returned, source)
     values = _array(_detached(returned), source)
     if values.shape[:1] != (count,) or values.size != count:
         has_a_row_each = values.shape[:1] == (count,)

@@ -2,11 +2,11 @@
 
 import math
 import signal
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -14,9 +14,24 @@ from typing import Any
 from de_core.cores import usable_cores
 from de_core.errors import InputError, whole
 from de_core.jit import Matrix
-from de_core.optimize.errands import Errand, Portable, Raised, RepeatedNoise, this_process
+from de_core.optimize.errands import (
+    Errand,
+    NumberedPoint,
+    Portable,
+    Raised,
+    RepeatedNoise,
+    ValueAtPoint,
+    this_process,
+)
 from de_core.optimize.evaluators import Batch, Evaluator
 from de_core.optimize.noise import REPEATED_NOISE
+from de_core.optimize.order import check_order
+from de_core.optimize.pool_start import (
+    NUMBA_AFTER_FORK,
+    has_guarded_main,
+    numba_forbids_forks,
+    start_processes,
+)
 from de_core.optimize.values import as_number
 
 _CHUNK_SECONDS = 0.02  # of work for a process at a time, which an interruption may lose
@@ -38,14 +53,17 @@ def spread_over(
         yield partial(_until, deadline, partial(_mapped, workers, errand))
         return
     size = how_many(workers)
-    in_notebook = not hasattr(sys.modules.get("__main__"), "__file__")
-    errand = Errand(Portable(function, by_value=in_notebook), seed, this_process())
+    imports_main = has_guarded_main()
+    errand = Errand(Portable(function, by_value=not imports_main), seed, this_process())
     # The function travels once; where processes fork, it need not even be picklable.
     with ProcessPoolExecutor(size, initializer=_begin, initargs=(errand,)) as executor:
         try:
+            start_processes(executor, imports_main)
             yield partial(_until, deadline, _Pool(executor, size, errand).evaluate)
-        except BaseException:
+        except BaseException as error:
             _kill(executor)
+            if isinstance(error, BrokenProcessPool) and numba_forbids_forks():
+                raise BrokenProcessPool(NUMBA_AFTER_FORK) from error
             raise
 
 
@@ -67,12 +85,30 @@ def _take(errand: Errand, batch: Batch, row: int, answer: Any) -> None:
 
 
 def _mapped(mapping: Callable[..., Any], errand: Errand, batch: Batch, deadline: float) -> None:
-    batch.rows, answered = [], 0
-    for answer in mapping(partial(errand, batch.start, deadline), list(batch.points)):
-        _take(errand, batch, answered, answer)
+    """Evaluate with a user's `map`. A value goes to the point that it names, else by position."""
+    points = [NumberedPoint.of(x, batch.number(row)) for row, x in enumerate(batch.points)]
+    rows_of: dict[bytes, list[int]] = {}
+    for row, x in enumerate(points):
+        rows_of.setdefault(x.tobytes(), []).append(row)
+    answers = mapping(partial(errand.in_map, batch.start, deadline), points)
+    check_order(answers, "`workers`")
+    batch.rows, open_rows, answered = [], set(range(len(points))), 0
+    for answer in answers:
+        rows = [answered]
+        if isinstance(answer, ValueAtPoint):
+            rows, answer = rows_of.get(answer.point, rows), answer.answer
         answered += 1
-    if answered != len(batch.points):
-        raise InputError(f"`workers` gave {answered} values for {len(batch.points)} points.")
+        if isinstance(answer, Raised):
+            raise answer.exception()
+        if answer is None or answered > len(points):
+            continue
+        row = next((row for row in rows if row in open_rows), None)
+        if row is None:
+            raise InputError("`workers` gave two values for one point.")
+        open_rows.remove(row)
+        _take(errand, batch, row, answer)
+    if answered != len(points):
+        raise InputError(f"`workers` gave {answered} values for {len(points)} points.")
 
 
 class _Pool:

@@ -1,0 +1,62 @@
+"""`minimize(workers=2)` in scripts of their own, with each start method."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+START = """
+import multiprocessing, numpy as np, de_core
+multiprocessing.set_start_method({!r}, force=True)
+np.random.seed(0)
+call = dict(bounds=[(1, 1)], algorithm="de", pop_size=8, budget=8, seed=0, workers=2)
+"""
+
+
+def run(method, program):
+    Path("fit.py").write_text(START.format(method) + program)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    environment = os.environ | {"OMP_NUM_THREADS": "2"}
+    command = [sys.executable, "fit.py"]
+    with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as script:
+        try:
+            return script.communicate(timeout=240)[0].splitlines()
+        except subprocess.TimeoutExpired:
+            os.killpg(script.pid, signal.SIGKILL)
+            raise
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_a_script_without_a_main_guard_runs_once_and_draws_apart(method):
+    program = """
+print("begun", flush=True)
+def noise(x):
+    return np.random.random()
+print(len(set(de_core.minimize(noise, **call).population_values)))
+"""
+    printed = run(method, program)
+    assert (printed.count("begun"), printed[-1]) == (1, "8")
+
+
+def test_a_call_outside_the_main_guard_is_explained():
+    printed = run("forkserver", 'de_core.minimize(sum, **call)\nif __name__ == "__main__": pass')
+    assert any(
+        "InputError" in line and 'under `if __name__ == "__main__":`' in line for line in printed
+    )
+
+
+def test_workers_are_forked_after_openmp_has_run():
+    program = """
+import ctypes, re, sklearn
+openmp = ctypes.CDLL(re.search(r"/\\S*libgomp\\S*", open("/proc/self/maps").read())[0])
+def team_size(x):
+    members = []
+    join = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(members.append)
+    openmp.GOMP_parallel(join, None, 2, 0)
+    return len(members)
+print(team_size(None), de_core.minimize(team_size, **call).fun)
+"""
+    assert run("fork", program)[-1] == "2 2.0"
