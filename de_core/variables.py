@@ -1,5 +1,6 @@
 """Integer and log-scaled variables, and the continuous box in which they are searched."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -68,7 +69,10 @@ class Variables:
         return self._scaled(np.where(self.integer, nearest + 0.5, points))
 
     def _scaled(self, points: Matrix) -> Matrix:
-        return np.log(points, out=points.copy(), where=self.log)
+        scaled = points.copy()
+        # The last digit of NumPy's log depends on whether the CPU has AVX-512.
+        scaled[:, self.log] = np.vectorize(math.log, otypes=[float])(points[:, self.log])
+        return scaled
 
 
 def _flags(name: str, given: Any, dim: int) -> Flags:

@@ -10,6 +10,8 @@ from de_core.constraints import Assessed
 from de_core.jit import Floats
 from de_core.optimize.evaluators import Batch, Evaluator
 
+_ROUNDING = 1e-12  # relative
+
 
 class Evaluation(NamedTuple):
     number: int  # within its run, from 0
@@ -47,7 +49,7 @@ def journaled(evaluate: Evaluator, journal: Journal, ends: Callable[[float], boo
         batch.rows, missing = [], []
         for row, x in enumerate(batch.points):
             known = journal.known.pop(batch.start + row, None)
-            if known and known.point != x.tobytes():
+            if known and not _is_same_point(known, x):
                 journal.diverged(known.number)
                 known = None
             if not known:
@@ -61,6 +63,16 @@ def journaled(evaluate: Evaluator, journal: Journal, ends: Callable[[float], boo
             _fill(batch, missing, evaluate, journal)
 
     return evaluate_the_rest
+
+
+def _is_same_point(known: Evaluation, x: Floats) -> bool:
+    """Tell whether `x` is the stored point, but for the rounding of another CPU or library."""
+    if known.point == x.tobytes():
+        return True
+    if known.x.shape != x.shape:
+        return False
+    is_whole = x == np.floor(x)
+    return bool(np.all(abs(known.x - x) <= np.where(is_whole, 0.0, _ROUNDING * abs(x))))
 
 
 def _fill(batch: Batch, missing: list[int], evaluate: Evaluator, journal: Journal) -> None:

@@ -7,19 +7,23 @@ import secrets
 import sys
 import time
 import warnings
+import zlib
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from de_core.constraints import Assessed, violation_of
 from de_core.errors import InputError
 from de_core.identity.digests import Digest, state_of
 from de_core.identity.packages import is_installed
+from de_core.locks import file_lock, stale_lock_advice
 from de_core.optimize.journal import Evaluation
+from de_core.optimize.resumed_noise import NoiseSources
 
 _MARK, _FORMAT = "delab journal", 1
 _SYNC_SECONDS = 1.0
@@ -36,48 +40,71 @@ class JournalFile:
         self._objective: Any = None
         self._sources: dict[str, bytes] = {}
         self._synced = 0.0
+        self._seed: Any = None
+        self._damaged: list[int] = []  # lines, from 1
+        self._has_checksums = False  # the lines of version 0.1 have none
+        self._has_diverged = False
 
     def __enter__(self) -> Self:
-        self._lock = FileLock(self.path.with_name(f".{self.path.name}.lock"))
-        try:
-            self._lock.acquire(blocking=False)
-            self._file = self.path.open("a+b")
-        except Timeout:
-            raise InputError(f"another call is writing the journal {self.path}.") from None
-        except OSError as error:
-            self._lock.release()
-            raise InputError(f"cannot open the journal {self.path}: {error.strerror}.") from None
-        try:
+        lock = file_lock(self.path.with_name(f".{self.path.name}.lock"))
+        with ExitStack() as opened:
+            try:
+                lock.acquire(blocking=False)
+                opened.callback(lock.release)
+                self._file = opened.enter_context(self.path.open("a+b"))
+            except Timeout:
+                raise InputError(
+                    f"another call is writing the journal {self.path}.{stale_lock_advice(lock)}"
+                ) from None
+            except OSError as error:
+                raise InputError(
+                    f"cannot open the journal {self.path}: {error.strerror}."
+                ) from None
+            self._noise = NoiseSources()  # before the algorithm has made its own generator
             self._read()
-        except BaseException:
-            self.__exit__()
-            raise
+            self._opened = opened.pop_all()
         return self
 
     def __exit__(self, *error: object) -> None:
-        try:
+        with self._opened:
             if self._objective:  # with the state that it has now, for the next call in this process
                 self._accept(_identity(self._objective, self._sources))
                 os.fsync(self._file.fileno())
-        finally:
-            self._file.close()
-            self._lock.release()
 
     def _read(self) -> None:
         self._file.seek(0)
+        content = self._file.read()
         start = json.dumps({_MARK: _FORMAT}).encode()[:-1]
-        if not start.startswith(self._file.read(len(start))):
-            raise InputError(f"{self.path} is not a journal of this delab; it was left as it is.")
-        self._file.seek(0)
-        *lines, torn = self._file.read().split(b"\n")
-        for index, line in enumerate(lines):
+        is_ours = start.startswith(content[: len(start)])
+        *lines, torn = content.split(b"\n")
+        for number, line in enumerate(lines, 1):
             try:
-                self._take(json.loads(line))
+                self._take(self._verified(line))
             except (ValueError, TypeError, KeyError):
-                raise InputError(
-                    f"line {index + 1} of the journal {self.path} is damaged."
-                ) from None
-        self._file.truncate(self._file.tell() - len(torn))  # by a kill
+                self._damaged.append(number)
+        has_lost_its_start = self._has_checksums and 1 in self._damaged
+        if not (is_ours or has_lost_its_start):
+            raise InputError(f"{self.path} is not a journal of this delab; it was left as it is.")
+        self._file.truncate(len(content) - len(torn))  # by a kill
+        self._first_known = min(self.known, default=None)
+        if self._damaged:
+            warnings.warn(
+                f"line {self._damaged[0]} of the journal {self.path} is damaged "
+                f"({len(self._damaged)} in all). Such lines are not used, and any evaluation that "
+                "is missing is made again.",
+                stacklevel=5,
+            )
+
+    def _verified(self, text: bytes) -> dict[str, Any]:
+        """Return a line's content. After the first line with a checksum, each must have one."""
+        line = json.loads(text)
+        if not isinstance(line, dict):
+            raise TypeError("it is no record")
+        if self._has_checksums or "checksum" in line:
+            if line.pop("checksum") != _checksum(line):
+                raise ValueError("it has been altered")
+            self._has_checksums = True
+        return line
 
     def _take(self, line: dict[str, Any]) -> None:
         if _MARK in line:
@@ -90,9 +117,11 @@ class JournalFile:
             if "constraints" in line:
                 value = Assessed.of(value, line["constraints"], line["violation"])
             self.known[number] = Evaluation(number, point, value)
+            self._noise.used.update(line.get("generators", ()))
+        self._seed = line.get("seed", self._seed)
 
     def _write(self, line: dict[str, Any]) -> None:
-        self._file.write(json.dumps(line).encode() + b"\n")
+        self._file.write(json.dumps(line | {"checksum": _checksum(line)}).encode() + b"\n")
         self._file.flush()
         if time.monotonic() > self._synced + _SYNC_SECONDS:
             os.fsync(self._file.fileno())
@@ -102,11 +131,15 @@ class JournalFile:
         """Without one, a call goes on with the seed that was drawn for its journal."""
         if isinstance(given, np.random.Generator):
             return int(given.integers(2**63))
-        return self._call.get("seed", secrets.randbits(63)) if given is None else given
+        if given is not None:
+            return given
+        return secrets.randbits(63) if self._seed is None else self._seed
 
     def check_call(self, call: dict[str, Any]) -> None:
+        """Refuse another call's journal. If its first line is lost, only its points can tell."""
         call = {_MARK: _FORMAT} | {name: _plain(value) for name, value in call.items()}
-        if not self._call:
+        self._seed = call["seed"]
+        if not self._call and not self.known:
             self._write(call)
         for name in [name for name in call if self._call and call[name] != self._call.get(name)]:
             raise InputError(
@@ -117,22 +150,26 @@ class JournalFile:
     def check_objective(self, objective: Any, evaluate: Callable[[Any], float]) -> None:
         """If its code or data are not as they were, one evaluation decides."""
         identity = _identity(objective, self._sources)
-        if self._objectives and identity not in self._objectives and (samples := self._samples()):
+        was_stored = self._objectives or self._damaged
+        if was_stored and identity not in self._objectives and (samples := self._samples()):
             for known in samples:
                 then, now = _told(known.value), _told(evaluate(known.x.copy()))
                 if now != then:
                     raise InputError(
                         f"{self.path} is the journal of another objective: its last point gave "
                         f"{then}, and now gives {now}. Name another file; or, if that is "
-                        'only noise, delete its lines that begin with {"objective".'
+                        'only noise, delete its lines that begin with {"objective"'
+                        + (", and those that are damaged." if self._damaged else ".")
                     )
-            warnings.warn(
-                f"the objective or its args have changed since {self.path} was written. Its last "
-                "point still has the same value, so the journal is used.",
-                stacklevel=4,
-            )
+            if self._objectives:
+                warnings.warn(
+                    f"the objective or its args have changed since {self.path} was written. Its "
+                    "last point still has the same value, so the journal is used.",
+                    stacklevel=4,
+                )
         self._objective = objective
         self._accept(identity)
+        self._noise.seed_used_ones(len(self.known))
 
     def _samples(self) -> list[Evaluation]:
         """The last with a value, and the last that was infeasible."""
@@ -143,9 +180,10 @@ class JournalFile:
     def _accept(self, identity: str) -> None:
         if identity not in self._objectives:
             self._objectives.add(identity)
-            self._write({"objective": identity})
+            self._write({"objective": identity, "seed": self._seed})  # in case line 1 is lost
 
     def attends(self, evaluations: int) -> bool:
+        self._noise.mark()
         return True
 
     def note(self, evaluation: Evaluation) -> None:
@@ -153,13 +191,30 @@ class JournalFile:
         line = {"evaluation": number, "value": evaluation.value, "x": x}
         if isinstance(value := evaluation.value, Assessed):
             line |= {"constraints": value.constraints, "violation": value.violation}
+        if generators := self._noise.newly_used():
+            line["generators"] = generators
         self._write(line)
 
     def diverged(self, number: int) -> None:
-        raise InputError(
-            f"{self.path} is the journal of another call: evaluation {number + 1} was at another "
-            "point. An algorithm of your own must draw only from its `rng`."
-        )
+        """Refuse a journal whose very first point is another. A run may take a new way later."""
+        advice = "An algorithm of your own must draw only from its `rng`."
+        if number == self._first_known:
+            raise InputError(
+                f"{self.path} is the journal of another call: evaluation {number + 1} was at "
+                f"another point. {advice}"
+            )
+        if not self._has_diverged:
+            self._has_diverged = True
+            warnings.warn(
+                f"evaluation {number + 1} is not at the point that {self.path} has for it, so the "
+                "run goes on with new evaluations. That happens if a lost value comes out "
+                f"differently, or if the algorithm has changed. {advice}",
+                stacklevel=1,
+            )
+
+
+def _checksum(line: dict[str, Any]) -> str:
+    return f"{zlib.crc32(json.dumps(line).encode()):08x}"
 
 
 def _told(value: float) -> str:

@@ -4,24 +4,33 @@ import gc
 import os
 import pickle
 import random
+import secrets
 import sys
 import tempfile
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import _helperlib
 
 from de_core.identity.pickling import global_generator
+from de_core.problems import Problem
 
 REPEATED_NOISE = (
     "the objective draws from a random generator of its own, of which {} an equal copy, so "
     "they repeat each other's noise. Draw from np.random or random, which delab seeds apart, or "
     "from np.random.default_rng(np.random.randint(2**63))."
 )
+IMPORT_SEED = 0  # of the global generators while a study imports or builds a user's code
+
+_last_seed: list[int] = []
+_children_seeded = [0]  # since then
 
 
 def seed_global_generators(*numbers: int) -> None:
     """Those of Python, NumPy, Numba and PyTorch; each gets its own stream."""
+    _last_seed[:], _children_seeded[0] = numbers, 0
     words = np.random.SeedSequence(numbers).generate_state(20).reshape(5, 4)
     random.seed(words[0].tobytes())
     np.random.seed(words[1])
@@ -73,6 +82,23 @@ def seed_forks_apart() -> None:
     os.register_at_fork(before=draw, after_in_child=lambda: seed_global_generators(*drawn))
 
 
+def has_import_seed() -> bool:
+    """Tell whether the global generators have yet to be seeded for a run."""
+    return _last_seed == [IMPORT_SEED]
+
+
+def next_child_seed() -> tuple[int, ...]:
+    """Return a new seed for a child process. It follows from ours, but draws nothing.
+
+    A child that starts before the run, with the import, gets a seed from the system.
+    """
+    if has_import_seed():
+        return (secrets.randbits(128),)
+    _children_seeded[0] += 1
+    sequence = np.random.SeedSequence(_last_seed, spawn_key=_children_seeded)
+    return tuple(sequence.generate_state(4).tolist())
+
+
 def global_state() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))
 
@@ -81,16 +107,7 @@ class OwnGenerators:
     """The generators in this process, other than the global ones, as they are now."""
 
     def __init__(self, earlier: "OwnGenerators | None" = None, only_seeded: bool = False) -> None:
-        theirs = [
-            global_generator("numpy")._bit_generator,
-            global_generator("random"),
-            getattr(vars(tempfile).get("_name_sequence"), "_rng", None),
-        ]
-        self._generators = [
-            found
-            for found in gc.get_objects()
-            if _is_generator(type(found)) and not any(found is other for other in theirs)
-        ]
+        self._generators = _own_generators()
         if only_seeded:
             self._generators = list(filter(_has_a_seed, self._generators))
         self._generators += earlier._generators if earlier else []  # the collector may hide these
@@ -103,7 +120,46 @@ class OwnGenerators:
         return self._present_states() != self._states
 
 
-def _is_generator(kind: type) -> bool:
+class Stream(NamedTuple):
+    """The means to read and to seed one generator, whatever its library."""
+
+    state: Callable[[], Any]
+    seed: Callable[[int], object]
+
+
+def all_streams() -> list[Stream]:
+    """Return a stream for each generator in this process, the global ones included."""
+    generators = [*_global_generators(), *_own_generators()]
+    streams = [Stream(partial(_state, found), partial(_seed, found)) for found in generators]
+    for state in (_helperlib.rnd_get_py_state_ptr(), _helperlib.rnd_get_np_state_ptr()):
+        streams.append(
+            Stream(partial(_helperlib.rnd_get_state, state), partial(_seed_numba, state))
+        )
+    if torch := sys.modules.get("torch"):
+        streams.append(Stream(lambda: torch.get_rng_state().numpy(), torch.manual_seed))
+    return streams
+
+
+def _global_generators() -> list[Any]:
+    return [global_generator("numpy")._bit_generator, global_generator("random")]
+
+
+def _own_generators() -> list[Any]:
+    """Return the other generators, but not those that name temporary files and semaphores."""
+    generators, theirs = [], _global_generators()
+    for found in gc.get_objects():
+        if _is_generator(found):
+            generators.append(found)
+        elif type(found) is tempfile._RandomNameSequence:  # type: ignore[attr-defined]
+            theirs.append(getattr(found, "_rng", None))
+    return [found for found in generators if not any(found is other for other in theirs)]
+
+
+def _is_generator(found: Any) -> bool:
+    """A noisy problem with a seed counts as one, since calling it advances its noise."""
+    kind = type(found)
+    if kind is Problem:
+        return found.noisy and found.seed is not None
     return kind is random.Random or issubclass(kind, np.random.BitGenerator)
 
 
@@ -114,4 +170,19 @@ def _has_a_seed(generator: Any) -> bool:
 
 
 def _state(generator: Any) -> Any:
+    if isinstance(generator, Problem):
+        return generator._objective.noise.counter
     return generator.getstate() if isinstance(generator, random.Random) else generator.state
+
+
+def _seed(generator: Any, seed: int) -> None:
+    if isinstance(generator, Problem):
+        generator._objective.noise.counter = seed
+    elif isinstance(generator, random.Random):
+        generator.seed(seed)
+    else:
+        generator.state = type(generator)(seed).state
+
+
+def _seed_numba(state: int, seed: int) -> None:
+    _helperlib.rnd_seed(state, seed.to_bytes(8))

@@ -82,12 +82,30 @@ def _problem_step(run: Run, problem: Problem, vectorized: bool, journal: Journal
     if isinstance(search, DesignSearch) and search.is_compiled and has_only_its_own and not journal:
         return partial(search.advance, objective)
     if not run.constraints:
-        return through_python(run, all_at_once(objective.values), journal)
-    if has_only_its_own or vectorized:
-        assessor = Assessor(objective.values, run.constraints, vectorized=True)
-        return through_python(run, all_at_once(assessor), journal)
-    assessor = Assessor(lambda x: objective.values(x[None]), run.constraints)
-    return through_python(run, one_by_one(assessor, None), journal)
+        evaluate = all_at_once(objective.values)
+    elif has_only_its_own or vectorized:
+        evaluate = all_at_once(Assessor(objective.values, run.constraints, vectorized=True))
+    else:
+        evaluate = one_by_one(Assessor(lambda x: objective.values(x[None]), run.constraints), None)
+    if journal and problem.noisy:
+        return through_python(run, _with_noise_in_step(run, evaluate, journal))
+    return through_python(run, evaluate, journal)
+
+
+def _with_noise_in_step(run: Run, evaluate: Evaluator, journal: Journal) -> Evaluator:
+    """Evaluate the journal's points too, since a problem's noise advances with each evaluation."""
+
+    def evaluate_all(batch: Batch) -> None:
+        whole = Batch(batch.points.copy(), batch.start)
+        evaluate(whole)
+
+        def look_up(rest: Batch) -> None:
+            rows = [rest.number(row) - batch.start for row in range(len(rest.points))]
+            rest.values = [whole.values[row] for row in rows]
+
+        journaled(look_up, journal, run.stopping_value)(batch)
+
+    return evaluate_all
 
 
 def through_python(run: Run, evaluate: Evaluator, journal: Journal | None = None) -> Step:

@@ -183,6 +183,8 @@ class Problem:
     def __call__(self, x: Any) -> Any:
         x = self._checked(x)
         with _scratch_in_use:
+            if self.noisy and self.seed is None:  # or else forks of this process would repeat it
+                self._objective.noise.counter = secrets.randbits(63)
             values = self._objective.values(x if x.ndim == 2 else x[None])
         values += self.bias
         return values if x.ndim == 2 else values.item()

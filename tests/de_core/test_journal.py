@@ -141,7 +141,7 @@ def test_an_algorithm_that_asks_other_points_is_noticed():
         minimize(bowl, BOUNDS, Unseeded, budget=4, journal="fit.journal")
 
 
-def test_other_files_damage_and_two_writers_are_refused():
+def test_other_files_and_two_writers_are_refused():
     Path("fit.journal").write_text("my notes")
     with pytest.raises(InputError, match="not a journal"):
         minimize(bowl, BOUNDS, **DE)
@@ -149,10 +149,6 @@ def test_other_files_damage_and_two_writers_are_refused():
     Path("fit.journal").unlink()
     with pytest.raises(InputError, match="another call is writing"):
         minimize(lambda x: minimize(bowl, BOUNDS, **DE).fun, BOUNDS, **DE)
-    with Path("fit.journal").open("a") as file:
-        file.write("{oops\n")
-    with pytest.raises(InputError, match=r"line \d .* is damaged"):
-        minimize(bowl, BOUNDS, **DE)
 
 
 def test_a_users_own_pool_is_journaled_too():
