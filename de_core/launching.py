@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 _HOME = str(Path(__file__).parents[1])
 
@@ -13,3 +14,11 @@ def command_for(module: str, *arguments: str) -> list[str]:
         "del sys.path[0]; main()"
     )
     return [sys.executable, "-P", "-c", program, *arguments, _HOME]
+
+
+class DelabImport:
+    """Unpickling this imports this very copy of delab, also where it is not on the search path."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        program = f"import sys; sys.path.insert(0, {_HOME!r}); import de_core; del sys.path[0]"
+        return exec, (program, {})

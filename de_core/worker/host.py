@@ -23,12 +23,13 @@ from de_core.identity import packages
 from de_core.identity.digests import Digest, state_of
 from de_core.optimize.declared import Declared, declared
 from de_core.optimize.noise import (
+    IMPORT_SEED,
     OwnGenerators,
     global_state,
     seed_forks_apart,
     seed_global_generators,
 )
-from de_core.worker import forking, loading, places, recipes
+from de_core.worker import children, forking, loading, places, recipes
 from de_core.worker.job import Job, Loaded, Outcome, attempt, failed
 from de_core.worker.snapshot import Code, Snapshot
 from de_core.worker.trail import Witness, disturbed, trail_of
@@ -71,6 +72,7 @@ class Host:
         sources = {p: f.content or b"" for p, f in place.files.items() if f.is_source}
         sources |= {place.prefix + path: source for path, source in sources.items()}
         loading.take_over(self.scratch, sources)
+        children.pass_on(self.scratch, sources)
         place.enter()
         with Watch([str(self.scratch)]).active() as watch:
             algorithm = code.algorithm and self._load_algorithm(code.algorithm)
@@ -119,7 +121,7 @@ class Host:
 
     def built(self, loaded: Loaded, recipe: dict[str, Any]) -> Loaded:
         """With the objective that its `_target_` makes: like an import, the same for every run."""
-        seed_global_generators(0)
+        seed_global_generators(IMPORT_SEED)
         return replace(loaded, objective=recipes.build(loaded.objective, recipe, loaded.value))
 
     def compile(self, job: Job, pickles: dict[str, bytes]) -> None:

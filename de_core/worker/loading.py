@@ -18,7 +18,7 @@ import numba
 from de_core.errors import unknown
 from de_core.identity.packages import is_installed
 from de_core.jit import cache
-from de_core.optimize.noise import seed_global_generators
+from de_core.optimize.noise import IMPORT_SEED, seed_global_generators
 from de_core.worker import watch
 from de_core.worker.snapshot import Module, Snapshot
 
@@ -103,7 +103,7 @@ class Scope:
 
     def load(self) -> Any:
         """The snapshot's object. The scope must be open or entered."""
-        seed_global_generators(0)  # so that data drawn at import are the same in every worker
+        seed_global_generators(IMPORT_SEED)  # so that data drawn at import are the same everywhere
         with _hiding(self.snapshot.modules):
             if self.snapshot.pickled:
                 return unpickle(self.snapshot.pickled)

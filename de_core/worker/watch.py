@@ -57,7 +57,7 @@ class Watch:
         self.appended: set[str] = set()
         self.code: dict[str, tuple[str, Any]] = {}  # each one's digest and stamp at its first use
         self.variables: dict[str, str] = {}  # digests, as they may be secrets
-        self.started_programs = self.started_python = False
+        self.started_programs = self._ran_python = False
         self._copies = tuple(ignored)
         self._ignored = (*_SYSTEM, str(cache.folder()), *self._copies)
         self._followed: set[str] = set()
@@ -72,7 +72,11 @@ class Watch:
         finally:
             _active.pop()
             self.note_libraries()
-            self.started_python |= any(name in sys.modules for name in _PYTHON_STARTERS)
+
+    @property
+    def started_python(self) -> bool:
+        """Whether another interpreter has been started so far, by a command or for a pool."""
+        return self._ran_python or any(name in sys.modules for name in _PYTHON_STARTERS)
 
     def note_libraries(self) -> None:
         for library in mapped_libraries():
@@ -110,7 +114,7 @@ class Watch:
             return
         self._commands.add((folder, *words))
         command, words = words, words + [part for word in words for part in _WORD.findall(word)]
-        self.started_python |= any("python" in word or word.endswith(".py") for word in words)
+        self._ran_python |= any("python" in word or word.endswith(".py") for word in words)
         candidates = [os.path.join(folder, word) for word in words]
         programs = words if is_script else words[:3]
         candidates += filter(None, map(shutil.which, set(filter(_NAME.fullmatch, programs))))
