@@ -2,13 +2,13 @@
 
 import json
 import math
-import sqlite3
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from de_core.constraints import Assessed
 from de_core.optimize.journal import Evaluation
+from tracking.checksums import Value
 
 SCHEMA = [
     """CREATE TABLE evaluations (cell TEXT, run INTEGER, number INTEGER, point BLOB NOT NULL,
@@ -42,48 +42,59 @@ class History:
 
     def __init__(
         self,
-        db: sqlite3.Connection,
         query: Callable[..., list[Any]],
+        select: Callable[..., list[Any]],
+        write: Callable[[str, Iterable[Sequence[Value]]], None],
         transaction: Callable[[], AbstractContextManager[None]],
     ) -> None:
-        self._db, self._any_query, self._transaction = db, query, transaction
-        self._exists = False
+        self._any_query, self._any_select = query, select
+        self._write, self._transaction = write, transaction
+        self._has_tables = False
 
-    def _query(self, sql: str, *parameters: Any) -> list[Any]:
+    def _exists(self) -> bool:
         tables = "SELECT 1 FROM sqlite_master WHERE name = 'evaluations'"
-        self._exists = self._exists or bool(self._any_query(tables))
-        return self._any_query(sql, *parameters) if self._exists else []
+        self._has_tables = self._has_tables or bool(self._any_query(tables))
+        return self._has_tables
+
+    def _query(self, sql: str, *parameters: Value) -> list[Any]:
+        return self._any_query(sql, *parameters) if self._exists() else []
+
+    def _select(self, table: str, clause: str, *parameters: Value) -> list[Any]:
+        return self._any_select(table, clause, *parameters) if self._exists() else []
 
     def save(
         self, evaluations: Iterable[tuple[str, int, Evaluation]], runs: Iterable[Underway]
     ) -> None:
         rows = [(cell, run, *_row(evaluation)) for cell, run, evaluation in evaluations]
         with self._transaction():
-            self._db.executemany(
-                "REPLACE INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows
-            )
-            self._db.executemany("REPLACE INTO underway VALUES (?, ?, ?, ?, ?, ?, ?)", runs)
+            self._write("evaluations", rows)
+            self._write("underway", runs)
 
     def close(self, cell: str, run: int, was_slow: bool) -> None:
         """The run is stored. Of a fast one, a few evaluations may have been taken for slow."""
         with self._transaction():
-            self._db.execute("DELETE FROM underway WHERE cell = ? AND run = ?", (cell, run))
+            self._query("DELETE FROM underway WHERE cell = ? AND run = ?", cell, run)
             if not was_slow:
                 sql = "DELETE FROM evaluations WHERE cell = ? AND run = ? AND failure = ''"
-                self._db.execute(sql, (cell, run))
+                self._query(sql, cell, run)
+
+    def forget(self, cell: str, run: int) -> None:
+        """Delete the evaluations of a run that is about to make them all again."""
+        self._query("DELETE FROM evaluations WHERE cell = ? AND run = ?", cell, run)
 
     def mean_seconds(self, cell: str, run: int) -> float:
         sql = "SELECT avg(seconds) FROM evaluations WHERE cell = ? AND run = ?"
         return self._query(sql, cell, run)[0][0] or 0.0
 
     def of_run(self, cell: str, run: int) -> list[Evaluation]:
-        sql = "SELECT * FROM evaluations WHERE cell = ? AND run = ? ORDER BY number"
-        return [_evaluation(*row[2:]) for row in self._query(sql, cell, run)]
+        rows = self._select("evaluations", "WHERE cell = ? AND run = ? ORDER BY number", cell, run)
+        return [_evaluation(*row[2:]) for row in rows]
 
     def constraints_at(self, run: Underway) -> list[list[float]]:
         """At its best point. Those that it lacks are empty."""
-        sql = "SELECT * FROM evaluations WHERE cell = ? AND run = ? AND point = ? LIMIT 1"
-        values = [_evaluation(*row[2:]).value for row in self._query(sql, *run[:2], run.point)]
+        clause = "WHERE cell = ? AND run = ? AND point = ? LIMIT 1"
+        rows = self._select("evaluations", clause, run.cell, run.run, run.point)
+        values = [_evaluation(*row[2:]).value for row in rows]
         return [list(c or ()) for v in values if isinstance(v, Assessed) for c in v.constraints]
 
     def of_cell(self, cell: str, runs: int) -> Iterator[tuple[int, Evaluation]]:
@@ -92,16 +103,16 @@ class History:
             yield from ((run, evaluation) for evaluation in self.of_run(cell, run))
 
     def skipped(self, cell: str, runs: int) -> list[tuple[int, Evaluation]]:
-        sql = (
-            "SELECT * FROM evaluations INDEXED BY skipped "
-            "WHERE cell = ? AND run < ? AND failure != '' ORDER BY run, number"
+        clause = (
+            "INDEXED BY skipped WHERE cell = ? AND run < ? AND failure != '' ORDER BY run, number"
         )
-        return [(run, _evaluation(*row)) for _, run, *row in self._query(sql, cell, runs)]
+        rows = self._select("evaluations", clause, cell, runs)
+        return [(run, _evaluation(*row)) for _, run, *row in rows]
 
     def underway(self) -> dict[str, list[Underway]]:
         """By the cell's key."""
         found: dict[str, list[Underway]] = {}
-        for row in self._query("SELECT * FROM underway ORDER BY cell, run"):
+        for row in self._select("underway", "ORDER BY cell, run"):
             found.setdefault(row[0], []).append(Underway(*row))
         return found
 

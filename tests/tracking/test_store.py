@@ -53,7 +53,8 @@ def test_format_1_is_upgraded_by_a_command_that_writes_and_no_kill_harms_it(
         "CREATE INDEX",
         "CREATE TABLE underway",
         "ALTER TABLE underway",
-        "user_version = 3",
+        "UPDATE runs SET checksum",
+        "user_version = 4",
         "COMMIT",
     ):
         assert (
@@ -67,17 +68,17 @@ def test_format_1_is_upgraded_by_a_command_that_writes_and_no_kill_harms_it(
         )
         assert version() == 1
     study(*RUN)
-    assert (version(), delab("export", "old").out) == (3, (data / "export.csv").read_text())
+    assert (version(), delab("export", "old").out) == (4, (data / "export.csv").read_text())
 
 
-@pytest.mark.parametrize("stored_as", [2, 3])
+@pytest.mark.parametrize("stored_as", [2, 3, 4])
 def test_a_store_of_a_later_format_opens_whole_before_and_after_a_write(
     repository, study, delab, stored_as
 ):
     data = repository / f"tests/data/format_{stored_as}"
     Path("results").mkdir()
     shutil.copy(data / "results.db", "results")
-    for expected in (stored_as, 3):
+    for expected in (stored_as, 4):
         for form in ("csv", "evaluations"):
             now = csv.DictReader(delab("export", "slow", "--format", form).out.splitlines(True))
             then = csv.DictReader((data / f"{form}.csv").read_text().splitlines(True))
@@ -89,7 +90,7 @@ def test_a_store_of_a_later_format_opens_whole_before_and_after_a_write(
 
 def newer(path):
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 4")
+        db.execute("PRAGMA user_version = 5")
 
 
 def foreign(path):
@@ -101,7 +102,7 @@ def foreign(path):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        (newer, "has format 4, which is newer"),
+        (newer, "has format 5, which is newer"),
         (foreign, "not a delab results store"),
         (lambda path: path.write_text("no database at all " * 50), "is damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:70_000]), "is damaged"),

@@ -1,6 +1,5 @@
 """MLflow's schemas: the results folder's own database follows the installed one, a team's never."""
 
-import os
 import shutil
 import sqlite3
 from contextlib import closing, suppress
@@ -8,12 +7,16 @@ from importlib import metadata
 from itertools import count
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import Timeout
 
 from de_core import versions
 from de_core.errors import InputError
 from de_core.jit import cache
+from de_core.locks import file_lock, stale_lock_advice
+from de_core.scratch import replacing
 from tracking.uris import sqlite_file
+
+_CREATION_SECONDS = 60
 
 
 def database(folder: Path, notes: list[str] | None = None) -> Path:
@@ -25,7 +28,13 @@ def database(folder: Path, notes: list[str] | None = None) -> Path:
     with suppress(OSError):  # asking MLflow for its schema takes seconds
         if known.read_text() == _description(path):
             return path
-    with FileLock(folder / ".mlflow.lock"):
+    lock = file_lock(folder / ".mlflow.lock")
+    advice = stale_lock_advice(lock)
+    try:
+        acquired = lock.acquire(timeout=_CREATION_SECONDS if advice else -1)
+    except Timeout:
+        raise InputError(f"another command is creating it.{advice}") from None
+    with acquired:
         revision = _revision(path)
         if revision is None or revision != _latest_revision():
             for leftover in folder.glob(f"{draft.name}*"):
@@ -102,9 +111,8 @@ def _create(draft: Path) -> None:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
     SqlAlchemyStore(uri_of(draft), str(draft.parent / ".artifacts")).engine.dispose()
-    with suppress(OSError):
-        part = blank.with_name(f"{blank.name}.{os.urandom(6).hex()}")
-        shutil.copyfile(draft, part).replace(blank)
+    with suppress(OSError), replacing(blank) as copy:
+        shutil.copyfile(draft, copy)
 
 
 def _copy_blank(blank: Path, draft: Path) -> bool:

@@ -2,12 +2,12 @@
 
 import logging
 import os
-import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from de_core.scratch import ScratchFolder
 from tracking.credentials import split_login
 from tracking.uris import is_database, sqlite_file
 from tracking.view import layout
@@ -104,8 +104,9 @@ class Server:
         if self._client.list_artifacts(old.id):
             # All at once and by URI, as listing a run's subfolder fails on a 2.x server.
             source = self._client.get_run(old.id).info.artifact_uri
-            with tempfile.TemporaryDirectory() as scratch:
-                folder = Path(download_artifacts(source, dst_path=scratch))
+            with ScratchFolder() as scratch:
+                (target := scratch / "run").mkdir()
+                folder = Path(download_artifacts(source, dst_path=str(target)))
                 for path in users_files(old.key, folder):
                     self._client.log_artifact(heir, folder / path, path.rpartition("/")[0] or None)
 
@@ -164,8 +165,9 @@ class Server:
 
     def _log_files(self, run: str, entry: Entry) -> None:
         if entry.artifacts:
-            with tempfile.TemporaryDirectory() as folder:
+            with ScratchFolder() as scratch:
+                (folder := scratch / "run").mkdir()
                 for name, content in entry.artifacts.items():
                     Path(folder, name).parent.mkdir(exist_ok=True)
                     Path(folder, name).write_bytes(content)
-                self._client.log_artifacts(run, folder)
+                self._client.log_artifacts(run, str(folder))
