@@ -3,15 +3,23 @@
 import dataclasses
 from collections import defaultdict
 
-from tracking.records import PROTOCOL, Cell, adopt_protocols, canonical, name_cells
+from tracking.records import (
+    PROTOCOL,
+    Cell,
+    adopt_protocols,
+    canonical,
+    key_without_skipping,
+    name_cells,
+)
 from tracking.store import Store
 
 
 def merged(store: Store, earlier: list[Cell], planned: list[Cell]) -> list[Cell]:
     """The planned cells, after those earlier ones that have results and are comparable with them.
 
-    An earlier cell leaves when the plan has another version of its algorithm or problem, or gives
-    its problem another budget or seed. Its runs stay in the store, ready for its own command.
+    A failed run is a result too: it ranks last. An earlier cell leaves when the plan has another
+    version of its algorithm or problem, or gives its problem another budget or seed. Its runs stay
+    in the store, ready for its own command.
     """
     protocols, revisions = defaultdict(set), set()
     for cell in planned:
@@ -19,17 +27,20 @@ def merged(store: Store, earlier: list[Cell], planned: list[Cell]) -> list[Cell]
         revisions |= _revisions(cell)
     named = {name for name, _ in revisions}
     keys, new = {c.key for c in planned}, {(c.key, c.label): c for c in planned}
+    skipping = [cell for cell in planned if "on_error" in cell.spec["options"]]
+    continued = {key_without_skipping(cell) for cell in skipping}
 
     cells = []
     for cell in earlier:
         done = store.done(cell)
-        kept = done[-1] + 1 if done else 0
+        failed = store.failures(cell) if done or cell.key not in continued else {}
+        kept = max([*done, *failed], default=-1) + 1
         if again := new.pop((cell.key, cell.label), None):
             cells.append(dataclasses.replace(again, runs=max(again.runs, kept)))
             continue
         outdated = any(name in named for name, _ in _revisions(cell) - revisions)
         comparable = _protocol(cell) in protocols.get(_instance(cell), {_protocol(cell)})
-        if cell.imported or (done and comparable and not outdated and cell.key not in keys):
+        if cell.imported or (kept and comparable and not outdated and cell.key not in keys):
             cells.append(dataclasses.replace(cell, runs=kept))
     cells += new.values()
     adopt_protocols(cells)

@@ -128,6 +128,12 @@ def _named(name: str, details: dict[str, Any]) -> str:
     return f"{name} {as_overrides(details)}" if details else name
 
 
+def key_without_skipping(cell: Cell) -> str:
+    """Return the key that the cell had before `on_error: skip` was added to its problem."""
+    options = {k: v for k, v in cell.spec["options"].items() if k not in ("on_error", "timeout")}
+    return digest(cell.spec | {"options": options})
+
+
 def score_of(cell: Cell, value: float) -> float:
     """An own objective's value in its cell's measure."""
     if cell.measure == "negated":
@@ -170,6 +176,7 @@ def adopt_protocols(cells: list[Cell]) -> None:
 
 def name_cells(cells: list[Cell]) -> None:
     """Find what tells cells apart. A setting that only differs between problems does not."""
+    _relabel_imports(cells)
 
     def problem_side(cell: Cell) -> dict[str, Any]:
         return cell.options | {k: cell.spec[k] for k in PROTOCOL if k != "checkpoints"}
@@ -191,6 +198,16 @@ def name_cells(cells: list[Cell]) -> None:
         keys = _telling_keys(same_label)
         for cell in same_label:
             cell.swept = {k: v for k, v in _algorithm_side(cell).items() if k in keys}
+
+
+def _relabel_imports(cells: list[Cell]) -> None:
+    """Mark each import that has the label of runs made here, or tables would merge the two."""
+    imports = [cell for cell in cells if cell.imported]
+    labels = {cell.label for cell in cells} if imports else set()
+    own = {cell.label for cell in cells if not cell.imported} if imports else set()
+    for cell in (cell for cell in imports if cell.label in own):
+        while cell.label in labels:
+            cell.label += " (imported)"
 
 
 def _telling_keys(cells: list[Cell]) -> set[str]:
