@@ -11,7 +11,7 @@ from de_core.worker import host
 from de_core.worker.job import GRACE, Job, Outcome, overdue
 from de_core.worker.output import Excerpt, split_off_stack
 from de_core.worker.processes import Process
-from de_core.worker.work import Begun, WholeRun, Work, all_first_failed
+from de_core.worker.work import Begun, WholeRun, Work, given_up
 
 T = TypeVar("T")
 Conversation = Generator[Any, Any, T]
@@ -22,6 +22,7 @@ class Supervisor:
 
     def __init__(self, job: Job, work: Work, limit: float | None) -> None:
         self._handling, self._work, self._limit = job.handling, work, limit
+        self._job = job
         self._is_whole = isinstance(work, WholeRun)
         self._known = work.known if isinstance(work, WholeRun) else {}
         self._begun: Begun | None = None
@@ -84,5 +85,4 @@ class Supervisor:
         return self._kept(Evaluation(number, point, math.nan, took, failure, ending.trace), process)
 
     def hopeless(self) -> Outcome | None:
-        failure = all_first_failed(self._known)
-        return Outcome(None, failure, 0.0, is_hopeless=True) if failure else None
+        return given_up(self._job, self._known)

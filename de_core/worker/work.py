@@ -17,10 +17,8 @@ from de_core.optimize.steps import steps, through_python
 from de_core.problems import Problem
 from de_core.result import Result
 from de_core.worker.diary import Diary
-from de_core.worker.job import Job, Loaded, failed
+from de_core.worker.job import Job, Loaded, Outcome, failed
 from de_core.worker.processes import ask_owner, tell_owner
-
-FIRST_FAILURES = 20  # with so many and no success, the objective is taken to be broken
 
 
 class Begun(NamedTuple):
@@ -132,9 +130,13 @@ class OneEvaluation:
 Work = WholeRun | Steering | OneEvaluation
 
 
-def all_first_failed(known: dict[int, Evaluation]) -> str:
-    """The run's failure, if so."""
-    if not all(number in known and known[number].failure for number in range(FIRST_FAILURES)):
-        return ""
-    last = known[FIRST_FAILURES - 1]
-    return f"its first {FIRST_FAILURES} evaluations all failed. The last: {last.failure}"
+def given_up(job: Job, known: dict[int, Evaluation], seconds: float = 0.0) -> Outcome | None:
+    """Return the run's failure if its first evaluations have all failed, up to its limit."""
+    limit = job.handling.failure_limit
+    if len(known) < limit or not all(n in known and known[n].failure for n in range(limit)):
+        return None
+    failure = f"its first {limit:,} evaluations all failed. The last: {known[limit - 1].failure}"
+    if limit >= job.budget:
+        return Outcome(None, failure, seconds)
+    advice = "If it works elsewhere in the box, repeat the command: it then tries more points."
+    return Outcome(None, f"{failure}\n{advice}", seconds, is_hopeless=True)

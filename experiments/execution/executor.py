@@ -12,18 +12,18 @@ import numpy as np
 from de_core import Result
 from de_core.cores import usable_cores
 from de_core.worker import bbob
-from de_core.worker.job import Job, Outcome, prepare
+from de_core.worker.job import FIRST_FAILURES, Job, Outcome, prepare
 from de_core.worker.node import processor
-from de_core.worker.work import FIRST_FAILURES
 from experiments.console import command, counted, say, warn, warn_once
 from experiments.execution import provenance, ray_cluster
 from experiments.execution.doubts import Doubts
+from experiments.execution.failure_limits import FailureLimits
 from experiments.execution.fanning import Fan, News
 from experiments.execution.head_start import HeadStart
 from experiments.execution.journals import Journals
 from experiments.execution.on_ray import Dispatch, OnRay
 from experiments.execution.progress import ProgressBar, Standing
-from experiments.execution.schedule import HOPELESS, Schedule
+from experiments.execution.schedule import Item, Schedule
 from experiments.execution.workers import Known, in_process
 from experiments.planning.plan import Plan
 from experiments.planning.request import Request
@@ -46,15 +46,24 @@ class Executor:
         self._provenance: dict[str, str] = {}
         self._doubts = Doubts(store)
         self._in_parallel = self._without_ray = False
-        self.failed = self.logged = 0
+        self._failed: set[Item] = set()
+        self.logged = 0
 
-    def complete(self, plan: Plan, announce: bool = True) -> None:
+    @property
+    def failed(self) -> int:
+        """The number of runs whose last try in this command failed."""
+        return len(self._failed)
+
+    def complete(self, plan: Plan, announce: bool = True, may_give_up: bool = True) -> None:
+        """Make the plan's missing runs. It `may_give_up` on a cell whose runs only fail."""
         cells: dict[str, Cell] = {}
         for cell in sorted(plan.cells, key=lambda cell: cell.runs):
             cells[cell.key] = cell  # two labels may share a cell
-        missing = {key: self._store.missing(cells[key]) for key in _in_turns(plan)}
+        missing = {key: self._untried_first(cells[key]) for key in _in_turns(plan)}
         worked = [key for key, runs in missing.items() if len(runs) < cells[key].runs]
-        schedule = Schedule(plan.jobs, missing, worked)
+        journals = Journals(self._store, cells, plan.jobs)
+        limits = FailureLimits(self._store, cells, plan.jobs)
+        schedule = Schedule(limits.jobs, missing, worked, may_give_up)
         total = sum(cell.runs for cell in cells.values())
         if announce:
             say(
@@ -63,28 +72,55 @@ class Executor:
             )
         begun = self._store.history.underway().keys() & plan.jobs.keys()
         self._doubts.recall(plan.jobs[key] for key in [*worked, *begun])
-        if not schedule.total:
-            self._warn_of_skipped(cells, plan)
-            return
-        journals = Journals(self._store, cells, plan.jobs)
+        while schedule.total:
+            self._make(schedule, cells, journals, limits, announce)
+            schedule.try_again(limits.take_given_up_too_early())
+            if schedule.total:
+                runs = counted(schedule.total, "run")
+                say(f"Going on with {runs} that had been given up before another succeeded.")
+        self._warn_of_skipped(cells, plan)
+        if schedule.skipped:
+            say(
+                f"Stopped early: {counted(len(schedule.skipped), 'run')} not started, because "
+                "their algorithm has only failed on their problem. The same command starts with "
+                "them."
+            )
+
+    def _untried_first(self, cell: Cell) -> list[int]:
+        """Return the missing runs, the failed ones last, lest they stop the others again."""
+        missing = self._store.missing(cell)
+        failed = self._store.failures(cell) if missing else {}
+        return sorted(missing, key=failed.__contains__)
+
+    def _make(
+        self,
+        schedule: Schedule,
+        cells: dict[str, Cell],
+        journals: Journals,
+        limits: FailureLimits,
+        announce: bool,
+    ) -> None:
+        """Have the schedule's runs made, and store what they report."""
+        jobs = schedule.jobs
         isolation, limit = self._request.code.isolation, self._request.time_limit
         fan = Fan(schedule, journals.known, self._reviewed, isolation, limit)
-        to_do = {key: runs for key, runs in missing.items() if runs}
+        to_do = schedule.to_do
         blind, infeasible = Counter[str](), Counter[str]()
         standing = Standing(cells, to_do, schedule, journals)
         bar = ProgressBar(schedule.total, announce)
 
         def take(news: News) -> None:
-            outcomes = [(item, self._reviewed(plan.jobs[item[0]], o)) for item, o in news.outcomes]
+            outcomes = [(item, self._reviewed(jobs[item[0]], o)) for item, o in news.outcomes]
             for item, trail in news.trails:
                 so_far = Outcome(None, "", 0.0, trail=trail)
-                if self._doubts.review(plan.jobs[item[0]], so_far, False).failure:
+                if self._doubts.review(jobs[item[0]], so_far, False).failure:
                     journals.distrusted.add(item)
             journals.save(news.evaluations)
             standing.note(outcomes)
-            self._save(news.cpu or processor(), outcomes, cells, plan, journals)
+            self._save(news.cpu or processor(), outcomes, cells, jobs, journals)
             for item, outcome in outcomes:
                 schedule.note(item, outcome)
+                limits.note(item, outcome)
                 if outcome.result and not np.isfinite(outcome.result.fun):
                     lacking = blind if outcome.result.feasible else infeasible
                     lacking[cells[item[0]].instance] += 1
@@ -97,16 +133,10 @@ class Executor:
         with closing(fan), closing(source), bar:
             for news in source:
                 take(news)
-        self._warn_of_skipped(cells, plan)
         for problem, runs in blind.items():
             warn(f"{counted(runs, 'run')} on {problem} saw no finite value, stored as inf.")
         for problem, runs in infeasible.items():
             warn(f"{counted(runs, 'run')} on {problem} found no feasible point with a value.")
-        if schedule.skipped:
-            say(
-                f"Stopped early: {counted(schedule.skipped, 'run')} not started, because their "
-                f"algorithm and problem failed {HOPELESS} times without a success."
-            )
 
     def _workers(
         self,
@@ -202,7 +232,12 @@ class Executor:
         return self._doubts.review(job, outcome, self._in_parallel)
 
     def _save(
-        self, cpu: str, outcomes: Any, cells: dict[str, Cell], plan: Plan, journals: Journals
+        self,
+        cpu: str,
+        outcomes: Any,
+        cells: dict[str, Cell],
+        jobs: dict[str, Job],
+        journals: Journals,
     ) -> None:
         if not outcomes:
             return
@@ -212,20 +247,21 @@ class Executor:
             )
         for (key, run), outcome in outcomes:
             log = "\n".join(filter(None, [outcome.output.rstrip("\n"), outcome.trace]))
-            if log or plan.jobs[key].code:
+            if log or jobs[key].code:
                 save_log(self._store.folder, key, run, log)
             self.logged += bool(log)
         with self._store.transaction():
             self._store.save_runs(
-                (key, _record(plan.jobs[key], run, o.result, o, self._provenance[cpu]))
+                (key, _record(jobs[key], run, o.result, o, self._provenance[cpu]))
                 for (key, run), o in outcomes
                 if o.result
             )
             journals.close(outcomes)
         for (key, run), outcome in outcomes:
+            self._failed.discard((key, run))
             if not outcome.result:
                 self._store.save_failure(key, run, outcome.failure)
-                self.failed += 1
+                self._failed.add((key, run))
                 if self.failed <= _MOST_FAILURES_SHOWN:
                     cell = cells[key]
                     warn(

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from de_core.constraints import violation_of
 from de_core.optimize.journal import Evaluation
 from de_core.worker.diary import SLOW
-from de_core.worker.job import Job, Outcome
-from de_core.worker.work import all_first_failed
+from de_core.worker.job import FIRST_FAILURES, Job, Outcome
 from experiments.execution.schedule import Item
 from tracking.history import Underway
-from tracking.records import Cell, digest
+from tracking.records import Cell, key_without_skipping
 from tracking.store import Store
 
 
@@ -40,6 +39,7 @@ class Journals:
     def __init__(self, store: Store, cells: dict[str, Cell], jobs: dict[str, Job]) -> None:
         self._store, self._cells, self._jobs = store, cells, jobs
         self._begun = {(u.cell, u.run) for runs in store.history.underway().values() for u in runs}
+        self._tried: set[Item] = set()  # by this command
         self.standings: dict[Item, RunSoFar] = {}
         self.new = self.replayed = 0  # evaluations stored by this command, and by earlier ones
         self.has_slow_ones = False
@@ -52,7 +52,10 @@ class Journals:
         elif found := self._before_skipping(item):
             self.save([(item, evaluation) for evaluation in found])
         known = {evaluation.number: evaluation for evaluation in found}
-        if all_first_failed(known):  # the cause may have been mended
+        is_first_try = item not in self._tried
+        self._tried.add(item)
+        if is_first_try and len(found) >= FIRST_FAILURES and all(e.failure for e in found):
+            self._store.history.forget(*item)  # the cause may have been mended
             return {}
         self.replayed += 0 if item in self.standings else len(known)
         for evaluation in found:
@@ -64,9 +67,7 @@ class Journals:
         (key, run), handling = item, self._jobs[item[0]].handling
         if not handling.skips:
             return []
-        spec = self._cells[key].spec
-        options = {k: v for k, v in spec["options"].items() if k not in ("on_error", "timeout")}
-        earlier = self._store.history.of_run(digest(spec | {"options": options}), run)
+        earlier = self._store.history.of_run(key_without_skipping(self._cells[key]), run)
         return earlier if all(e.seconds <= (handling.timeout or math.inf) for e in earlier) else []
 
     def _standing(self, item: Item) -> RunSoFar:

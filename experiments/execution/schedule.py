@@ -1,6 +1,6 @@
 """The runs that are still to be made, handed out in tasks of a useful length."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,7 +9,10 @@ from de_core.worker.job import GRACE, Job, Outcome
 TASK_SECONDS, MOST_RUNS_IN_A_TASK = 0.5, 200
 # On a large cluster tasks are longer, so that the driver gets no more than about 80 a second.
 _SECONDS_PER_SLOT = 0.012
-HOPELESS = 20  # failures of one algorithm on one problem, without a success
+# While an algorithm has no success on a problem, its cells there share so many failures before they
+# are given up. Each may have a few in any case, so that one bad value of a sweep stops no other.
+MAX_FAILURES, _FAILURES_OF_ANY_CELL = 20, 5
+_HOPELESS_WEIGHT = 4  # of a run whose first evaluations all failed
 TRIES = 3  # for a run whose worker dies
 
 Item = tuple[str, int]  # a cell's key and a run
@@ -21,19 +24,22 @@ class _Cost:
     seconds: float = 0.0
     measured: int = 0
     left: int = 0
-    failures: int = 0
+    cells: int = 0
     has_worked: bool = False
 
 
 class Schedule:
     def __init__(
-        self, jobs: dict[str, Job], missing: dict[str, list[int]], worked: Iterable[str]
+        self,
+        jobs: dict[str, Job],
+        missing: dict[str, list[int]],
+        worked: Iterable[str],
+        may_give_up: bool = True,
     ) -> None:
         """`worked` names the cells that have stored runs."""
         self.jobs = jobs
-        items = [(key, run) for key, runs in missing.items() for run in runs]
-        self._queue = deque(item for item in items if not jobs[item[0]].handling.parallel)
-        self._parallel = deque(item for item in items if jobs[item[0]].handling.parallel)
+        self._queue: deque[Item] = deque()
+        self._parallel: deque[Item] = deque()
         self._suspects: deque[Item] = deque()
         self._deaths: dict[Item, list[str]] = defaultdict(list)  # the node of each
         pairs: dict[_Pair, _Cost] = {}
@@ -42,12 +48,31 @@ class Schedule:
             for key, job in jobs.items()
         }
         self._pairs = list(pairs.values())
-        for key, runs in missing.items():
-            self._costs[key].left += len(runs)
+        for cost in self._costs.values():
+            cost.cells += 1
         for key in worked:
             self._costs[key].has_worked = True
-        self.total, self.skipped = len(items), 0
+        self._may_give_up = may_give_up
+        self.skipped: list[Item] = []
+        self._failures = Counter[str]()  # by the cell's key
         self._spent = 0.0
+        self._start([(key, run) for key, runs in missing.items() for run in runs])
+
+    def _start(self, items: list[Item]) -> None:
+        self.total = len(items)
+        self.to_do: dict[str, list[int]] = {}
+        for key, run in items:
+            self.to_do.setdefault(key, []).append(run)
+            (self._parallel if self.jobs[key].handling.parallel else self._queue).append((key, run))
+            self._costs[key].left += 1
+
+    def try_again(self, items: list[Item]) -> None:
+        """Start anew with these runs, and the skipped ones that a later success speaks for."""
+        for key, _ in items:
+            self._costs[key].has_worked = True
+        hopeful = [item for item in self.skipped if self._costs[item[0]].has_worked]
+        self.skipped = [item for item in self.skipped if not self._costs[item[0]].has_worked]
+        self._start(items + hopeful)
 
     def take(self, slots: int = 1) -> list[Item]:
         """The next task; empty when nothing is waiting. A run of unknown cost goes alone."""
@@ -84,11 +109,13 @@ class Schedule:
         return None
 
     def _gave_up_on_first(self, queue: deque[Item]) -> bool:
-        cost = self._costs[queue[0][0]]
-        if cost.failures < HOPELESS or cost.has_worked:
+        key = queue[0][0]
+        cost = self._costs[key]
+        allowed = max(MAX_FAILURES / cost.cells, _FAILURES_OF_ANY_CELL)
+        if self._failures[key] < allowed or cost.has_worked or not self._may_give_up:
             return False
-        queue.popleft()
-        self.skipped, cost.left = self.skipped + 1, cost.left - 1
+        self.skipped.append(queue.popleft())
+        cost.left -= 1
         return True
 
     def give_back(self, task: list[Item]) -> None:
@@ -103,7 +130,7 @@ class Schedule:
             cost.has_worked = True
             self._spent += outcome.seconds
         else:
-            cost.failures += HOPELESS if outcome.is_hopeless else 1
+            self._failures[item[0]] += _HOPELESS_WEIGHT if outcome.is_hopeless else 1
 
     def lost(
         self, task: list[Item], cause: str, seconds: float, time_limit: float | None, node: str

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import os
+import re
 import shlex
 import signal
 import sqlite3
@@ -164,10 +165,14 @@ def test_a_timeout_fails_the_run_by_default(run, parallel):
 @pytest.mark.parametrize("parallel", ["false", "true"])
 def test_twenty_failures_from_the_start_stop_it(run, parallel):
     study = f"problem=m.py:never problem.on_error=skip budget=500 problem.parallel={parallel}"
-    for attempt in (1, 2):
-        error = run(study, status=1).err
-        assert "its first 20 evaluations all failed. The last: ValueError: mesh" in error
-        assert 20 * attempt <= len(calls()) <= 24 * attempt
+    error = run(study, status=1).err
+    assert "its first 20 evaluations all failed. The last: ValueError: mesh" in error
+    assert 20 <= len(calls()) <= 24
+    assert "repeat the command" in error
+    tried = int(re.search(r"its first (\d+) evaluations", run(study, status=1).err)[1])
+    assert 200 <= tried <= 240
+    assert tried + 20 <= len(calls()) <= tried + 32
+
 
 
 SOLVER = f"""#!{sys.executable} -S

@@ -1,0 +1,59 @@
+"""How many of a run's first evaluations may fail under `on_error: skip` before it is given up.
+
+So many failures come from a broken objective, or from one that works in a small part of the box.
+Once a run has shown the latter, all runs of that objective may use their whole budgets. Until then,
+each repeat of the command allows ten times as many failures as the one before.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from de_core.worker.job import Job, Outcome
+from experiments.execution.schedule import Item
+from tracking.records import Cell
+from tracking.store import Store
+
+_GROWTH = 10
+
+
+class FailureLimits:
+    """Keeps the limit of each of its `jobs` up to date as the runs end."""
+
+    def __init__(self, store: Store, cells: dict[str, Cell], jobs: dict[str, Job]) -> None:
+        self.jobs, self._cells = dict(jobs), cells
+        self._unproven: dict[str, list[str]] = defaultdict(list)  # the cells' keys, by problem
+        self._given_up: list[Item] = []
+        skipping = [cell for key, cell in cells.items() if jobs[key].handling.skips]
+        underway = store.history.underway() if skipping else {}
+        for cell in skipping:
+            self._unproven[cell.instance].append(cell.key)
+            for run in underway.get(cell.key, []):
+                if run.run in store.failures(cell):
+                    self._raise(cell.key, _GROWTH * run.evaluations)
+        for cell in skipping:
+            if store.done(cell):
+                self._prove(cell.instance)
+
+    def note(self, item: Item, outcome: Outcome) -> None:
+        """Take in the end of a run."""
+        if outcome.result:
+            self._prove(self._cells[item[0]].instance)
+        elif outcome.is_hopeless:
+            self._given_up.append(item)
+
+    def take_given_up_too_early(self) -> list[Item]:
+        """Return, once, the runs that were given up before another showed the objective to work."""
+        given_up, self._given_up, proven = self._given_up, [], []
+        for item in given_up:
+            is_unproven = self._cells[item[0]].instance in self._unproven
+            (self._given_up if is_unproven else proven).append(item)
+        return proven
+
+    def _prove(self, problem: str) -> None:
+        for key in self._unproven.pop(problem, []):
+            self._raise(key, self.jobs[key].budget)
+
+    def _raise(self, key: str, limit: int) -> None:
+        job = self.jobs[key]
+        limit = max(job.handling.failure_limit, min(limit, job.budget))
+        self.jobs[key] = replace(job, handling=replace(job.handling, failure_limit=limit))
