@@ -1,12 +1,15 @@
 """Where output goes: results to standard output, progress and messages to standard error."""
 
+import errno
+import os
 import shlex
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO, cast
 
 from rich import box
 from rich.console import Console
@@ -14,6 +17,40 @@ from rich.table import Table
 
 WIDTH = 80  # of a terminal
 messages = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+class _SurvivingStream:
+    """A standard stream that goes to the null device once its terminal or its pipe has closed."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(lambda: self._stream.write(text))
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, output: Callable[[], object]) -> None:
+        try:
+            output()
+        except OSError as error:
+            if error.errno not in (errno.EIO, errno.EPIPE):
+                raise
+            with open(os.devnull, "wb") as null:
+                os.dup2(null.fileno(), self._stream.fileno())
+
+
+@contextmanager
+def surviving_closed_output() -> Iterator[None]:
+    """Drop the output that nobody reads any more, so that a study still ends with its report."""
+    out, err = (cast(TextIO, s and _SurvivingStream(s)) for s in (sys.stdout, sys.stderr))
+    with redirect_stdout(out), redirect_stderr(err):
+        yield
 
 
 def say(text: str) -> None:

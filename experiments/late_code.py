@@ -12,12 +12,17 @@ from tracking.records import digest
 from tracking.store import Store
 
 
+def late_digests(store: Store, revision: str) -> dict[str, str]:
+    """Return the digests of the files that runs of a revision loaded, by the path from its root."""
+    return store.notes(f"code {revision}")
+
+
 def current_revision(snapshot: Snapshot, results: Path | None) -> str:
     revision = snapshot.digest
     if results is None or not (results / "results.db").is_file():
         return revision
     with Store(results) as store:
-        while noted := store.notes(f"code {revision}"):
+        while noted := late_digests(store, revision):
             now = {name: file_digest(os.path.join(snapshot.root, name)) for name in noted}
             if now == noted:
                 break

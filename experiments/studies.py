@@ -12,6 +12,7 @@ from de_core.errors import unknown
 from experiments.analysis.papers import PAPERS
 from experiments.console import command, counted, say, show_table, warn
 from experiments.execution.session import Session
+from experiments.outdated import warn_of_outdated_results
 from experiments.planning.composition import compose
 from experiments.planning.drafts import pairings
 from experiments.planning.layers import settings_of
@@ -109,10 +110,12 @@ def run(request: Request, plan: Plan, folder: Path, summary: bool = True) -> int
         session.register(request.name, plan, request.keep)
         session.executor.complete(plan)
         session.release_cluster()
+        study = session.store.study(request.name)
         if summary:
             from experiments.report.summary import show_summary  # SciPy is slow to import
 
-            show_summary(session.store, session.store.study(request.name))
+            show_summary(session.store, study)
+        warn_of_outdated_results(session.store, study)
         conclude(session, request.name)
         return session.executor.failed
 

@@ -8,6 +8,7 @@ from de_core.worker.designs import design_of
 from de_core.worker.output import printable
 from experiments.analysis.best import best_points
 from experiments.console import counted, say, show_table
+from experiments.outdated import warn_of_outdated_results
 from tracking.history import Underway
 from tracking.logs import logs_of
 from tracking.records import Cell
@@ -32,6 +33,8 @@ def status(args: Namespace) -> None:
         cells = [cell for study in studies for cell in study.cells]
         _show_underway(store, cells)
         _show_causes(store, cells)
+        for study in studies:
+            warn_of_outdated_results(store, study)
 
 
 def _counts(store: Store, cell: Cell) -> tuple[int, int, int]:
@@ -82,7 +85,9 @@ def _without_quote(failure: str) -> str:
 
 def best(args: Namespace) -> None:
     with Store(args.results) as store:
-        points = best_points(store, store.study(args.name).cells)
+        study = store.study(args.name)
+        points = best_points(store, study.cells)
+        warn_of_outdated_results(store, study)
     if args.format == "json":
         print(json.dumps([point.as_json() for point in points], indent=2, ensure_ascii=False))
         return

@@ -9,7 +9,10 @@ from typing import Any
 
 from filelock import Timeout
 
-from experiments.console import command, counted, say, warn
+from de_core.locks import stale_lock_advice
+from experiments import outdated
+from experiments.console import command, counted, say, surviving_closed_output, warn
+from experiments.execution import slurm_job
 from experiments.execution.executor import Executor
 from experiments.planning.plan import Plan
 from experiments.planning.request import Request
@@ -62,7 +65,10 @@ def exclusive(folder: Path, name: str) -> Iterator[None]:
         try:
             lock.acquire(blocking=False)
         except Timeout:
-            say(f"Another command is working on {name} in {folder}. Waiting for it to finish.")
+            say(
+                f"Another command is working on {name} in {folder}. Waiting for it to finish."
+                + stale_lock_advice(lock)
+            )
             lock.acquire()
     except OSError as error:
         raise StoreError(f"cannot write in {folder / name}: {error.strerror}.") from None
@@ -76,6 +82,8 @@ class Session:
     def __init__(self, request: Request, folder: Path, stack: ExitStack) -> None:
         self.request, self._stack = request, stack
         stack.enter_context(stoppable())
+        stack.enter_context(surviving_closed_output())
+        stack.enter_context(slurm_job.awaiting_requeue())
         self.store = stack.enter_context(Store(folder, create=True))
         self.store.check_integrity()
         stack.enter_context(exclusive(folder, request.name))
@@ -103,7 +111,12 @@ class Session:
                 f"{name} loses {counted(left, 'earlier cell')} with another budget, seed or code. "
                 "The runs stay stored: their own command shows them again."
             )
-        self.store.save_study(Study(name, {"config": self.request.shown, **info}, cells))
+        code = {key: job.code for key, job in plan.jobs.items()}
+        if sources := outdated.noted_sources(self.store.folder, before, code, cells):
+            info["sources"] = sources
+        self.store.save_study(study := Study(name, {"config": self.request.shown, **info}, cells))
+        if kept:
+            outdated.warn_of_unknown_sources(study)
         tracking = self.request.tracking
         if tracking.enabled and name not in self._followers:
             follower = Follower(self.store.folder, name, tracking.uri, tracking.runs)

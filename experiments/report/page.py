@@ -1,7 +1,6 @@
 """Putting the report together, and writing its files."""
 
 import logging
-import tempfile
 import warnings
 from dataclasses import replace
 from itertools import chain
@@ -11,12 +10,14 @@ from typing import Any
 import jinja2
 import matplotlib
 
+from de_core.scratch import ScratchFolder
 from experiments.analysis import quoted
 from experiments.analysis.comparison import Comparison, compare
 from experiments.analysis.papers import PAPERS
 from experiments.analysis.results import DIGITS, FLOOR, Sample, reported_samples
 from experiments.analysis.significance import ALPHA
 from experiments.competitions import COMPETITIONS, Competition
+from experiments.outdated import outdated_results
 from experiments.report import columns, quoted_tables, tables, tuning_page, verdicts
 from experiments.report.figures import plots
 from experiments.report.files import Files, publish
@@ -50,6 +51,7 @@ def _content(store: Store, study: Study, files: Files) -> dict[str, Any]:
         "cells": len(study.cells),
         "failed": failed,
         "missing": not_made,
+        "outdated": outdated_results(store, study),
         "unfinished": files.add([tables.unfinished(store, study)]),
         "designs": files.add([tables.designs(store, study)]),
         "maximized": list(dict.fromkeys(c.instance for c in study.cells if c.sign < 0)),
@@ -157,9 +159,9 @@ def _section(c: Comparison, files: Files, suffix: str) -> dict[str, Any]:
 def write_page(store: Store, study: Study, folder: Path) -> None:
     """The old report stays until the new one is whole."""
     folder.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
-        _draft(store, study, Path(draft))
-        publish(Path(draft), folder)
+    with ScratchFolder(folder, ".draft-") as scratch:
+        _draft(store, study, scratch / "report")
+        publish(scratch / "report", folder)
 
 
 def _draft(store: Store, study: Study, draft: Path) -> None:
