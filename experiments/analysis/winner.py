@@ -12,12 +12,19 @@ from experiments.analysis.duels import Duel, duels, paired
 from experiments.analysis.results import Sample
 from experiments.console import counted, first_few
 from tracking.records import as_overrides
+from tracking.store import Store
 
 DEFAULTS, TUNED = "defaults", "tuned"  # the labels in the study of the check
 
 
-def check_name(tuning: str) -> str:
-    return f"{tuning}-check"
+def check_name(store: Store, tuning: str) -> str:
+    """Return the name of the tuning's check: NAME-check, or the next that no other study has."""
+    taken, name, number = store.names(), f"{tuning}-check", 1
+    # A check has the config of its tuning, with the tuning's name.
+    while name in taken and store.study(name).config.get("name") != tuning:
+        number += 1
+        name = f"{tuning}-check-{number}"
+    return name
 
 
 def listed(settings: dict[str, Any]) -> str:

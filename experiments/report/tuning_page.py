@@ -45,7 +45,7 @@ def content(store: Store, study: Study, files: Files) -> dict[str, Any]:
             best["settings"] if best["number"] else {}, samples, about.get("holdout", ())
         )
         found["answers"], found["check"] = check.answers(), files.add([_check(check, samples)])
-        found["link"] = f"../{quote(winner.check_name(study.name))}/report.html"
+        found["link"] = f"../{quote(winner.check_name(store, study.name))}/report.html"
     importance = importances(trials, about.get("log", []))
     plots = [_history(trials, best), _against_settings(trials, best, about.get("log", []))]
     plots += [_importance(importance)] if importance else []
@@ -62,7 +62,7 @@ def content(store: Store, study: Study, files: Files) -> dict[str, Any]:
 
 def _check_samples(store: Store, study: Study, best: Trial) -> list[Sample]:
     """None if the check is of an earlier winner, or of other problems."""
-    if (name := winner.check_name(study.name)) not in store.names():
+    if (name := winner.check_name(store, study.name)) not in store.names():
         return []
     check = store.study(name)
 

@@ -6,6 +6,7 @@ and those are in the store, so repeating the command replays the finished trials
 
 import dataclasses
 import itertools
+import os
 import re
 import shlex
 from contextlib import ExitStack
@@ -21,7 +22,7 @@ from experiments import studies
 from experiments.analysis.results import Sample, load_samples
 from experiments.analysis.winner import DEFAULTS, TUNED, Check, check_name, listed, outcome_in_words
 from experiments.console import counted, say, show_paragraph, show_table, warn
-from experiments.execution.session import Session
+from experiments.execution.session import Session, exclusive
 from experiments.planning.interpolation import Deferred, referenced_in
 from experiments.planning.layers import settings_of
 from experiments.planning.options import tune_options
@@ -34,6 +35,8 @@ from experiments.report.table import Number, form_of
 from experiments.tuning import race
 from experiments.tuning.space import Settings, distribution, propose
 from tracking.records import Cell, Study, name_cells, shown_statistics
+
+_MOST_FAILED_TRIALS = 8  # with so many and no run that succeeded, the search ends
 
 
 @dataclasses.dataclass
@@ -52,6 +55,17 @@ def _joined(plans: list[Plan]) -> Plan:
 
 def _cut(plan: Plan, runs: int) -> Plan:
     return Plan([dataclasses.replace(c, runs=min(c.runs, runs)) for c in plan.cells], plan.jobs)
+
+
+def _make_every_run(session: Session, plan: Plan) -> None:
+    """Give up on no cell, however often it fails: a score must rest on runs that were made."""
+    session.executor.complete(plan, announce=False, may_give_up=False)
+
+
+def _portable_path(file: str) -> str:
+    """Return the path from the current folder, so that it holds in a copy of the project."""
+    shared = Path(os.path.commonpath([file, os.getcwd()]))
+    return file if shared == shared.parent else Path(os.path.relpath(file)).as_posix()
 
 
 def _rounds(runs: int) -> list[int]:
@@ -181,6 +195,9 @@ class Tuning:
                 )
             self._run_batch(session, trials, ended)
             if not any(session.store.done(cell) for trial in trials for cell in trial.plan.cells):
+                if len(trials) < min(_MOST_FAILED_TRIALS, self.trials):
+                    continue
+                say(f"The search ends: every run of {counted(len(trials), 'trial')} has failed.")
                 return None
             scored = race.scores([trial.results for trial in trials])
             best = int(np.argmin(scored + [bool(trial.dropped) for trial in trials]))
@@ -200,7 +217,7 @@ class Tuning:
             for number in racing:
                 trials[number].plan = _cut(plans[number], runs)
             self._register(session, trials, ended)
-            session.executor.complete(_joined([trials[n].plan for n in racing]), announce=False)
+            _make_every_run(session, _joined([trials[n].plan for n in racing]))
             for number in racing:
                 trials[number].results = self._finals(session, trials[number].plan)
             finished = [number for number in range(ended) if not trials[number].dropped]
@@ -236,7 +253,7 @@ class Tuning:
         fresh = {"seed": (searched + 1) % 2**63, "runs": self.check_runs}
         plan = _joined([self._plan({}, DEFAULTS, **fresh), self._plan(winner, TUNED, **fresh)])
         session.register(name, plan, keep=False)
-        session.executor.complete(plan, announce=False)
+        _make_every_run(session, plan)
         samples = load_samples(session.store, Study(name, {}, plan.cells))
         check, rows = Check.of(winner, samples, self.holdout), []
         for problem, duel in (check.tuned_on | check.held_out).items():
@@ -266,8 +283,8 @@ class Tuning:
     def _write_winner(self, winner: Settings, folder: Path) -> None:
         jobs = list(self._plan(winner, "tuned").jobs.values())
         name, snapshot = jobs[0].algorithm, jobs[0].code.algorithm
-        if snapshot and snapshot.module in snapshot.modules:
-            name = f"{snapshot.modules[snapshot.module].file}:{snapshot.attribute}"
+        if snapshot and (module := snapshot.modules.get(snapshot.module)) and module.file:
+            name = f"{_portable_path(module.file)}:{snapshot.attribute}"
         shared = self._portable(winner, jobs)
         if snapshot and snapshot.declared:
             shared["files"] = list(snapshot.declared)
@@ -285,7 +302,8 @@ class Tuning:
             session, names = Session(self.request, folder, stack), [self.request.name]
             say(self.size())
             if (winner := self._search(session)) is not None:
-                names.append(check_name(self.request.name))
+                names.append(check_name(session.store, self.request.name))
+                stack.enter_context(exclusive(folder, names[-1]))
                 self._check(session, winner, names[-1])
                 self._write_winner(winner, folder)
             session.release_cluster()
