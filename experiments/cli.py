@@ -122,6 +122,12 @@ def _import_arguments(parser: argparse.ArgumentParser) -> None:
     evaluations = "those of final results, or a matrix's checkpoints: N,N,..., official or study"
     add("--evaluations", metavar="N", help=evaluations)
     add("--runs", type=_positive, metavar="N", help="the runs behind a table's means")
+    column = "a column's role, as in error=Final or function=#1; may be repeated"
+    add("--column", dest="columns", action="append", default=[], metavar="ROLE=TITLE", help=column)
+    add("--sheet", metavar="NAME", help="the one sheet of a workbook to read")
+    add("--range", metavar="B3:F20", help="the cells to read, with their header")
+    add("--pattern", help="the names of the files to read, as in 'M-{function}-D-{dim}.txt'")
+    add("--target", type=float, metavar="ERROR", help="at which runs stopped, if not 1e-8")
     add("--encoding", help="the code page of a file that is not Unicode, such as cp1252")
     add("--decimal", choices=(".", ","), help="the decimal mark, where it is ambiguous")
 

@@ -1,9 +1,10 @@
 """Writing a study as CSV, Parquet, IOHprofiler files or CEC matrices."""
 
+import shutil
 import sys
 import zipfile
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from de_core.constraints import Assessed
 from de_core.errors import InputError
+from de_core.scratch import ScratchFolder, replacing
 from de_core.worker.designs import design_of, title_of, variable_names
 from experiments.competitions import COMPETITIONS
 from experiments.console import counted, warn
@@ -125,15 +127,43 @@ def data_frame(store: Store, study: Study) -> "pd.DataFrame":
     return frame
 
 
+@contextmanager
+def _draft_of(out: Path) -> Iterator[Path]:
+    """Yield the path to write to, so that a failure or a kill leaves no half of a file at `out`."""
+    is_stream = out.parent in (Path("/dev"), Path("/dev/fd"))
+    if is_stream or (out.exists() and not out.is_file()):
+        yield out
+        return
+    with replacing(out.resolve()) as draft:
+        yield draft
+        if out.exists():
+            shutil.copymode(out, draft)
+
+
 def _write_files(out: Path, files: Iterable[tuple[str, str | bytes]]) -> None:
-    if out.suffix == ".zip":
-        with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+    if out.suffix.lower() == ".zip":
+        with _draft_of(out) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED) as archive:
             for name, text in files:
                 archive.writestr(name, text)
         return
-    for name, text in files:
-        (out / name).parent.mkdir(parents=True, exist_ok=True)
-        (out / name).write_bytes(text.encode() if isinstance(text, str) else text)
+    out.mkdir(exist_ok=True)
+    with ScratchFolder(out, ".draft-") as drafts:
+        paths = []
+        for number, (name, text) in enumerate(files):
+            (drafts / str(number)).write_bytes(text.encode() if isinstance(text, str) else text)
+            paths.append(out / name)
+        for number, path in enumerate(paths):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            (drafts / str(number)).replace(path)
+    _warn_of_other_files(out, set(paths))
+
+
+def _warn_of_other_files(out: Path, written: set[Path]) -> None:
+    """Warn of files, as from an earlier export, that a tool would read along with these."""
+    kinds = {(path.parent, path.suffix) for path in written}
+    beside = (path for folder, suffix in kinds for path in folder.glob(f"*{suffix}"))
+    if others := sorted(set(beside) - written):
+        warn(f"{out} also has {counted(len(others), 'file')} from before, such as {others[0]}.")
 
 
 def omissions(store: Store, study: Study) -> list[str]:
@@ -178,11 +208,11 @@ def export_study(store: Store, study: Study, form: str, out: Path | None) -> Pat
                 raise InputError(f"{out} is a database; an export will not overwrite it.")
     out.parent.mkdir(parents=True, exist_ok=True)
     if lines:
-        header = next(body := lines(store, study))  # which may refuse, and then the file stays
-        with out.open("w", encoding="utf-8", newline="") as file:
-            write_csv(file, chain([header], body))
+        with _draft_of(out) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            write_csv(file, lines(store, study))
     elif form == "parquet":
-        data_frame(store, study).to_parquet(out, index=False)
+        with _draft_of(out) as draft:
+            data_frame(store, study).to_parquet(draft, index=False)
     else:
         cells = [cell for cell in study.cells if store.done(cell)]
         if form == "ioh":

@@ -12,6 +12,7 @@ def file_names(names: Iterable[str]) -> dict[str, str]:
     taken = set()
     for name in dict.fromkeys(names):
         safe = re.sub(r"[^\w.+=-]+", "-", name).strip(".-")[:80] or "unnamed"
+        safe = safe.encode()[:160].decode(errors="ignore")  # a file system counts bytes
         found[name] = safe if safe.lower() not in taken else f"{safe}-{len(found)}"
         taken.add(found[name].lower())
     return found

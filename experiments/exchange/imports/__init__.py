@@ -4,16 +4,20 @@ The readers make entries of the files, `names` finds their problems, `cells` mak
 `doubts` checks those. Only then is anything stored, in one transaction.
 """
 
+import re
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from de_core.errors import InputError, unknown
 from experiments.console import counted, say
 from experiments.exchange.export import note_beside
-from experiments.exchange.imports import cells, doubts, ioh_folders, matrices, names
+from experiments.exchange.imports import cells, choices, doubts, ioh_folders, matrices, names
 from experiments.exchange.imports.doubts import Made
 from experiments.exchange.imports.entries import Entry, Notes, Options
-from experiments.exchange.imports.files import File, gather
+from experiments.exchange.imports.files import File, gather, is_of_ioh, matching
 from experiments.exchange.imports.layouts import HEADER_WITHIN, read_sheet
 from experiments.exchange.imports.tables import entries_of
 from experiments.exchange.imports.telling import tell
@@ -23,6 +27,10 @@ from tracking.records import Cell, Study, canonical, name_cells
 from tracking.store import Store
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+_HOW_TO_NAME = (
+    "Name the columns, as in --column function=Problem --column error=Final (or mean=Average), or "
+    "the table's cells, as in --sheet Results --range B3:F20."
+)
 
 
 def _of_file(file: File, problems: list[str], options: Options, notes: Notes) -> list[Entry]:
@@ -35,35 +43,69 @@ def _of_file(file: File, problems: list[str], options: Options, notes: Notes) ->
             f"{file.path} is in the old Excel format, or encrypted; save it as xlsx or CSV."
         )
     if not content.startswith(b"MATLAB") and not (matrix and content.lstrip()[:1].isdigit()):
-        sheet = read_sheet(file, content, problems, options, notes, only_long=bool(matrix))
-        if sheet.rows:
-            return entries_of(sheet, options, notes)
-    if matrix:
+        try:
+            sheet = read_sheet(file, content, problems, options, notes, only_long=bool(matrix))
+            if sheet.rows:
+                return entries_of(sheet, options, notes)
+        except InputError as error:
+            if re.search(r" --\w|the limit of|not a (readable|text)|unknown sheet", str(error)):
+                raise
+            raise InputError(f"{error}\n{_HOW_TO_NAME}") from None
+    if matrix and not options.columns:
         matrices.read(matrix, file, content, options, notes)
         return [matrix]
     if file.is_named:
-        raise InputError(
-            f"{file.path} has no results. A table needs a header within its first {HEADER_WITHIN} "
-            "lines: algorithm, problem, dim, run, evaluations and value or error; or F1, F2...; or "
-            "function and the algorithms. A matrix needs a name like Algorithm_function_D.txt."
-        )
+        raise InputError(f"{file.path} has no results. {_requirements(file, options)}")
     return []
 
 
+def _requirements(file: File | None, options: Options) -> str:
+    """Say what a table or a matrix needs, and how the user can supply it."""
+    if columns := choices.columns_in(options.columns):
+        return (
+            f"None of the first {HEADER_WITHIN} lines has {', '.join(map(str, columns))}, with a "
+            "column of functions and numbers below. --column function=TITLE names that column."
+        )
+    name = file.path.name if file else ""
+    pattern, found = re.subn(r"(?<!\d)\d{1,3}(\D+)\d{1,4}(\D*)$", r"{function}\1{dim}\2", name)
+    return (
+        f"A table needs a header within its first {HEADER_WITHIN} lines: algorithm, problem, dim, "
+        "run, evaluations and value or error; or F1, F2...; or function and the algorithms. "
+        f"{_HOW_TO_NAME}\nA matrix needs a name like Algorithm_function_D.txt, or a pattern, as in "
+        f"--pattern {shlex.quote(pattern if found else 'M-{function}-D-{dim}.txt')}."
+    )
+
+
+def _summarises(found: list[Entry], labels: set[str]) -> bool:
+    """Return whether these are means of one of the algorithms, as in jSO_Table2.csv."""
+    prefixes = tuple(label + separator for label in labels for separator in "_ ")
+    return all(entry.summary and f"{entry.label}_".startswith(prefixes) for entry in found)
+
+
 def _read(paths: Sequence[Path], known: list[Cell], options: Options, notes: Notes) -> list[Entry]:
-    files, entries = gather(paths), []
-    for file in [file for file in files.values() if ioh_folders.is_description(file)]:
-        entries += ioh_folders.read(files.pop(file.path), files, known, options)
+    files = gather(paths)
+    entries = ioh_folders.take_entries(files, known, options)
+    chosen = matching(files, options.pattern) if options.pattern else files
     problems = list(dict.fromkeys(cell.spec["problem"] for cell in known))
-    for file in files.values():
-        is_of_ioh = file.path.name.startswith("IOHprofiler_") and not file.is_named
-        if not is_of_ioh and (found := _of_file(file, problems, options, notes)):
-            entries += found
+    by_path = {
+        path: _of_file(file, problems, options, notes)
+        for path, file in chosen.items()
+        if file.is_named or not is_of_ioh(path)
+    }
+    with_matrices = {e.label for found in by_path.values() for e in found if e.matrix is not None}
+    for path, file in files.items():
+        if not (found := by_path.get(path)):
+            notes.ignored.append(f"the file {path}")
+        elif not file.is_named and _summarises(found, with_matrices):
+            notes.ignored.append(f"the means in {path}, as the runs are given too")
         else:
-            notes.ignored.append(f"the file {file.path}")
+            entries += found
     if not entries:
-        listed = ", ".join(map(str, paths))
-        raise InputError(f"{listed} has no results, in any of {counted(len(files), 'file')}.")
+        listed, first = ", ".join(map(str, paths)), next(iter(files.values()), None)
+        raise InputError(
+            f"{listed} has no results, in any of {counted(len(files), 'file')}. "
+            + _requirements(first, options)
+        )
     _apply(options, entries)
     names.resolve(entries, problems, options)
     return entries
@@ -104,6 +146,7 @@ def _with_counterparts(
 
 def _made(entries: list[Entry], known: list[Cell], options: Options, notes: Notes) -> list[Made]:
     cells.check_problems(entries, known)
+    cells.check_directions(entries, known)
     paired = _with_counterparts(entries, known, options, notes)
     assumed = [not (entry.quantity or options.quantity) for entry, _ in paired]
     for entry, like in paired:
@@ -111,6 +154,7 @@ def _made(entries: list[Entry], known: list[Cell], options: Options, notes: Note
         if entry.matrix is not None:
             matrices.lay_out(entry, like, options, notes)
         cells.name_results(entry, like, options)
+    cells.extend_stopped_runs(paired, options)
     lacking_errors = {entry.problem for entry, _ in paired if not entry.has_errors}
     made = []
     for (entry, like), is_assumed in zip(paired, assumed, strict=True):
@@ -120,12 +164,24 @@ def _made(entries: list[Entry], known: list[Cell], options: Options, notes: Note
     cells.settle([one.cell for one in made], known)
     first: dict[str, Made] = {}
     for one in made:
-        if (earlier := first.setdefault(_slot(one.cell), one)) is not one:
+        if (earlier := first.setdefault(_slot(one.cell), one)) is one:
+            continue
+        if not _is_copy(one, earlier):
             raise InputError(
                 f"{one.entry.place}: {one.cell.label} on {one.entry.problem} is there twice, also "
-                f"in {earlier.entry.place}."
+                f"in {earlier.entry.place}. Import them apart, each with its --label, or choose "
+                "files, as in --pattern '*.txt', or cells, with --sheet and --range."
             )
-    return made
+        notes.ignored.append(f"{one.entry.place}, which repeats {earlier.entry.place}")
+    return list(first.values())
+
+
+def _is_copy(one: Made, other: Made) -> bool:
+    """Return whether two matrices have the same runs, as an entry's text and CSV files may."""
+    if one.entry.matrix is None or other.entry.matrix is None:
+        return False
+    ours, theirs = (np.array([run.error for run in made.runs]) for made in (one, other))
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-5, atol=1e-8)
 
 
 def _slot(cell: Cell) -> str:
@@ -150,6 +206,9 @@ def _joined(earlier: list[Cell], made: list[Made]) -> list[Cell]:
 
 
 def import_paths(folder: Path, name: str, paths: Sequence[Path], options: Options) -> None:
+    choices.columns_in(options.columns)  # which refuses bad ones before any file is blamed
+    if options.target is not None and not 0 <= options.target < np.inf:
+        raise InputError(f"--target must be an error of at least 0, not {options.target}.")
     known, notes = _existing(folder, name).cells, Notes()
     made = _made(_read(paths, known, options, notes), known, options, notes)
     doubts.check(made, _joined(known, made), notes)

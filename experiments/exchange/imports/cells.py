@@ -1,6 +1,7 @@
 """Making an entry a cell of the study."""
 
 import math
+from collections import defaultdict
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,8 +10,7 @@ import numpy as np
 from de_core.engine.run import MAX_CHECKPOINTS, trace_grid
 from de_core.errors import InputError, flag, unknown
 from de_core.problems import DEFINITIONS
-from experiments.competitions import SMALL
-from experiments.exchange.imports import names, numbers
+from experiments.exchange.imports import names, numbers, stops
 from experiments.exchange.imports.entries import Entry, Notes, Options, Series
 from tracking.records import PROTOCOL, Cell, Run, adopt_protocols, digest
 
@@ -36,6 +36,19 @@ def check_problems(entries: list[Entry], cells: list[Cell]) -> None:
         if entry.problem not in known and not (has_some and is_shipped):
             raise InputError(
                 f"{entry.place}: the study has an {unknown('problem', entry.problem, known)}"
+            )
+
+
+def check_directions(entries: list[Entry], cells: list[Cell]) -> None:
+    """Refuse a file that maximises what is minimised here, or the other way round."""
+    directions = defaultdict(set, {name: {False} for name in names.SHIPPED})
+    for cell in (cell for cell in cells if not cell.imported):
+        directions[cell.spec["problem"]].add(cell.maximizes)
+    for entry in entries:
+        if entry.maximizes is not None and directions[entry.problem] == {not entry.maximizes}:
+            said, ours = ("maxim", "minim") if entry.maximizes else ("minim", "maxim")
+            raise InputError(
+                f"{entry.place}: these runs {said}ise {entry.problem}, which is {ours}ised here."
             )
 
 
@@ -99,21 +112,45 @@ def optimum_of(spec: dict[str, Any]) -> float | None:
     return spec["options"].get("optimum")
 
 
+def extend_stopped_runs(paired: list[tuple[Entry, Cell | None]], options: Options) -> None:
+    """Let each run that stopped at its target keep its last result up to the budget."""
+    paired = [(entry, like) for entry, like in paired if entry.runs and not entry.is_trace]
+    solved = [_solved_runs(entry, like, options) for entry, like in paired]
+    unsolved_counts: dict[tuple[str, int | None], list[int]] = {}
+    for (entry, _), numbers_solved in zip(paired, solved, strict=True):
+        for k in entry.runs.keys() - numbers_solved:
+            unsolved_counts[entry.label, entry.dim] = entry.runs[k].evaluations.tolist()
+    for (entry, like), numbers_solved in zip(paired, solved, strict=True):
+        later = stops.later_checkpoints(like, options)
+        if not later and len({tuple(run.evaluations[-1:]) for run in entry.runs.values()}) > 1:
+            later = unsolved_counts.get((entry.label, entry.dim), [])
+        stops.extend(entry, numbers_solved, later, stops.target_of(entry, like, options))
+
+
+def _solved_runs(entry: Entry, like: Cell | None, options: Options) -> set[int]:
+    spec = like.spec if like else {"problem": entry.problem, "dim": entry.dim, "options": {}}
+    spec, sign = spec | {"checkpoints": [1]}, -1 if like and like.maximizes else 1
+    target = stops.target_of(entry, like, options)
+    finals = {k: _run(k, run, spec, sign).error[-1] for k, run in entry.runs.items()}
+    return {k for k, error in finals.items() if -1e-6 <= error <= target}
+
+
 def _stated_counts(entry: Entry, options: Options) -> list[int]:
     if entry.summary:
         found = [[entry.summary.evaluations]] if entry.summary.evaluations else [[]]
     elif entry.is_trace:
-        found = [[max(int(run.evaluations[-1]) for run in entry.runs.values())]]
+        ends = [int(run.evaluations[-1]) for run in entry.runs.values()]
+        found = [[max(ends + numbers.listed_counts(options.evaluations))]]
     else:
         found = [run.evaluations.tolist() for run in entry.runs.values()]
     if any(counts != found[0] for counts in found):
         raise InputError(
             f"{entry.place}: the runs of {entry.label} on {entry.problem} do not all have the same "
-            "evaluations. Each needs a row for every checkpoint."
+            "evaluations. Each needs a row for every checkpoint, until it reaches an error of 1e-8 "
+            "or --target. To take final results for those at one budget, say --column "
+            "ignore=TITLE for their evaluations, and --evaluations N."
         )
-    if found[0] or options.evaluations in (None, "official", "study"):
-        return found[0]
-    return numbers.counts_in(options.evaluations or "")[-1:]
+    return found[0] or numbers.listed_counts(options.evaluations)[-1:]
 
 
 def _spec(entry: Entry, like: Cell | None, options: Options) -> dict[str, Any]:
@@ -160,11 +197,10 @@ def _best_so_far(run: Run, counts: Any, sign: int) -> Run:
 
 
 def _from_traces(
-    runs: list[Run], spec: dict[str, Any], like: Cell | None, sign: int, notes: Notes
+    runs: list[Run], spec: dict[str, Any], like: Cell | None, sign: int, target: float, notes: Notes
 ) -> list[Run]:
     """It adds the study's checkpoints that they cover to `spec`. A run that ends keeps its best."""
-    level = max(SMALL, (like and like.spec["target"]) or 0.0)
-    unsolved = [int(run.evaluations[-1]) for run in runs if not run.error.min() <= level]
+    unsolved = [int(run.evaluations[-1]) for run in runs if not run.error.min() <= target]
     start, end = max(run.evaluations[0] for run in runs), spec["checkpoints"][-1]
     if like and not unsolved:
         end = max(end, spec["budget"])
@@ -218,7 +254,7 @@ def make_cell(
             f"{entry.place}: {entry.problem} is compared by its {measure}, which is missing."
         )
     if entry.is_trace:
-        runs = _from_traces(runs, spec, like, sign, notes)
+        runs = _from_traces(runs, spec, like, sign, stops.target_of(entry, like, options), notes)
     if entry.summary:
         spec["summary"] = _summary(entry, spec, measure, sign, options)
     results = [[r.run, r.value.tolist(), r.error.tolist()] for r in runs]

@@ -1,5 +1,6 @@
 """What every reader makes of a file, and what the user has said about it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,6 +22,11 @@ class Options:
     quantity: str | None = None  # "error" or "value"
     evaluations: str | None = None  # counts with commas between, "official" or "study"
     runs: int | None = None  # behind a mean
+    columns: Sequence[str] = ()  # each is ROLE=TITLE
+    sheet: str | None = None
+    range: str | None = None  # of cells, such as B3:F20
+    pattern: str | None = None  # of the files' names
+    target: float | None = None  # the error at which runs stopped
 
 
 @dataclass
@@ -74,7 +80,10 @@ class Entry:
     is_numbered_as_in_2017: bool = False  # by its file's name and layout
     runs: dict[int, Series] = field(default_factory=dict)
     summary: Summary | None = None
-    matrix: Matrix | None = None
+    matrix: Matrix | None = None  # NaN stands for a missing result
+    matrix_counts: list[int] | None = None  # the evaluations of its rows, if a column has them
+    matrix_gap: str | None = None  # the refusal of its first gap, unless that follows a stop
+    maximizes: bool | None = None  # None if the file does not say
     quantity: str | None = None  # "error", "value", "named" by columns, or None if unsaid
     is_trace: bool = False  # a result holds until the run's next, and need not be its best
     is_constrained: bool = False

@@ -6,6 +6,7 @@ A column either describes its row, as `algorithm` does, or holds results and des
 
 import itertools
 import re
+import shlex
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,7 @@ from typing import Any
 
 from de_core.errors import InputError
 from experiments.exchange.imports import names, numbers
+from experiments.exchange.imports.choices import NamedColumn
 
 Said = dict[str, Any]  # of some results: their algorithm, problem, dim, run, statistic or quantity
 
@@ -22,17 +24,20 @@ _SYNONYMS = {
     "fes": "evaluations",
     "evals": "evaluations",
 }
-# These may mean other things, so they count only where the usual name is absent.
+# These may mean other things, so they count only where the usual name is absent. They are
+# compared without their spaces, points and underscores.
 _WEAK_SYNONYMS = {
-    "problem": ("func", "fun", "fn", "functions", "benchmark", "f", "f#", "no"),
-    "dim": ("d", "dims", "dimensions"),
-    "algorithm": ("method", "alg", "algo", "algorithms", "optimizer"),
-    "statistic": ("metric", "measure", "stat", "stats", "criteria", "criterion", "statistics"),
-    "run": ("trial", "repetition"),
-    "evaluations": ("nfe", "nfev", "maxfes", "max_fes"),
+    "problem": "funcid functionid fid funcnum funcno functionno functionnumber problemid func fun "
+    "fn functions benchmark prob f f# no benchmarkfunction testfunction functionname funcname",
+    "dim": "d dims dimensions",
+    "algorithm": "method alg algo algorithms optimizer optimiser algorithmname algname",
+    "statistic": "metric measure stat stats criteria criterion statistics",
+    "run": "trial repetition runid runno runnumber runindex",
+    "evaluations": "nfe nfev maxfes feterm",
 }
+_INDEXES = {*_WEAK_SYNONYMS["problem"].split(), "id", "index", "unnamed:0"}  # never results
 DESCRIBING = {"algorithm", "problem", "dim", "run", "evaluations", "budget", "target", "seed"}
-DESCRIBING |= {"statistic", "runs", "quantity", "feasible", "violation"}
+DESCRIBING |= {"statistic", "runs", "quantity", "feasible", "violation", "suite"}
 _STATISTICS = {
     "mean": r"mean|avg|ave|average",
     "std": r"std|sd|s\.d|stdev|stddev|st\.?d|std?[ ._]+dev|standard[ _]deviation",
@@ -41,23 +46,52 @@ _STATISTICS = {
 }
 _AND_STD = re.compile(r"(?i)(mean(?: error| value)?)\s*(?:±|\+/?-|\()\s*(?:std|sd)[ .a-z]*\)?$")
 RUN = re.compile(r"(?i)(?:run|r|trial)?[\s_#]*(\d+)(\.0)?")
-_NO_RESULTS = re.compile(r"(?i)[\W_]+|w/t/l|optimum|bias|name|type|f\*|caveat|notes?|source")
+_NO_RESULTS = re.compile(
+    r"(?i)[\W_]+|w/t/l|bias|name|type|f\*|caveat|notes?|source|"
+    r"((global[ _])?optim(um|al)|best[ _]known)([ _]?value)?|f_?opt"
+)
+# Titles that say what was measured, and so are no algorithm's name.
+_OF_THE_RUNS = "mean|avg|average|std(?:dev)?|stdev|sd|best|min|worst|max|median"
+_RESULT = re.compile(
+    rf"(?P<before>{_OF_THE_RUNS})?(?:final|last)?(?P<best>best)?(?:function|abs)?"
+    r"(?:(?P<error>err(?:or)?s?)|fitness|fit|objective|obj|cost|score|results?|val(?:ue)?s?|fval|"
+    rf"fx|f\(x\)|f(?=best|min)|(?<=best)[fy])(?:val(?:ue)?s?)?(?P<after>{_OF_THE_RUNS})?"
+)
+_EFFORT = re.compile(
+    rf"(?:{_OF_THE_RUNS}|total|num|n|used)?(?:(?:run|wall|cpu|elapsed|exec|execution)?time|elapsed|"
+    r"duration|seconds|n?fes|n?fevs?|nfe|feterm|evals|evaluations|iter(?:ation)?s?|generations?|"
+    rf"hits?|solved|converged)(?:{_OF_THE_RUNS}|used|\(?(?:m?s|secs?|seconds)\)?)?"
+)
 _QUANTITY = re.compile(r"(?i)(?:^|[\s_])(error|value)s?$")
 
 
 def name_of(cell: Any) -> str:
     """Lower case and underscores; the part after `algorithm.` keeps its case."""
+    if isinstance(cell, NamedColumn):
+        return "result" if cell.role in ("error", "value", "mean") else cell.role
     side, dot, rest = re.sub(r"\s*\.\s*", ".", "" if cell is None else str(cell)).partition(".")
     name = re.sub(r"[\s-]+", "_", side.lower() + (dot + rest if rest else ""))
     return _SYNONYMS.get(name, name)
 
 
+def _squeezed(title: str) -> str:
+    return re.sub(r"[\s_.-]", "", title.lower())
+
+
 def names_of(cells: list[Any]) -> list[str]:
     found = list(map(name_of, cells))
+    roles = {name_of(cell) for cell in cells if isinstance(cell, NamedColumn)}
+    if roles:  # the user's choice displaces the columns that have those names
+        roles |= {"error", "value"} if "result" in roles else set()
+        found = [
+            "ignore" if name in roles and not isinstance(cell, NamedColumn) else name
+            for name, cell in zip(found, cells, strict=True)
+        ]
+    squeezed = list(map(_squeezed, found))
     for usual, synonyms in _WEAK_SYNONYMS.items():
-        present = [synonym for synonym in synonyms if synonym in found]
+        present = [synonym for synonym in synonyms.split() if synonym in squeezed]
         if present and usual not in found:
-            found[found.index(present[0])] = usual
+            found[squeezed.index(present[0])] = usual
     return found
 
 
@@ -132,16 +166,24 @@ def read_header(cells: list[Any], place: str, problems: Collection[str]) -> Head
     found, header = names_of(cells), Header(cells, is_long=is_long(cells))
     is_history = header.is_long and {"evaluation", "seconds"} <= set(found)
     own = ("value", "error", "evaluation")[: header.is_long * (2 + is_history)]
+    has_named_results = any(isinstance(c, NamedColumn) and name_of(c) == "result" for c in cells)
     for i, name in enumerate(found):
         side, _, key = name.partition(".")
         if name in (*DESCRIBING, *own) or (side in ("algorithm", "problem") and key):
             if name in header.describing.values():
                 raise InputError(f"{place}: the column {name!r} appears twice.")
             header.describing[i] = name
-        elif name == "n" and not header.is_long:
-            raise InputError(f"{place}: is the column {cells[i]} `D` or `runs`? Name it so.")
-        elif name and not header.is_long:
-            header.results[i] = _said_by(cells[i], "problem" in found, problems)
+        elif header.is_long or name in ("", "ignore"):
+            continue
+        elif isinstance(cells[i], NamedColumn):
+            header.results[i] = _said_by_role(cells[i])
+        elif name == "n":
+            raise InputError(
+                f"{place}: is the column {cells[i]} `D` or `runs`? Say --column dim={cells[i]} or "
+                f"--column runs={cells[i]}."
+            )
+        elif not has_named_results:
+            header.results[i] = _said_by(cells[i], found, problems)
     header.results = _only_results(header.results, has_p_values="p_value" in found)
     for i, said in header.results.items():
         if list(header.results.values()).count(said) > 1:
@@ -152,10 +194,28 @@ def read_header(cells: list[Any], place: str, problems: Collection[str]) -> Head
     return header
 
 
+def without_algorithms(header: Header, place: str) -> dict[int, Said]:
+    """Return the columns of results for a row that names its algorithm itself."""
+    kept = {i: said for i, said in header.results.items() if "algorithm" not in said}
+    if header.results and all(said.get("statistic") == "std" for said in kept.values()):
+        titles = [str(header.titles[i]) for i in header.results]
+        role = "error" if "run" in header.describing.values() else "mean"
+        raise InputError(
+            f"{place}: which column has the results: {', '.join(titles)}? Name it, as in "
+            f"--column {shlex.quote(f'{role}={titles[0]}')}."
+        )
+    return kept
+
+
 def _only_results(columns: dict[int, Said], has_p_values: bool) -> dict[int, Said]:
     """A column's title can mean several things, and those around it tell which."""
     if any("run" in said for said in columns.values()):  # statistics then only repeat the runs
         return {i: said for i, said in columns.items() if "run" in said}
+    measured = {i: said for i, said in columns.items() if "result" in said}
+    errors = {i: said for i, said in measured.items() if said.get("quantity") == "error"}
+    if any(said.get("statistic", "mean") == "mean" for said in errors.values()):
+        # Values beside the errors only repeat them.
+        columns = {i: said for i, said in columns.items() if i in errors or i not in measured}
     means = [said for said in columns.values() if said and said.get("statistic", "mean") == "mean"]
     named = {said.get("algorithm", said.get("problem")) for said in means}
     kept = {}
@@ -172,14 +232,44 @@ def _only_results(columns: dict[int, Said], has_p_values: bool) -> dict[int, Sai
     return kept
 
 
-def _said_by(title: Any, has_problem_column: bool, problems: Collection[str]) -> Said:
+def _said_by_role(column: NamedColumn) -> Said:
+    if column.role in ("error", "value"):
+        said: Said = {"quantity": column.role}
+    else:
+        said = {"statistic": column.role, "quantity": statistic_in(column.title)[2]}
+    said["dim"] = names.said_by(column.title).dim
+    return {key: value for key, value in said.items() if value}
+
+
+def _said_by_measure(title: str, is_of_a_run: bool) -> Said | None:
+    """Return what a title like "D10 Mean Fitness" or FinalError says; None if it is another."""
+    rest, _, dim = names.said_by(title)
+    if _EFFORT.fullmatch(_squeezed(rest)):
+        return {}
+    if not (match := _RESULT.fullmatch(_squeezed(rest))):
+        return None
+    word = match["before"] or match["after"] or match["best"]
+    is_final = not word or (is_of_a_run and word in ("best", "min"))
+    statistic = None if is_final else statistic_in(word)[1]
+    quantity = "error" if match["error"] else statistic_in(rest)[2]
+    said = {"statistic": statistic, "quantity": quantity, "dim": dim}
+    return {"result": None} | {key: value for key, value in said.items() if value}
+
+
+def _said_by(title: Any, header_names: list[str], problems: Collection[str]) -> Said:
     """What a column's title says of its results. Nothing, if it holds none."""
+    has_problem_column = "problem" in header_names
     if not has_problem_column and is_problem(title, problems):
         return {"problem": str(title)}
     if match := RUN.fullmatch(str(title)):
         return {"run": int(match[1])} if has_problem_column else {}
     if numbers.is_numeric(title) or _NO_RESULTS.fullmatch(str(title)):
         return {}
+    if _squeezed(str(title)) in _INDEXES:
+        return {}
+    is_of_a_run = "run" in header_names or "seed" in header_names
+    if has_problem_column and (measured := _said_by_measure(str(title), is_of_a_run)) is not None:
+        return measured
     rest, statistic, quantity = statistic_in(title)
     rest, _, dim = (rest, None, None) if rest.casefold() in problems else names.said_by(rest)
     if not (has_problem_column or is_problem(rest, problems)):

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from de_core.errors import InputError
-from experiments.exchange.imports import headers, names, numbers, sheets
+from experiments.exchange.imports import choices, headers, names, numbers, sheets
+from experiments.exchange.imports.choices import Line, NamedColumn
 from experiments.exchange.imports.entries import Notes, Options
 from experiments.exchange.imports.files import File, is_workbook
 from experiments.exchange.imports.headers import Header, Said
-from experiments.exchange.imports.sheets import Grid, Line
+from experiments.exchange.imports.sheets import Grid
 from experiments.text_files import decode
 
 HEADER_WITHIN = 100  # lines
@@ -27,6 +28,7 @@ _PRINTED = re.compile(
 )
 _COUNT = r"[1-9]\d{0,2}(?:[, ]\d{3})+|[1-9]\d{2,}|\d(?:\.\d+)?E\+?\d+"
 _EVALUATIONS = re.compile(rf"(?i)(?<![\w.,×*^])({_COUNT}) ?(?:FEs|(?:function )?evaluations)")
+_NO_STD = re.compile(r"(?i)\s*(?:(?:±|\+/?-|\$?\\pm\$?)\s*-?nan|\(\s*±?\s*-?nan\s*\))\s*[-+−=≈~]?$")
 _ABSENT = re.compile(r"(?i)[-–—−]+|n/?a|n\.a\.")
 
 
@@ -46,6 +48,18 @@ class Sheet:
     guessed_encoding: bool = False
 
 
+def _is_summary(cells: list[Any], problems: Collection[str]) -> bool:
+    """Return whether a row starts like one of wins, ranks or totals."""
+    name = cells[0] if cells else None
+    is_name = isinstance(name, str) and not headers.is_problem(name, problems)
+    return is_name and bool(_FOOTER.fullmatch(str(name)))
+
+
+def _named_header_at(lines: list[Line]) -> int | None:
+    has_names = (any(isinstance(cell, NamedColumn) for cell in cells) for _, cells in lines)
+    return next((i for i, found in enumerate(has_names) if found), None)
+
+
 def _header_at(lines: list[Line], problems: Collection[str], only_long: bool) -> int | None:
     for i, (_, cells) in enumerate(lines):
         if headers.is_long(cells):
@@ -53,7 +67,8 @@ def _header_at(lines: list[Line], problems: Collection[str], only_long: bool) ->
     if only_long:
         return None
     for i, (_, cells) in enumerate(lines):
-        below = next((row for _, row in lines[i + 1 : i + 3] if row[:1] != [None]), [])
+        rows = [row for _, row in lines[i + 1 : i + 9] if not _is_summary(row, problems)]
+        below = next((row for row in rows[:2] if row[:1] != [None]), [])
         is_corner = (
             cells[:1] == [None] and len(below) > 1 and headers.is_problem(below[0], problems)
         )
@@ -78,6 +93,8 @@ class _Table:
         title, stem = (names.said_by(name).rest for name in (grid.title, file.path.stem))
         is_plain = re.fullmatch(r"(?i)((sheet|tabelle|feuil|hoja)\s*\d*|runs|results|data)?", title)
         self.label = (stem or file.path.stem) if is_plain else title
+        self.label = file.fields.get("algorithm", self.label)
+        self.around |= {"dim": file.fields["dim"]} if "dim" in file.fields else {}
 
     def _hear(self, title: str) -> bool:
         said = names.said_by(title)
@@ -156,7 +173,11 @@ class _Table:
         if header.is_long:
             yield Row(place, around | said)
         elif said := self._described(said, unused, place):
-            for i, own in header.results.items():
+            results = header.results
+            if "algorithm" in said and "algorithm" in header.describing.values():
+                results = headers.without_algorithms(header, place)
+                unused |= {i: cells[i] for i in header.results if i not in results}
+            for i, own in results.items():
                 column = str(header.titles[i])
                 for row in self._of_cell(cells[i], around | said | own, f"{place}, column {i + 1}"):
                     yield replace(row, column=column)
@@ -169,12 +190,7 @@ class _Table:
         """
         first_result = min(self.header.results, default=0)
         labels = {i: cell for i, cell in unused.items() if i < first_result}
-        name = said.get("problem")
-        if (
-            isinstance(name, str)
-            and not headers.is_problem(name, self.problems)
-            and _FOOTER.fullmatch(name)
-        ):
+        if _is_summary([name := said.get("problem")], self.problems):
             self.notes.ignored.append(f"the row {name!r}")
             return {}
         if word := next(
@@ -228,6 +244,8 @@ class _Table:
         return self.carried | {"row": self.count}
 
     def _of_cell(self, cell: Any, said: Said, place: str) -> Iterator[Row]:
+        if isinstance(cell, str) and (bare := _NO_STD.sub("", cell)) != cell:
+            cell = None if bare.lower().lstrip("-") in ("nan", "") else bare
         if cell is None or _ABSENT.fullmatch(str(cell)):
             self.notes.warnings.append(f"{place} has no result.")
             return
@@ -255,17 +273,26 @@ def _printed(cell: Any) -> re.Match[str] | None:
 
 
 def _rows(
-    grid: Grid, file: File, problems: Collection[str], notes: Notes, only_long: bool
+    grid: Grid,
+    file: File,
+    problems: Collection[str],
+    options: Options,
+    notes: Notes,
+    only_long: bool,
 ) -> list[Row]:
+    if columns := choices.columns_in(options.columns):
+        grid = replace(grid, lines=choices.with_named_columns(grid.lines, columns))
     start = list(itertools.islice(grid.lines, HEADER_WITHIN))
-    if (at := _header_at(start, problems, only_long)) is None:
+    at = _named_header_at(start) if columns else _header_at(start, problems, only_long)
+    if at is None:
         return []
     table = _Table(grid, file, problems, notes)
     rows = list(table.rows(start, at))
     numeric = {r.column for r in rows if not r.column or numbers.is_numeric(r.fields["result"])}
     ignored = [*table.ignored_columns, *(row.column for row in rows if row.column not in numeric)]
     ours = ("x.", "constraint.")
-    notes.ignored += [f"the column {name!r}" for name in ignored if not str(name).startswith(ours)]
+    titles = [title for title in map(str, ignored) if not title.startswith(ours)]
+    notes.ignored += [f"the column {title!r}" for title in titles]
     return [row for row in rows if row.column in numeric]
 
 
@@ -275,22 +302,22 @@ def read_sheet(
     """It has no rows if the file has no table. `known` are the study's problems."""
     problems = {name.casefold() for name in [*names.SHIPPED, *known]}
     if content.startswith(b"PAR1"):
-        return Sheet(
-            _rows(sheets.parquet_grid(content, file.path), file, problems, notes, only_long)
-        )
+        grid = sheets.parquet_grid(content, file.path, options)
+        return Sheet(_rows(grid, file, problems, options, notes, only_long))
     if is_workbook(content):
-        grids = sheets.workbook_grids(content, file.path)
-        found = [_rows(grid, file, problems, notes, only_long) for grid in grids]
+        grids = sheets.workbook_grids(content, file.path, options)
+        found = [_rows(grid, file, problems, options, notes, only_long) for grid in grids]
         if any(found):
             notes.ignored += [
                 f"the sheet {g.title!r}" for g, rows in zip(grids, found, strict=True) if not rows
             ]
         return Sheet(list(itertools.chain(*found)))
     text, doubt = decode(content, file.path, options.encoding)
+    sheets.check_length(text, file.path)
     passes = [True] if only_long else [True, False]  # a title can look like the looser headers
     for is_strict, delimiter in itertools.product(passes, _delimiters(text)):
-        grid = sheets.text_grid(text, delimiter, file.path)
-        if rows := _rows(grid, file, problems, notes, is_strict):
+        grid = sheets.text_grid(text, delimiter, file.path, options)
+        if rows := _rows(grid, file, problems, options, notes, is_strict):
             return Sheet(rows, delimiter, doubt is not None)
     return Sheet()
 

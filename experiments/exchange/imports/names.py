@@ -46,6 +46,11 @@ def said_by(name: str) -> Said:
     )
 
 
+def suite_in(text: str) -> str | None:
+    """Return the suite that a cell names, if it names one."""
+    return text.lower() if text.lower() in _SUITES.values() else said_by(text).suite
+
+
 def _suite_of(name: str) -> str:
     """The competitions since 2024 use CEC2017's functions."""
     return COMPETITIONS[name].suite if name in COMPETITIONS else name

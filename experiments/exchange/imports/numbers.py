@@ -96,6 +96,11 @@ def counts_in(text: str) -> list[int]:
     return counts
 
 
+def listed_counts(evaluations: str | None) -> list[int]:
+    """Return the counts of --evaluations, which may instead be absent or a word."""
+    return [] if evaluations in (None, "official", "study") else counts_in(evaluations or "")
+
+
 def setting(cell: Any, mark: str) -> Any:
     if not isinstance(cell, str):
         return cell if isinstance(cell, int | float) else str(cell)

@@ -11,7 +11,7 @@ from de_core import list_algorithms
 from de_core.algorithms import get_algorithm
 from de_core.constraints import EQUALITY_TOL
 from de_core.errors import InputError
-from experiments.exchange.imports import numbers
+from experiments.exchange.imports import names, numbers
 from experiments.exchange.imports.entries import Entry, Notes, Options, Series, Summary
 from experiments.exchange.imports.layouts import Row, Sheet
 from experiments.planning.values import text
@@ -85,7 +85,8 @@ class _Reader:
             label = self.name(row, f"algorithm.{key}")
             del settings[key]
         about = algorithm, label, self.name(row, "problem"), self.count(row, "dim", 1)
-        return Entry(row.place, *about, settings, conditions, row.fields.get("suite"))
+        suite = names.suite_in(str(row.fields["suite"])) if "suite" in row.fields else None
+        return Entry(row.place, *about, settings, conditions, suite)
 
     def violation(self, row: Row) -> float:
         """inf if the row only says that it is infeasible."""
@@ -128,7 +129,8 @@ class _Reader:
                 continue
             if getattr(found, statistic) is not None:
                 raise InputError(f"{row.place}: this {statistic} of {entry.label} appears twice.")
-            setattr(found, statistic, self.result(row, column))
+            is_missing = str(row.fields.get(column)).lower() == "nan"
+            setattr(found, statistic, math.nan if is_missing else self.result(row, column))
             if statistic == "mean":
                 found.rounding = numbers.rounding(row.fields.get(column), self.mark)
                 found.runs, found.evaluations = (
@@ -140,6 +142,8 @@ class _Reader:
                 f"{entry.place}: without a mean, {entry.label} is left out there."
             )
             return None
+        if found.std is not None and math.isnan(found.std):
+            found.std = None
         if found.std is not None and found.std < 0:
             raise InputError(f"{entry.place}: a standard deviation of {found.std:g} is impossible.")
         return found

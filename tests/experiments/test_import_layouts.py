@@ -1,0 +1,283 @@
+"""Importing published results: column titles, stopped runs, the user's choices, and the limits."""
+
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from scipy.io import savemat
+
+from de_core.errors import InputError
+from experiments import commands
+from experiments.exchange.imports import files, layouts, matrices, sheets
+from experiments.exchange.imports.entries import Options
+from tracking.store import Store
+
+CEC2022 = "--suite", "cec2022", "--dim", "10", "--evaluations", "200000"
+
+
+@pytest.fixture
+def load(delab, monkeypatch):
+    """Writes files and imports them, without the report that follows."""
+    monkeypatch.setattr(commands, "_catch_up", lambda *_: None)
+    monkeypatch.setattr(commands, "write_report", lambda *_: None)
+
+    def load(contents, *options, status=0):
+        for path, content in contents.items():
+            Path(path).parent.mkdir(parents=True, exist_ok=True)
+            Path(path).write_bytes(content if isinstance(content, bytes) else content.encode())
+        paths = dict.fromkeys(Path(path).parts[0] for path in contents)
+        return delab("import", "s", *paths, *options, status=status).err
+
+    return load
+
+
+def imported():
+    with Store(Path("results")) as store:
+        return [(cell, store.runs(cell)) for cell in store.study("s").cells if cell.imported]
+
+
+def results():
+    """By label, function and dimension: each run's errors, or the mean and the deviation."""
+    return {
+        (cell.label, int(cell.spec["problem"][-2:]), cell.spec["dim"]): (
+            [run.error.tolist() for run in runs] or (cell.summary["mean"], cell.summary["std"])
+        )
+        for cell, runs in imported()
+    }
+
+
+def text(rows, between=" "):
+    return "".join(between.join(map(str, row)) + "\n" for row in rows)
+
+
+def falling(rows):
+    return [[row, 2 * row] for row in range(rows, 0, -1)]
+
+
+def workbook(**rows_by_sheet):
+    book = openpyxl.Workbook()
+    for title, rows in rows_by_sheet.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Function,Algorithm,Run,FinalError,FEterm\n1,A,1,0.5,200000\n1,A,2,2.5,200000\n",
+        "Function,Run,FinalError,Restarts\n1,1,0.5,3\n1,2,2.5,4\n",
+        "alg,fid,run,fbest,err,hit,time_sec\nA,1,0,300.5,0.5,0,7\nA,1,1,302.5,2.5,0,8\n",
+        "Func ID,run_id,Best Fitness,Runtime (s)\n1,1,0.5,7\n1,2,2.5,8\n",
+        "Function,Run,A,Iterations\n1,1,0.5,70\n1,2,2.5,80\n",
+    ],
+    ids=range(5),
+)
+def test_what_was_measured_is_no_algorithm(load, table):
+    load({"A.CSV": table}, *CEC2022)
+    assert results() == {("A", 1, 10): [[0.5], [2.5]]}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Algorithm,Function,D10_Best Fitness,D10_Mean Fitness,D10_Std Dev\nA,F1,0.5,2.5,1\n",
+        "Function,Algorithm,Optimal value,A\nF1,Mean,300,2.5\nF1,Std,0,1\n",
+        ",A,B\nBest,1,0\nMean rank,1,2\nF01,2.5 ± 1,nan ± nan\n",
+        "func_id,A,B\n1,2.5 ± 1,NaN (NaN)\n",
+        "FuncID,A mean,A std,B mean,B std\n1,2.5,1,nan,nan\n",
+        "No.,Function No.,fmin,A\n7,1,300,2.5 ± 1\n",
+    ],
+    ids=range(6),
+)
+def test_means_under_common_titles_and_beside_missing_ones(load, table):
+    load({"t.csv": table}, *CEC2022)
+    assert results() == {("A", 1, 10): (2.5, 1)}
+
+
+def test_a_mean_of_one_run_has_no_deviation(load):
+    load({"t.csv": "F,A,B,B std\n1,2.5 ± nan,3.5,nan\n"}, *CEC2022)
+    assert results() == {("A", 1, 10): (2.5, None), ("B", 1, 10): (3.5, None)}
+
+
+def test_a_column_says_the_suite(load):
+    load({"A.csv": "suite,F,dim,run,error\nCEC2020,1,10,1,2\n"}, "--evaluations", "9")
+    assert imported()[0][0].spec["problem"] == "cec2020_f01"
+
+
+def test_an_unknown_result_column_is_asked_for(load):
+    table = {"t.csv": "Function,Algorithm,Run,End gap,Restarts\n1,A,1,0.5,3\n1,B,1,2.5,4\n"}
+    assert "--column 'error=End gap'" in load(table, *CEC2022, status=2)
+    assert "the column 'Restarts'" in load(table, *CEC2022, "--column", "error=End gap")
+    assert results() == {("A", 1, 10): [[0.5]], ("B", 1, 10): [[2.5]]}
+
+
+@pytest.mark.parametrize(
+    ("table", "columns", "expected"),
+    [
+        ("Title\nWer;Was;Ende\nA;1;300,5\nA;1;302\n", "algorithm=wer function=Was value=Ende", 0),
+        ("1,A,0.5\n1,A,2\n", "function=#1 algorithm=#2 error=#3", 0),
+        ("F,run,error,gap\n1,1,9,0.5\n1,2,9,2\n", "error=gap", 0),
+        ("F,run,nfe,error\n1,1,200050,0.5\n1,2,1000,2\n", "ignore=nfe", 0),
+        ("Task,Mean,mu,sigma\nF1,9,2.5,1\n", "function=Task mean=mu std=sigma", 1),
+    ],
+    ids=range(5),
+)
+def test_the_user_names_the_columns(load, table, columns, expected):
+    load({"A.csv": table}, *CEC2022, *(f"--column={word}" for word in columns.split()))
+    assert results() == {("A", 1, 10): [[[0.5], [2]], (2.5, 1)][expected]}
+
+
+def test_the_user_names_a_sheet_and_its_range(load):
+    rows = [["Notes"], [None, "F", "A", None, "F", "A"], [None, 1, 2.5, None, 1, 7], [None, 2, 9]]
+    book = {"t.xlsx": workbook(Old=[["F", "A"], [1, 8]], Final=rows)}
+    assert "--sheet Results --range B3:F20" in load(book, *CEC2022, status=2)
+    load(book, *CEC2022, "--sheet", "final", "--range", "b2:C3")
+    assert results() == {("A", 1, 10): (2.5, None)}
+
+
+def test_a_range_leaves_out_a_matrixs_row_numbers(load):
+    matrix = {"A_CEC2017_5_10.txt": text([[k, *row] for k, row in enumerate(falling(14))])}
+    assert "--range" in load(matrix, status=2)
+    load(matrix, "--range", "B:C")
+    assert results() == {("A", 5, 10): np.transpose(falling(14)).tolist()}
+
+
+def test_the_user_gives_the_pattern_of_the_names(load):
+    entry = {"in/A/M-5-D-30.TXT": text(falling(14)), "in/A/N-5-D-30.txt": "1\n2\n"}
+    suite = "--suite", "cec2017", "--numbering", "1-30"
+    assert "--pattern 'M-{function}-D-{dim}.TXT'" in load(entry, *suite, status=2)
+    assert "fits no file" in load(entry, *suite, "--pattern", "M_{function}.txt", status=2)
+    said = load(entry, *suite, "--pattern", "M-{function}-D-{dim}.txt")
+    assert "Ignored: the file in/A/N-5-D-30.txt" in said
+    load(entry, *suite, "--pattern", "{algorithm}/*/M-{function}-D-{dim}.*")
+    assert list(results()) == [("A", 5, 30), ("in", 5, 30)]
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--column=error", "ROLE=TITLE"),
+        ("--column=eror=A", "Did you mean 'error'"),
+        ("--column=error=B", "None of the first 100 lines has B"),
+        ("--range=C3:A1", "two corners"),
+        ("--pattern={name}.csv", "unknown field"),
+        ("--target=nan", "at least 0"),
+    ],
+)
+def test_a_bad_choice_is_refused(load, option, message):
+    assert message in load({"t.csv": "F,A\n1,2\n"}, *CEC2022, option, status=2)
+
+
+def test_a_whole_cec2020_entry(load):
+    counts = [int(5 ** (k / 5 - 3) * 50_000 + 1e-6) for k in range(16)]
+    with_counts = [["NFE", "Run1", "Run2"], *np.c_[counts, falling(16)].tolist()]
+    entry = {f"CEC2020/A_2_{dim}.txt": text(falling(16)) for dim in (5, 10, 15, 20)}
+    entry |= {"CEC2020/csv/A_2_5.csv": text(with_counts, ",")}
+    said = load(entry | {"CEC2020/A_Table2_D05.csv": "Func.,Best,Mean,Std\n2,1,1.5,0.7,\n"})
+    assert "which repeats" in said
+    assert "the means in CEC2020/A_Table2_D05.csv" in said
+    assert [cell.spec["budget"] for cell, _ in imported()] == [50_000, 10**6, 3 * 10**6, 10**7]
+    assert imported()[0][0].spec["checkpoints"] == counts
+
+
+def test_f2_is_the_third_function_under_numbering_1_to_29(load):
+    table = {"A.csv": "F,A\nF1,1\nF2,2\nF3,3\nF29,29\n"}
+    load(table, "--suite", "cec2017", "--dim", "30", "--evaluations", "9", "--numbering", "1-29")
+    assert {key[1]: mean for key, (mean, _) in results().items()} == {1: 1, 3: 2, 4: 3, 30: 29}
+
+
+def test_runs_that_stopped_keep_their_result_at_later_checkpoints(load):
+    rows = [(1, 1, 100, 5), (1, 1, 200, 4), (1, 1, 300, 3), (1, 2, 100, 6), (1, 2, 150, 1e-8)]
+    rows += [(2, 1, 100, 7), (2, 1, 120, 0), (2, 2, 80, 0)]
+    load({"A.csv": "F,run,FEs,error\n" + text(rows, ",")}, *CEC2022[:4])
+    assert results() == {
+        ("A", 1, 10): [[5, 4, 3], [6, 1e-8, 1e-8]],
+        ("A", 2, 10): [[7, 0, 0], [0, 0, 0]],
+    }
+    assert [cell.spec["checkpoints"] for cell, _ in imported()] == [[100, 200, 300]] * 2
+    assert [run.reached for _, runs in imported() for run in runs] == [None, 150, 120, 80]
+
+
+def test_final_values_of_stopped_runs_count_at_the_budget(load):
+    table = {"A.csv": "F,run,evaluations,value\n1,1,900,300.000001\n1,2,700,300.000001\n"}
+    assert "--target" in load(table, *CEC2022, status=2)
+    load(table, *CEC2022, "--target", "1e-6")
+    [(cell, runs)] = imported()
+    assert cell.spec["checkpoints"] == [200_000]
+    assert [run.value.tolist() for run in runs] == [[300.000001]] * 2
+
+
+STOPPED = [[5, 6], [1e-9, 4], *([None, 3] for _ in range(12))]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        text(STOPPED).replace("None", "NaN"),
+        text(STOPPED, ",").replace("None", ""),
+        text(zip(*STOPPED, strict=True)).replace(" None", ""),
+    ],
+    ids=range(3),
+)
+def test_a_matrix_may_have_gaps_after_a_stop(load, saved):
+    assert "worst" not in load({"A_CEC2017_5_10.txt": saved})
+    assert results() == {("A", 5, 10): [[5] + [1e-9] * 13, [6, 4] + [3] * 12]}
+
+
+def test_a_matrix_may_end_once_all_runs_are_solved(load):
+    assert "first rows of 14 checkpoints" in load({"A_CEC2017_5_10.txt": "5 6\n0 4\n0 0\n"})
+    assert results() == {("A", 5, 10): [[5] + [0] * 13, [6, 4] + [0] * 12]}
+
+
+def test_a_gap_in_an_unsolved_run_is_not_filled(load):
+    gaps = text(STOPPED, ",").replace("1e-09", "4.5")
+    assert "line 3: it has 1" in load({"A_CEC2017_5_10.txt": gaps.replace("None", "")}, status=2)
+    assert "worst" in load({"A_CEC2017_5_10.txt": gaps.replace("None", "nan")})
+    assert results()["A", 5, 10][0][-1] == np.inf
+
+
+def zipped(**members):
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, member in members.items():
+            archive.writestr(f"{name}.csv", member)
+    return content.getvalue()
+
+
+LONG = [["problem", "dim", "run", "error"], *(["yao_f01", 10, run, 1] for run in range(9))]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("t.csv", lambda: text(LONG, ",")),
+        ("t.zip", lambda: zipped(t=text(LONG, ","))),
+        ("t.xlsx", lambda: workbook(runs=LONG)),
+        ("t.parquet", lambda: pd.DataFrame(LONG[1:], columns=LONG[0]).to_parquet()),
+        ("t.parquet", lambda: pd.DataFrame([range(501)]).rename(columns=str).to_parquet()),
+        ("A_5_10.txt", lambda: text(falling(14))),
+    ],
+    ids=range(6),
+)
+def test_a_table_past_the_limit_is_refused_before_a_row_is_read(load, monkeypatch, name, content):
+    saved = content()
+    monkeypatch.setattr(sheets, "MAX_ROWS", 8)
+    for module, reader in ((sheets, "_checked"), (layouts, "_rows"), (matrices, "_split")):
+        monkeypatch.setattr(module, reader, None)
+    assert "past the limit of 8 rows by 500 columns" in load({name: saved}, status=2)
+
+
+def test_the_other_limits(load, monkeypatch):
+    with pytest.raises(InputError, match="line 1 is past the limit"):
+        next(sheets.text_grid("," * 20_000, ",", Path("t.csv"), Options()).lines)
+    monkeypatch.setattr(matrices, "MAX_BYTES", 1000)
+    savemat(content := io.BytesIO(), {"data": np.zeros((14, 51))}, do_compression=True)
+    assert "limit of 1,000 bytes" in load({"A_5_10.mat": content.getvalue()}, status=2)
+    monkeypatch.setattr(files, "MAX_FILES", 2)
+    assert "more files than" in load({"t.zip": zipped(a="", b="", c="")}, status=2)
