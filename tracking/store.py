@@ -196,8 +196,8 @@ class Store:
 
     def names(self) -> list[str]:
         """The studies, the one most recently planned last."""
-        rows = [] if self.is_blank else self._query("SELECT name FROM studies ORDER BY revised")
-        return [name for (name,) in rows]
+        rows = [] if self.is_blank else self._select("studies", "ORDER BY revised")
+        return [name for name, *_ in rows]
 
     def study(self, name: str) -> Study:
         if name not in self.names():
