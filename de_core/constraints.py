@@ -89,6 +89,10 @@ class Constraints:
     def __bool__(self) -> bool:
         return bool(self.each)
 
+    @property
+    def has_equality(self) -> bool:
+        return any((c.lb == c.ub).any() for c in self.each)
+
     @cached_property
     def returned(self) -> list[str]:
         """The names of those that the objective returns."""

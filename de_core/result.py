@@ -42,6 +42,7 @@ class Result:
     If no point was feasible, `x` is the least violating one and `fun` is inf. As in SciPy, `constr`
     says how far each constraint's values are outside their limits, and `maxcv` is the largest of
     those. `nfev` counts all points, and `objective_calls` those that passed the constraints.
+    `warnings` has the reasons to doubt the result, with which `message` ends too.
     """
 
     x: Floats
@@ -61,6 +62,7 @@ class Result:
     constr: list[Floats] = field(default_factory=list, repr=False)
     constraint_values: list[Floats] = field(default_factory=list, repr=False)
     objective_calls: int | None = None
+    warnings: tuple[str, ...] = field(default=(), repr=False)
 
 
 @dataclass(frozen=True, eq=False)

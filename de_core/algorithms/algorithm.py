@@ -27,6 +27,12 @@ class Algorithm:
     signals: tuple[str, ...] = ()  # the names of `state.signals`
     revision: int = 1  # raise it when results change, so that stored runs are not reused
 
+    @property
+    def is_shipped(self) -> bool:
+        """Whether all its code is delab's own."""
+        homes = [getattr(part, "__module__", "") for part in (self.state, self.ask, self.tell)]
+        return all(home.startswith("de_core.algorithms.") for home in homes)
+
     def defaults(self) -> dict[str, Any]:
         return dataclasses.asdict(self.settings())
 

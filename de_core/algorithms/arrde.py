@@ -37,6 +37,7 @@ _FIRST, _RESTART, _REFINE = range(3)
 _JUMP = 0.9  # of the budget
 _F, _CR = 0.3, 0.8
 _MOST_NUMBERS = 2_000_000  # in a store
+_MOST_WITHOUT_GAIN = 2500  # evaluations per variable that `tol` waits for
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,10 @@ class State(shade.State):
             shares = strata + np.random.default_rng(self.rng.counter).random(points.shape)
             spread = self.lower + shares / self.size * (self.upper - self.lower)
             points[:] = np.minimum(spread, self.upper)
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        """Return whether restarts have had a quarter of the budget to find something better."""
+        return self.evaluations - improved_at >= min(self.budget / 4, _MOST_WITHOUT_GAIN * self.dim)
 
 
 @kernel

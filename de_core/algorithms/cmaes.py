@@ -28,6 +28,7 @@ from de_core.settings import Count, Range, Repair, setting
 
 MOST_DIM = 2000
 _IPOP = code("ipop")
+_DOUBLINGS_BEFORE_TOL = 4  # smaller populations are local searches
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class State(Population):
     """The members are the best points of the latest generation."""
 
     has_episodes = True
+    evolves_first_population = False
 
     settings: Settings
     run: covariance.Covariance
@@ -66,6 +68,11 @@ class State(Population):
         most = max(size, min(512 * size, start.budget // 10, 5_000_000 // dim))
         run = covariance.Covariance(dim, most, generations=start.budget // size)
         super().__init__(start, trials=most, signals=2, run=run)
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        """Return whether a large restart has converged on a value that was already known."""
+        is_global = bool(self.is_large) and self.large_runs >= _DOUBLINGS_BEFORE_TOL
+        return is_converged and is_global and improved_at <= self.began_at
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from de_core.engine import loop, projection
-from de_core.engine.feasibility import Limits, Table, key, violation
+from de_core.engine.feasibility import Limits, Table, key, violation, weighted
 from de_core.engine.loop import Ledger, Loop
 from de_core.engine.projection import Projection
 from de_core.jit import Floats, Ints, Matrix, Struct, inline, kernel
@@ -77,8 +77,9 @@ def load(d: Design, trials: Matrix, may_repair: bool) -> None:
 def _record(d: Design) -> None:
     t, ledger, stop = d.table, d.ledger, d.first + d.count
     for k in range(d.first, stop):
-        t.violations[k], _ = violation(d.limits, t.constraints[k])
-        t.keys[k] = key(d.values[k], t.violations[k]) if d.is_constrained else d.values[k]
+        missed, passes = violation(d.limits, t.constraints[k])
+        t.violations[k] = weighted(d.limits, missed, passes)
+        t.keys[k] = key(d.limits, d.values[k], missed, passes) if d.is_constrained else d.values[k]
     before, best = ledger.evaluations, ledger.best
     loop.record(ledger, t.y, t.keys, d.first, stop)
     d.count = ledger.evaluations - before  # the target may end the run within a batch

@@ -14,11 +14,14 @@ from de_core.engine import design, projection
 from de_core.engine.feasibility import Limits, Table
 from de_core.engine.loop import Ledger
 from de_core.engine.search import CompiledSearch, PythonSearch
+from de_core.engine.slack import Slacks
 from de_core.errors import InputError
 from de_core.jit import Floats, Matrix
 from de_core.jit.lanes import zeros
 from de_core.problems.problem import Constrained, Objective
 from de_core.variables import Variables
+
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,7 @@ class DesignSearch:
             self._variables, self._may_repair, d.limits, d.ledger.budget
         )
         d.best_constraints = np.full(len(lower), math.nan)
+        self._slacks = Slacks(d.limits)
 
     def _allocate(self, trials: int) -> None:
         d, rows = self.design, trials + self._may_repair * projection.rows_for(self.dim)
@@ -114,8 +118,9 @@ class DesignSearch:
             for value in values:
                 self._learn_sizes(value)
             rows = [self._row_with_gaps(value) for value in values]
-        first = self.design.first
-        self.design.table.constraints[first : first + len(rows)] = rows
+        told = self.design.table.constraints[self.design.first :][: len(rows)]
+        told[:] = rows
+        self._slacks.note(told)
 
     def _row(self, value: Any) -> list[float] | None:
         """None unless it has each constraint, at its known size."""
@@ -215,12 +220,28 @@ class DesignSearch:
             self.design.objective_calls, not violated, maxcv, values, misses, worst_miss
         )
 
+    def equality_warning(self) -> str | None:
+        """Return a warning if inequalities seem to state an equality. Integers can meet those."""
+        tight = self._slacks.without_room(self.design.best_constraints)
+        if len(tight) < 2 or self._variables.integer.all():
+            return None
+        owners = np.repeat([c.name for c in self.constraints.each], self._sizes)
+        names = " and ".join(list(dict.fromkeys(owners[tight]))[:_MOST_NAMED])
+        return (
+            f"No point was found with room within the limits of {names}, so the result may be far "
+            "from the optimum. If two inequalities state an equality, write it as one: with equal "
+            'limits, as {"type": "eq"}, or under `equalities` in a study.'
+        )
+
     def population(self, is_last: bool = False) -> tuple[Matrix, Floats]:
         d = self.design
         if d.first and d.trials and not self.inner.has_population:  # it is still being repaired
             return self.decoded(d.table.y[: d.trials, : self.dim]), d.table.keys[: d.trials].copy()
         y, keys = self.inner.population(is_last)
         return self.decoded(y), keys
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        return self.inner.may_stop_at_tol(is_converged, improved_at)
 
     def signals(self, rows: int) -> dict[str, Floats]:
         return self.inner.signals(rows)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from de_core.errors import InputError
 from de_core.jit import Floats, Ints, Matrix, Struct, call, inline, kernel
 from de_core.jit.lanes import natural
 from de_core.operators.assist import NONE, assist, uniform_mutation
@@ -42,6 +43,9 @@ class Loop(Struct):
     asked: int
     is_open: bool  # a batch has been asked for, and not yet told
     signals: Matrix  # a row for each point of the grid
+    checks_bounds: bool
+    lower: Floats  # the run's own, as an algorithm may change those of its state
+    upper: Floats
 
 
 @kernel
@@ -78,6 +82,16 @@ def scatter(s: Population, rng: Random) -> None:
         uniform_mutation(s, k, rng, 1.0)
 
 
+@inline
+def _is_inside(loop: Loop, points: Matrix, first: int, stop: int) -> bool:
+    lower, upper, inside = loop.lower, loop.upper, True
+    for k in range(first, stop):
+        point = points[k]
+        for j in range(len(lower)):
+            inside &= (point[j] >= lower[j]) & (point[j] <= upper[j])
+    return inside
+
+
 @kernel
 def ask(loop: Loop) -> int:
     """Prepare the next batch, cut to the budget that is left. Returns its size."""
@@ -91,6 +105,11 @@ def ask(loop: Loop) -> int:
             )
         if s.settings.assist != NONE:
             assist(s, s.first, s.first + loop.asked)
+    if loop.checks_bounds and not _is_inside(loop, s.trials, s.first, s.first + loop.asked):
+        raise InputError(
+            "the algorithm made a trial outside the bounds, or with NaN. In ask, call "
+            "de_core.operators.repair.repair(s, k) for each trial k that you write yourself."
+        )
     s.count, loop.is_open = min(loop.asked, s.budget - s.evaluations), True
     return s.count
 

@@ -334,7 +334,8 @@ def _take_step(p: Projection, t: Table, slot: int, at: int) -> None:
                     row(jacobian, i)[j] = fma(surprise, blocks(step)[j], row(jacobian, i)[j])
         p.travelled[slot] += math.sqrt(square)
         _go_to(p, t, slot, at)
-    if violation < before:
+    is_less = violation < before if t.keys[at] == t.keys[k] else t.keys[at] < t.keys[k]
+    if is_less or violation == 0:
         copy(t.y[at], t.y[k])
         _copy_values(t.constraints[at], t.constraints[k])
         t.violations[k], t.keys[k] = violation, t.keys[at]

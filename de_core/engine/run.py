@@ -14,6 +14,7 @@ from de_core.box import Box
 from de_core.constraints import Constraints, violation_of
 from de_core.engine import feasibility
 from de_core.engine.design_search import DesignSearch, Standing
+from de_core.engine.first_points import spread_warning
 from de_core.engine.loop import Ledger
 from de_core.engine.search import CompiledSearch, PythonSearch, resolve
 from de_core.errors import InputError, flag, real, whole
@@ -136,8 +137,11 @@ class Run:
         )
         if optimum is None and target is not None:
             self.ledger.target *= self.sign
-        if constraints:  # so that no infeasible point reaches it
-            self.ledger.target = min(self.ledger.target, feasibility.LAST_FEASIBLE)
+        self._offset, self._target = self.ledger.offset, self.ledger.target
+        if constraints and self._target - self._offset > feasibility.LARGE:  # keys are not values
+            wanted = np.array([self._target - self._offset])
+            key = feasibility.keys_of(wanted, np.zeros(1))[0]
+            self.ledger.offset, self.ledger.target = 0.0, min(key, feasibility.LAST_FEASIBLE)
 
         points = guesses = _first_points(x0, box)
         searched = box
@@ -145,6 +149,7 @@ class Run:
             points, searched = variables.encoded(points), variables.search_box
         kind = bool(constraints), bool(variables and variables.integer.any())
         search: CompiledSearch | PythonSearch
+        self.x0_warning: str | None = None
         if isinstance(algorithm, Algorithm):
             checked = _settings(algorithm, settings, len(points), box.dim, budget)
             if len(points) > (size := checked.pop_size):
@@ -152,6 +157,10 @@ class Run:
             known = lowest, *kind, self.sign * bias, len(points)
             start = Start(checked, size, searched, budget, seeds[1], *known)
             search = CompiledSearch(algorithm, start, self.ledger, seeds[0], points)
+            if len(points) == size and search.state.evolves_first_population:
+                own = variables.box if variables else box
+                free = np.flatnonzero(own.lower < own.upper)
+                self.x0_warning = spread_warning(points, searched, free, constraints.has_equality)
         elif len(points):
             raise InputError("x0 cannot be passed to an algorithm written as a Python class.")
         else:
@@ -171,13 +180,13 @@ class Run:
 
     @cached_property
     def stopping_value(self) -> Stop:
-        ledger = self.ledger
-        return Stop(self.sign, ledger.offset, ledger.target if ledger.stop_at_target else -math.inf)
+        target = self._target if self.ledger.stop_at_target else -math.inf
+        return Stop(self.sign, self._offset, target)
 
     def value(self, seen: Any) -> Any:
-        return self.sign * self._without_key(seen) + self.bias
+        return self.sign * self.without_key(seen) + self.bias
 
-    def _without_key(self, seen: Any) -> Any:
+    def without_key(self, seen: Any) -> Any:
         return feasibility.values_in(seen) if self.constraints else seen
 
     def _best_x(self) -> Floats:
@@ -203,7 +212,7 @@ class Run:
         counts, best = ledger.grid[: ledger.noted].copy(), ledger.trace[: ledger.noted]
         if counts[-1] < ledger.evaluations:
             counts, best = np.append(counts, ledger.evaluations), np.append(best, ledger.best)
-        errors = self._without_key(best) + ledger.offset if self.knows_optimum else None
+        errors = self.without_key(best) + self._offset if self.knows_optimum else None
         violations = None
         if self.constraints:
             violations = feasibility.violations_in(best, bool(self.constraints.returned))
@@ -226,21 +235,38 @@ class Run:
             return "The budget is spent" + ("; the target was missed." if self.has_target else ".")
         return f"Stopped by {stopped_by}." if stopped_by else "The run has not ended yet."
 
-    def result(self, stopped_by: str | None = None) -> Result:
+    def _warnings(self, x: Floats) -> tuple[str, ...]:
+        """Return the reasons to doubt a result whose best point is x."""
+        found = []
+        if self.box.bounded and not ((x >= self.box.lower) & (x <= self.box.upper)).all():
+            found.append("The best point is outside the bounds, which the algorithm does not keep.")
+        if isinstance(self.search, DesignSearch) and (warning := self.search.equality_warning()):
+            found.append(warning)
+        return tuple(found)
+
+    def result(
+        self, stopped_by: str | None = None, members: tuple[Matrix, Floats] | None = None
+    ) -> Result:
+        """Return the result so far. `members` is a population to give in place of the last one."""
         ledger = self.ledger
         if ledger.evaluations == 0:
             raise InputError("there is no result before the first values have been told.")
         trace, standing = self._trace(), self._standing()
-        population, values = self.search.population(is_last=True)
+        population, values = members or self.search.population(is_last=True)
         best = float(self.value(ledger.best))
+        x = self._best_x()
+        if members and ledger.best < values.min():
+            worst = values.argmax()
+            population[worst], values[worst] = x, ledger.best
+        warnings = self._warnings(x)
         return Result(
-            x=self._best_x(),
+            x=x,
             fun=best,
             nfev=ledger.evaluations,
             nit=self.search.generation,
             error=None if trace.error is None else float(trace.error[-1]),
             success=math.isfinite(best) and bool(ledger.reached or not self.has_target),
-            message=self._message(standing, stopped_by),
+            message=" ".join([self._message(standing, stopped_by), *warnings]),
             evaluations_to_target=ledger.reached or None,
             trace=trace,
             population=population,
@@ -251,4 +277,5 @@ class Run:
             constr=standing.misses,
             constraint_values=standing.values,
             objective_calls=standing.objective_calls,
+            warnings=warnings,
         )

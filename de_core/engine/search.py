@@ -67,6 +67,9 @@ class CompiledSearch:
         self.loop = loop.Loop(
             ledger=ledger, state=state, ask=algorithm.ask, tell=algorithm.tell, signals=signals
         )
+        self.loop.lower, self.loop.upper = start.box.lower.copy(), start.box.upper.copy()
+        keeps_bounds = start.box.bounded and state.bounded and start.settings.repair != "none"
+        self.loop.checks_bounds = keeps_bounds and not algorithm.is_shipped
         loop.scatter(state, Random(seed))
         state.arrange_first()
         state.trials[: len(x0), : self.dim] = x0
@@ -104,6 +107,9 @@ class CompiledSearch:
             worst = values.argmax()
             points[worst], values[worst] = ledger.best_x, ledger.best
         return points, values
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        return self.state.may_stop_at_tol(is_converged, improved_at)
 
     def signals(self, rows: int) -> dict[str, Floats]:
         """The first `rows` rows of the trace, of which the last describes the present state."""
@@ -152,6 +158,9 @@ class PythonSearch:
     def population(self, is_last: bool = False) -> tuple[Matrix, Floats]:
         """Copies of the last batch."""
         return self.told[0].copy(), self.told[1].copy()
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        return is_converged
 
     def signals(self, rows: int) -> dict[str, Floats]:
         return {}

@@ -38,6 +38,7 @@ class Population(Struct):
     """
 
     has_episodes = False  # if so, its `members` need not hold the best point
+    evolves_first_population = True  # else it goes on from the best member alone
 
     settings: Settings
     rng: Random
@@ -126,6 +127,14 @@ class Population(Struct):
         """The population that is evolving and its values, for a callback or a result."""
         size = min(self.size, self.evaluations)
         return self.points[:size], self.fitness[:size]
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        """Return whether the run may end, now that some population has converged on its best value.
+
+        `is_converged` says whether the present one has. `improved_at` is the evaluation at which
+        the best value last fell by more than the tolerance.
+        """
+        return is_converged
 
 
 @inline

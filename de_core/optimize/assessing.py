@@ -12,6 +12,7 @@ from de_core.constraints import Assessed, Constraint, Constraints
 from de_core.errors import InputError
 from de_core.jit import Floats, Matrix
 from de_core.optimize.evaluators import OfRows
+from de_core.optimize.order import check_order
 from de_core.optimize.values import as_number, as_numbers, as_values
 
 Values = list[list[float] | None]  # of each constraint at one point
@@ -105,6 +106,7 @@ class Assessor:
 
 
 def _rows(name: str, returned: Any, count: int) -> Any:
+    check_order(returned, f"the vectorized constraint {name}")
     table = returned.to_numpy() if hasattr(returned, "to_numpy") else returned
     table = table if hasattr(table, "shape") else np.array(table, dtype=object)
     if tuple(table.shape[:1]) != (count,):
@@ -137,6 +139,10 @@ def _outputs(returned: Any, names: list[str]) -> tuple[Any, Mapping[str, Any]]:
     """The value, and the constraints by name."""
     if hasattr(returned, "_asdict") and set(names) <= set(returned._fields):  # a named tuple
         return returned[0], returned._asdict()
+    if hasattr(returned, "iloc") and set(names) <= set(returned.keys()):  # labelled, in pandas
+        others = [label for label in returned.keys() if label not in names]  # noqa: SIM118
+        if len(others) == 1:
+            returned = {"value": returned[others[0]]} | {name: returned[name] for name in names}
     if isinstance(returned, Mapping):
         for name in ("value", *names):
             if name not in returned:

@@ -47,6 +47,8 @@ def begin(
     run = Run(algorithm=algorithm, settings=settings, **vars(goal), **protocol)
     if doubt := habits.transposed_bounds(bounds):
         warnings.warn(doubt, stacklevel=stacklevel + 1)
+    if run.x0_warning:
+        warnings.warn(run.x0_warning, stacklevel=stacklevel + 1)
     if own.unclear_optimum and optimum is None and (bounds is None or run.has_target):
         warnings.warn(IGNORED_OPTIMUM, stacklevel=stacklevel + 1)
     return run

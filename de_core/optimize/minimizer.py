@@ -80,6 +80,7 @@ def minimize(
         workers: a number of processes (-1: all cores), or any `map`, to evaluate each batch.
             With the default algorithm, give the same number as `batch`.
         tol: stop once every member's value is this close to the best, relatively or absolutely.
+            An algorithm with stages or restarts first looks for a better basin.
         disp: print the best value about once a second.
         journal: a file that keeps each evaluation. The same call again goes on from there.
         constraints: SciPy's `NonlinearConstraint`, `LinearConstraint`, `Bounds` or dict, or a list
@@ -131,10 +132,10 @@ def minimize(
         except KeyboardInterrupt as interrupt:
             interrupt.result = _rescued(run)  # type: ignore[attr-defined]
             raise
-    result = run.result(stopped_by)
+    result = run.result(stopped_by, monitor.final_members)
     if disp:
         print(f"{result.message} {_best(result)}")
-    if not math.isfinite(result.fun):
+    if result.warnings or not math.isfinite(result.fun):
         warnings.warn(result.message, RuntimeWarning, stacklevel=3)
     return result
 

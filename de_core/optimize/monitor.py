@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from de_core.engine.run import Run
+from de_core.jit import Floats, Matrix
 from de_core.optimize.steps import SLICE, Step
 
 _DISPLAY_SECONDS = 1.0
@@ -25,8 +26,13 @@ class Monitor:
     callback: Callable[..., Any] | None = None
     tol: float | None = None
     disp: bool = False
+    final_members: tuple[Matrix, Floats] | None = None  # if `tol` stopped for earlier ones
     _generation: int = -1
     _scale: float = 0.0  # of the values: the first spread that they had, or 1 if that is less
+    _improved_to: float = math.inf  # the best value, as of its last fall by more than `tol`
+    _improved_at: int = 0
+    _converged: tuple[Matrix, Floats] | None = None  # the last population that was
+    _worst_converged: float = math.inf
     _displayed: float = -math.inf
 
     def drive(self, step: Step) -> str | None:
@@ -57,19 +63,32 @@ class Monitor:
                 return "the callback"
         except StopIteration as stop:
             return str(stop) if isinstance(stop, Stop) else "the callback"
-        if self.tol is not None and self._has_converged(self.tol):
-            return "tol: the population has converged"
-        return None
+        return None if self.tol is None else self._stop_at_tol(self.tol)
 
-    def _has_converged(self, tol: float) -> bool:
-        """Whether all members are as good as the best point. A flat start is no convergence."""
-        values, best = self.run.search.population()[1], self.run.ledger.best
-        if not math.isfinite(self.run.value(best)):
-            return False
-        spread = float(np.max(values)) - best
-        self._scale = self._scale or min(spread, 1.0)
-        magnitude = abs(self.run.value(best))
-        return len(values) > 1 and self._scale > 0 and spread <= tol * (magnitude + self._scale)
+    def _stop_at_tol(self, tol: float) -> str | None:
+        """Return the reason to stop, if a population has converged and the algorithm agrees."""
+        run, ledger = self.run, self.run.ledger
+        best = float(run.without_key(ledger.best))
+        if not math.isfinite(best):
+            return None
+        members = run.search.population()
+        worst = float(run.without_key(np.max(members[1])))
+        self._scale = self._scale or min(worst - best, 1.0)
+        margin = tol * (abs(run.sign * best + run.bias) + self._scale)
+        if self._improved_to - best > margin:
+            self._improved_to, self._improved_at = best, ledger.evaluations
+        # A flat start is no convergence.
+        is_converged = len(members[1]) > 1 and self._scale > 0 and worst - best <= margin
+        if is_converged:
+            self._converged, self._worst_converged = members, worst
+        if self._worst_converged - best > margin:
+            return None
+        if not run.search.may_stop_at_tol(is_converged, self._improved_at):
+            return None
+        if is_converged:
+            return "tol: the population has converged"
+        self.final_members = self._converged
+        return "tol: a population has converged, and further search found nothing better"
 
     def _display(self) -> None:
         ledger = self.run.ledger

@@ -27,6 +27,9 @@ from de_core.operators.random import uniform
 __all__ = ["ALGORITHM", "Settings", "State", "ask", "tell"]
 
 _LSHADE, _RDE = int(Search.LSHADE), int(Search.RDE)
+# `tol` waits for hops without a gain: so much of a cycle, or so many evaluations per variable.
+_HOPPING_SHARE, _MOST_HOPPING = 0.2, 1000
+_LARGE_POPULATION = 10  # members per variable
 
 
 def _new_stage(search: Search, start: Start, most: int) -> Stage:
@@ -65,6 +68,7 @@ class State(Population):
     """Its own members are the first sample, in which new records replace the worst."""
 
     has_episodes = True
+    evolves_first_population = False
 
     settings: Settings
     scan: Stage  # one for each `Search`; those that get no turn are never built or compiled
@@ -83,6 +87,7 @@ class State(Population):
     gives_way: Ints
     goes_on: Ints
     turn: int
+    turn_began_at: int
     lowest_by: Floats  # each search, in this cycle
     cycle: int  # its evaluations
 
@@ -109,6 +114,26 @@ class State(Population):
         stage = getattr(self, Search(self.searches[self.turn]).name.lower())
         own = stage.members(self, batch_is_open) if self.generation > 0 else None
         return own or super().members(batch_is_open)
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        """Return whether the best value has withstood a search that could have left its basin.
+
+        The short episodes often agree on a local minimum, which only the hops then leave.
+        """
+        search, without_gain = self.searches[self.turn], self.evaluations - improved_at
+        if without_gain >= self.cycle:
+            return True
+        if search == Search.HOPS:
+            hopped = self.evaluations - self.turn_began_at
+            enough = min(_HOPPING_SHARE * self.cycle, _MOST_HOPPING * self.dim)
+            return min(hopped, without_gain) >= enough
+        if search == Search.RDE:
+            return is_converged and hasattr(self, "scan") and bool(self.scan.is_additive)
+        if search == Search.LSHADE:
+            is_long = self.allowances[self.turn] >= self.cycle / 2
+            is_large = self.sizes[self.turn] >= _LARGE_POPULATION * self.dim
+            return is_converged and bool(is_long and is_large)
+        return False
 
 
 @inline
@@ -160,6 +185,7 @@ def _next_turn(s: State) -> None:
     if s.searches[s.turn] in (_LSHADE, _RDE):  # it must leave something to polish with
         allowance = min(allowance, 0.9 * (s.budget - s.evaluations))
     t.until = min(s.evaluations + math.ceil(allowance), s.budget)
+    s.turn_began_at = s.evaluations
     t.size, t.sigma, t.done = s.sizes[s.turn], s.sigmas[s.turn], False
     call_with(t.begin, s, t)
 

@@ -30,6 +30,7 @@ class Scan(Stage):
     moved: Ints  # the variable of each trial
     next: int
     is_tried: bool  # whether the base has moved in several variables at once
+    is_additive: bool  # it has, and its last value was the predicted one
     idle: int  # the batches since it moved; until it is tried, all
 
     def __init__(self, dim: int, free: Ints, most: int) -> None:
@@ -152,7 +153,9 @@ def _move_base(t: Scan, j: int) -> bool:
 @kernel
 def tell(s: Population, t: Scan) -> None:
     value = s.values[0]
-    t.done |= not abs(value - t.expected) <= t.rounding
+    is_as_predicted = abs(value - t.expected) <= t.rounding
+    t.is_additive = t.is_tried and is_as_predicted
+    t.done |= not is_as_predicted
     t.expected, t.rounding = value, 1e-10 * abs(value)
     for k in range(1, t.size):
         j = t.moved[k]

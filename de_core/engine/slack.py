@@ -1,0 +1,43 @@
+"""Finding inequalities that leave no room between them, such as h >= 0 and h <= 0.
+
+Only luck in rounding meets both, so a search keeps whichever few points were lucky. A value's slack
+is how far it lies within its limits; outside them it is negative.
+"""
+
+import numpy as np
+
+from de_core.engine.feasibility import Limits
+from de_core.jit import Floats, Ints, Matrix
+
+_NEGLIGIBLE = 1e-6  # a slack, as a share of the farthest that the value has been from its limits
+
+
+class Slacks:
+    """The extremes of each constraint value's slack, over all points of a run."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._lower, self._upper = limits.lower, limits.upper
+        self._equality_tol = limits.equality_tol
+        self._allowed_miss = np.where(self._lower == self._upper, self._equality_tol, 0.0)
+        self._least, self._most, self._most_feasible = np.zeros((3, len(self._lower)))
+
+    def _of(self, values: Floats | Matrix) -> Floats:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.fmin(values - self._lower, self._upper - values)
+
+    def note(self, rows: Matrix) -> None:
+        """Take in the constraint values of some points, a row each."""
+        slacks = self._of(rows)
+        feasible = slacks[(slacks >= -self._allowed_miss).all(axis=1)]
+        self._least = np.fmin(self._least, np.fmin.reduce(slacks))
+        self._most = np.fmax(self._most, np.fmax.reduce(slacks))
+        self._most_feasible = np.fmax(self._most_feasible, feasible.max(axis=0, initial=0.0))
+
+    def without_room(self, best: Floats) -> Ints:
+        """Return the values that are at a limit at the best point, and at every feasible one."""
+        farthest = np.maximum(self._most, -self._least)
+        negligible = np.minimum(_NEGLIGIBLE * farthest, self._equality_tol)
+        is_at_limit = (abs(self._of(best)) <= negligible) & (self._most_feasible <= negligible)
+        # Limits that are close by themselves work, and max(g, 0) <= 0 never has any slack.
+        could_have_room = (self._upper > self._lower + self._equality_tol) & (self._most > 0)
+        return np.flatnonzero(is_at_limit & could_have_room)
