@@ -93,12 +93,18 @@ def test_what_was_measured_is_no_algorithm(load, table):
         "func_id,A,B\n1,2.5 ± 1,NaN (NaN)\n",
         "FuncID,A mean,A std,B mean,B std\n1,2.5,1,nan,nan\n",
         "No.,Function No.,fmin,A\n7,1,300,2.5 ± 1\n",
+        "F,A,Score\n1,2.5 ± 1,7\n",
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_means_under_common_titles_and_beside_missing_ones(load, table):
     load({"t.csv": table}, *CEC2022)
     assert results() == {("A", 1, 10): (2.5, 1)}
+
+
+def test_titles_over_runs_are_said_to_be_taken_for_algorithms(load):
+    said = load({"t.csv": "F,Run,Ende,Restarts\n1,1,2,3\n"}, *CEC2022)
+    assert "taken for an algorithm: Ende, Restarts" in said
 
 
 def test_a_mean_of_one_run_has_no_deviation(load):

@@ -54,7 +54,8 @@ _NO_RESULTS = re.compile(
 _OF_THE_RUNS = "mean|avg|average|std(?:dev)?|stdev|sd|best|min|worst|max|median"
 _RESULT = re.compile(
     rf"(?P<before>{_OF_THE_RUNS})?(?:final|last)?(?P<best>best)?(?:function|abs)?"
-    r"(?:(?P<error>err(?:or)?s?)|fitness|fit|objective|obj|cost|score|results?|val(?:ue)?s?|fval|"
+    r"(?:(?P<error>err(?:or)?s?)|fitness|fit|objective|obj|cost|score|results?|gap|regret|fval|"
+    r"val(?:ue)?s?|(?<=best)sofar|"
     rf"fx|f\(x\)|f(?=best|min)|(?<=best)[fy])(?:val(?:ue)?s?)?(?P<after>{_OF_THE_RUNS})?"
 )
 _EFFORT = re.compile(
@@ -244,7 +245,8 @@ def _said_by_role(column: NamedColumn) -> Said:
 def _said_by_measure(title: str, is_of_a_run: bool) -> Said | None:
     """Return what a title like "D10 Mean Fitness" or FinalError says; None if it is another."""
     rest, _, dim = names.said_by(title)
-    if _EFFORT.fullmatch(_squeezed(rest)):
+    is_verdict = rest.lower() in ("result", "results", "score") and not is_of_a_run
+    if is_verdict or _EFFORT.fullmatch(_squeezed(rest)):
         return {}
     if not (match := _RESULT.fullmatch(_squeezed(rest))):
         return None

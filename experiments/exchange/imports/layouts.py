@@ -86,6 +86,7 @@ class _Table:
         self.carried: dict[str, Any] = {}  # from merged cells
         self.doubt = ""  # that its titles cast on any means
         self.has_numbered_rows, self.ignored_columns = False, dict[Any, None]()
+        self.algorithm_titles: dict[str, None] = {}  # over runs, where any measurement may stand
         self.count = 0  # of rows under this header
         self.around: dict[str, Any] = {}
         for name in (*file.folders, file.path.stem, grid.title):
@@ -179,6 +180,8 @@ class _Table:
                 unused |= {i: cells[i] for i in header.results if i not in results}
             for i, own in results.items():
                 column = str(header.titles[i])
+                if "algorithm" in own and "run" in said:
+                    self.algorithm_titles[column] = None
                 for row in self._of_cell(cells[i], around | said | own, f"{place}, column {i + 1}"):
                     yield replace(row, column=column)
         self.ignored_columns |= {header.titles[i] or f"number {i + 1}": None for i in unused}
@@ -293,6 +296,12 @@ def _rows(
     ours = ("x.", "constraint.")
     titles = [title for title in map(str, ignored) if not title.startswith(ours)]
     notes.ignored += [f"the column {title!r}" for title in titles]
+    if taken := [title for title in table.algorithm_titles if title in numeric]:
+        notes.warnings.append(
+            f"{file.path}: each of these columns is taken for an algorithm: {', '.join(taken)}. "
+            "If they are one algorithm's measurements, remove this import and say --column "
+            "error=TITLE."
+        )
     return [row for row in rows if row.column in numeric]
 
 
