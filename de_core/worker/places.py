@@ -23,6 +23,8 @@ WORKDIRS = ("shared", "run", "evaluation")
 class Place:
     def __init__(self, code: Code, scratch: Path, must_copy: bool) -> None:
         self.files, self._cwd = code.files(), code.snapshots()[0].cwd
+        declared = {path for snapshot in code.snapshots() for path in snapshot.declared.values()}
+        self._empty_folders = set(map(Path, declared - self.files.keys()))
         self.differing = {p for p, file in self.files.items() if file_digest(p) != file.digest}
         for path in self.differing:
             if self.files[path].content is None:
@@ -47,6 +49,8 @@ class Place:
             self._folders.update(Path(path).parents)
             if file.content is not None:
                 file.write(Path(self.prefix + path))
+        for folder in self._empty_folders:
+            self._folders.update([folder, *folder.parents])
         for folder in self._folders:
             Path(f"{self.prefix}{folder}").mkdir(parents=True, exist_ok=True)
         self.exchange()
@@ -69,7 +73,7 @@ class Place:
         return self.prefix + path if moves else path
 
     def enter(self) -> None:
-        os.chdir(self.prefix + self._cwd)
+        _change_folder(self.prefix + self._cwd)
 
     def saved_since(self) -> set[str]:
         """The files whose originals are not, or were not all the time, as in the snapshot."""
@@ -87,18 +91,46 @@ class Place:
         return bool(self.prefix) and any(stamp(self.prefix + p) != then for p, then in stamps)
 
 
+def _change_folder(folder: str) -> None:
+    """Do as a shell's `cd` does. Some programs find their folder by PWD."""
+    os.chdir(folder)
+    named = os.environ.get("PWD", "")  # which may rightly name it through a link
+    if not (os.path.isabs(named) and os.path.isdir(named) and os.path.samefile(named, ".")):
+        os.environ["PWD"] = os.getcwd()
+
+
+def files_and_empty_folders(path: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Yield what an entry of `files` stands for, through any links but those that lead back up."""
+    if path.is_file():
+        yield path
+    elif path.is_dir() and path.name != "__pycache__":
+        real = path.resolve()
+        if any(folder.is_relative_to(real) for folder in above):
+            return
+        is_empty = True
+        for name in sorted(os.listdir(path)) if os.access(path, os.R_OK | os.X_OK) else ():
+            for found in files_and_empty_folders(path / name, (*above, real)):
+                is_empty = False
+                yield found
+        if is_empty:
+            yield path
+
+
 @contextmanager
 def private_folder(parent: Path, snapshots: list[Snapshot]) -> Iterator[None]:
-    """Work in a new folder that holds the declared files."""
+    """Work in a new folder that holds the declared files and folders."""
     previous, folder = os.getcwd(), tempfile.mkdtemp(dir=parent)
     for snapshot in snapshots:
         for name, path in snapshot.declared.items():
-            snapshot.files[path].write(Path(folder, name))
-    os.chdir(folder)
+            if path in snapshot.files:
+                snapshot.files[path].write(Path(folder, name))
+            else:
+                Path(folder, name).mkdir(parents=True, exist_ok=True)
+    _change_folder(folder)
     try:
         yield
     finally:
-        os.chdir(previous)
+        _change_folder(previous)
         shutil.rmtree(folder, ignore_errors=True)
 
 

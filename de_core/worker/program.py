@@ -13,9 +13,13 @@ import numpy as np
 
 from de_core.errors import InputError
 from de_core.worker.output import how_it_ended
+from de_core.worker.start_failures import line_ends_hint, why_not_started
 
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{([^\W\d]\w*)\}")  # {{name}} is the text {name}
-_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([ed][-+]?\d+)?|inf|infinity|nan)", re.I | re.ASCII)
+_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII)
+# A bare comma may be a decimal one. In fields of a fixed width, a sign may be all that separates.
+_SEPARATOR = re.compile(r"\s*,\s+|\s+|(?<=\d)(?=[-+]\d*\.\d)")
+_NEGATIVE_WITH_EXPONENT = re.compile(r"-\d(\.\d+)?e[-+]\d{2,3}", re.ASCII)  # as Python writes it
 _TAIL, _MOST_IN_A_PIPE = 65_536, 2**20
 
 
@@ -42,7 +46,7 @@ class Program:
         """With named variables there is no `point`; else {x} stands for its coordinates."""
         words = self.words(values if point is None else {"x": point} | values)
         tail = b""
-        with subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as program:
+        with self._start(words) as program:
             try:
                 for printed in _output(program):
                     tail = (tail + printed)[-_TAIL:]
@@ -53,8 +57,16 @@ class Program:
                 program.kill()
                 raise
         if program.returncode:
-            raise ProgramFailed(f"{self.title} ended {how_it_ended(program.returncode)}")
+            ending = how_it_ended(program.returncode)
+            raise ProgramFailed(f"{self.title} ended {ending}{line_ends_hint(words)}")
         return self._value(tail.decode(errors="replace"))
+
+    def _start(self, words: list[str]) -> subprocess.Popen[bytes]:
+        try:
+            return subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+        except OSError as error:
+            cause = why_not_started(words[0], error)
+        raise ProgramFailed(f"{self.title} cannot start: {cause}.")
 
     def words(self, values: dict[str, Any]) -> list[str]:
         def filled(match: re.Match[str]) -> str:
@@ -62,34 +74,39 @@ class Program:
 
         words = []
         for word in self.command:
-            whole = _PLACEHOLDER.fullmatch(word)
-            words += (
-                _texts(values[whole[2]]) if whole and whole[2] else [_PLACEHOLDER.sub(filled, word)]
-            )
+            if (whole := _PLACEHOLDER.fullmatch(word)) and whole[2]:
+                words += _texts(values[whole[2]])
+            elif _NEGATIVE_WITH_EXPONENT.fullmatch(word):  # the study's file may say -0.00005
+                words += _texts(float(word))
+            else:
+                words.append(_PLACEHOLDER.sub(filled, word))
         return words
 
     def _value(self, printed: str) -> Any:
         last = (printed.strip().splitlines() or [""])[-1].strip()
-        words = re.split(r",\s+|\s+", last)  # a bare comma may be a decimal one
+        words = list(map(_in_python_notation, _SEPARATOR.split(last)))
         if len(words) != 1 + len(self.outputs) or not all(map(_NUMBER.fullmatch, words)):
             names = " ".join(["value", *self.outputs])
             wanted = f"the numbers `{names}`" if self.outputs else "one number"
+            hint = ". Fortran prints asterisks for a number that is too wide for its format."
             raise ProgramFailed(
                 f"the last line that {self.title} prints must be {wanted}, not {last!r:.100}"
+                + hint * ("***" in last)
             )
-        numbers = [float(word.lower().replace("d", "e")) for word in words]  # Fortran's 1.5D+03
+        numbers = list(map(float, words))
         return numbers if self.outputs else numbers[0]
 
     def check(self, variables: list[str], args: list[str]) -> None:
-        known = [*(variables or ["x"]), *args]
-        for name in self.placeholders:
+        known = dict.fromkeys([*(variables or ["x"]), *args])
+        used = dict.fromkeys(self.placeholders)
+        for name in used:
             if name not in known:
                 raise InputError(
                     f"the command of {self.title} has {{{name}}}, which is none of "
                     f"{', '.join(known)}. For that very text, write {{{{{name}}}}}."
                 )
         for name in known:
-            if name not in self.placeholders:
+            if name not in used:
                 raise InputError(
                     f'the command of {self.title} lacks "{{{name}}}", so it is unused.'
                 )
@@ -110,10 +127,29 @@ def _output(program: subprocess.Popen[bytes]) -> Iterator[bytes]:
             return
 
 
+def _in_python_notation(number: str) -> str:
+    """Rewrite Fortran's 1.5D+03, 1.5Q+03, 0.25-101 and NaN(0x1) as `float` reads them."""
+    number = re.sub(r"(?<=[\d.])[dq]", "e", number.lower())
+    number = re.sub(r"(\.\d*)([-+]\d{3,4})$", r"\1e\2", number)
+    return re.sub(r"nan([qs]|\(\w*\))$", "nan", number)
+
+
 def _texts(value: Any) -> list[str]:
-    """A float's text is the shortest that gives the same float back."""
+    """Return the words for a value, or for each item of a list."""
     plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    return list(map(as_word, plain if isinstance(plain, list) else [plain]))
+    items = plain if isinstance(plain, list) else [plain]
+    return [_decimal(item) if isinstance(item, float) else as_word(item) for item in items]
+
+
+def _decimal(number: float) -> str:
+    """Return the fewest digits that give the same float back, as a rule without an exponent.
+
+    bc reads no exponents, and argparse takes -5e-05 for an option. But a solver that reads into a
+    buffer of fixed length would silently cut a long word, so extreme positive ones keep theirs.
+    """
+    if 0 < number < 1e-20 or number >= 1e30:
+        return str(number)
+    return np.format_float_positional(number, trim="0")
 
 
 def as_word(value: Any) -> str:
