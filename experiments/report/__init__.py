@@ -6,7 +6,7 @@ import de_core
 from tracking.records import digest
 from tracking.store import Store
 
-_REVISION = 4  # raise it when verdicts change, so that reports are written anew
+_REVISION = 5  # raise it when verdicts or files change, so that reports are written anew
 
 
 def _state(store: Store, name: str) -> str:

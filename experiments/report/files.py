@@ -7,7 +7,7 @@ from pathlib import Path
 from experiments.report import latex, manuscript
 from experiments.report.names import Names
 from experiments.report.panels import Plot
-from experiments.report.setup import Paragraph
+from experiments.report.setup import REFERENCES, Paragraph
 from experiments.report.table import Table
 from tracking.view.entries import REPORT_FOLDERS
 
@@ -33,7 +33,6 @@ class Files:
         ]
         for table in kept:
             self._write(f"tables/{table.name}.csv", table.csv())
-            self._write(f"tables/{table.name}.tex", latex.floats(table, self.printed))
         self._tables += kept
         return kept
 
@@ -56,10 +55,14 @@ class Files:
         return self.add_pdf(plot, suffix, is_for_a_column) | {"data": data}
 
     def add_documents(self, name: str, setup: Paragraph | None) -> None:
+        for table in self._tables:
+            self._write(f"tables/{table.name}.tex", latex.floats(table, self.printed, name))
         self._write("tables/all.tex", manuscript.all_tables(self._tables))
         if setup:
             self._write("paper/setup.tex", setup.latex)
             self._write("paper/references.bib", setup.bibtex)
+            # BibTeX refuses an entry that two of its files hold, so several studies share this one.
+            self._write("paper/delab.bib", REFERENCES.read_text("utf-8"))
             cites = "\\cite" in setup.latex
             article = manuscript.article(name, self._tables, self._for_the_article, cites)
             self._write("paper/article.tex", article)

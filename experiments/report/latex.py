@@ -34,6 +34,21 @@ _ESCAPES = {c: f"\\{c}" for c in "&%$#_{}"} | {
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi".split()
 _GREEK += "o pi rho varsigma sigma tau upsilon phi chi psi omega".split()
 _ESCAPES |= {chr(0x3B1 + i): "o" if name == "o" else f"$\\{name}$" for i, name in enumerate(_GREEK)}
+_SYMBOLS = {  # of mathematical mode
+    "ΓΔΘΛΞΠΣΥΦΨΩ": "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+    "µϵϑϕϱϖℓ": "mu epsilon vartheta phi varrho varpi ell",
+    "∆∑∏∂∇√∞∓⋅∗": "Delta Sigma Pi partial nabla surd infty mp cdot ast",
+    "≤≥≠≡∼∝∈": "leq geq neq equiv sim propto in",
+    "←→↔↑↓": "gets to leftrightarrow uparrow downarrow",
+}
+for _characters, _names in _SYMBOLS.items():
+    _ESCAPES |= {c: f"$\\{name}$" for c, name in zip(_characters, _names.split(), strict=True)}
+_ESCAPES |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ\xa0\u2009\u202f‐‑", "ABEZHIKMNOPTX   --", strict=True))
+_ESCAPES |= {c: f"$^{{{sign}}}$" for c, sign in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-", strict=True)}
+_ESCAPES |= {c: f"$_{{{sign}}}$" for c, sign in zip("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+-", strict=True)}
+_ESCAPES |= {"′": "$'$"}
+_AS_THEY_ARE = "ßøØæÆœŒłŁıșȘțȚ“”‘’–—…¡¿°×÷·¬¼½¾‰§¶‡•©®™ªº€£¥¢"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
 _WIDTHS = dict.fromkeys("0123456789", 4.3) | dict.fromkeys(" .,:;!'il[]", 2.9)
 _WIDTHS |= dict.fromkeys("()-fjrtIs", 3.4) | dict.fromkeys("acegoz/", 4.3)
 _WIDTHS |= dict.fromkeys("bdhknpquvxy?_", 4.8) | dict.fromkeys("EFLPSJ", 5.9) | {"W": 8.8}
@@ -41,11 +56,11 @@ _WIDTHS |= dict.fromkeys("M@", 7.8) | dict.fromkeys("m%#", 7.1)
 
 
 def _is_typeset(character: str) -> bool:
-    """By pdfLaTeX without further packages: ASCII, and letters with the common accents."""
+    """Tell whether pdfLaTeX can print it without further packages."""
     letter, *accents = list(unicodedata.normalize("NFD", character))
-    is_common = set(accents) <= set("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327")
+    is_common = set(accents) <= set(_ACCENTS)
     is_latin = letter.isascii() and is_common and ord(character) < 0x180
-    return is_latin or character in _ESCAPES or character in "ßøØæÆłŁ“”‘’–—…"
+    return is_latin or character in _ESCAPES or character in _AS_THEY_ARE
 
 
 def _typesettable(text: str) -> str:
@@ -62,6 +77,12 @@ def prose(text: str) -> str:
     """Escaped for a paragraph, where a name that is too long for a line may be broken."""
     pieces = re.sub(r"\S{12}(?=\S{16})", "\\g<0>\0", _typesettable(text)).split("\0")
     return r"\allowbreak{}".join(map(escape, pieces))
+
+
+def label(kind: str, study: str, name: str) -> str:
+    """Return the \\label of a study's table or figure, which no other study's floats have."""
+    safe = re.sub(r"[^A-Za-z0-9_.-]", lambda match: f"+{match[0].encode().hex()}", study)
+    return f"\\label{{{kind}:{safe}:{name.replace('_', '-')}}}"
 
 
 def _width(text: str) -> float:
@@ -182,7 +203,7 @@ def _pages(rows: list[list[str]], room: int) -> Iterator[list[str]]:
     yield page
 
 
-def floats(table: Table, printed: Callable[[str], str]) -> str:
+def floats(table: Table, printed: Callable[[str], str], study: str) -> str:
     """For \\input; they need booktabs. `printed` gives the names in a text as in print."""
     caption = printed(" ".join(filter(None, [f"{table.title}.", table.protocol])))
     note = printed(" ".join(filter(None, [table.note, table.caveat and f"{table.caveat}."])))
@@ -204,12 +225,11 @@ def floats(table: Table, printed: Callable[[str], str]) -> str:
     kind, lines = "table" if is_narrow else "table*", []
     for number, part in enumerate(parts, 1):
         which = f" Part {number} of {len(parts)}." if len(parts) > 1 else ""
-        label = table.name.replace("_", "-") + (f"-{number}" if number > 1 else "")
         lines += [
             f"\\begin{{{kind}}}[tp]",
             r"\centering",
             f"\\caption{{{prose(caption + which)}}}",
-            f"\\label{{tab:{label}}}",
+            label("tab", study, table.name + (f"-{number}" if number > 1 else "")),
             r"\smallskip\fontsize{8}{9.5}\selectfont\setlength{\tabcolsep}{3pt}",
             *part,
             r"\bottomrule",

@@ -1,6 +1,6 @@
 """The LaTeX documents around a report's tables and figures."""
 
-from experiments.report.latex import prose
+from experiments.report.latex import label, prose
 from experiments.report.table import Table
 
 _PACKAGES = r"\usepackage{booktabs,graphicx}"
@@ -36,6 +36,7 @@ def article(name: str, tables: list[Table], figures: list[tuple[str, str]], cite
             r"\centering",
             f"\\includegraphics{{../figures/{file}.pdf}}",
             f"\\caption{{{prose(caption)}}}",
+            label("fig", name, file),
             r"\end{figure}",
         ]
     lines += [r"\clearpage\bibliographystyle{plain}\bibliography{references}"] if cites else []

@@ -21,6 +21,10 @@ _BY_TARGET = (
     "submitted in 2024, this rule gives the organisers' table on only 7 of 29 functions. Ties "
     "share their ranks, where the organisers' scripts go by the order of listing."
 )
+_UNKNOWN_FORMULA = (
+    "The organisers added a score in January 2020, but its formula was not available to us; the "
+    "ranks are by the mean errors."
+)
 _RULES = {
     2017: "Half is from the weighted sum of the mean errors, and half from that of their ranks, "
     "each relative to the best here. Unconfirmed: the second half could not be checked against "
@@ -38,6 +42,8 @@ _RULES = {
 
 def score(competition: Competition, c: Comparison, rivals: Means) -> tuple[str, Table | None]:
     """A sentence, and the table if there is a score."""
+    if competition.year == 2020:
+        return _UNKNOWN_FORMULA, None
     if competition.year not in _RULES:
         return "We know of no official score for it; the ranks are by the mean errors.", None
     by_problem = _scored_problems(competition, c)

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import de_core
 from de_core.algorithms import get_algorithm, list_algorithms
@@ -45,6 +46,7 @@ SOURCES = {
     "sade": "qin2009",
     "shade": "tanabe2013",
 }
+REFERENCES = Path(__file__).with_name("references.bib")
 _NUMBERING = ", numbered as in its program, where F2 is withdrawn,"
 _CITATION = re.compile("\0([\\w,]+)\0")  # no name can hold that character
 
@@ -80,11 +82,37 @@ def _made(samples: list[Sample], kind: str = "run") -> str:
     return f"{runs} {kind}{'s' * (runs != '1')}"
 
 
-def _variation(cell: Cell) -> str:
-    """What makes a shipped problem another than the one that its source defines."""
-    options = cell.spec["options"] if names.suite_of(cell.spec["problem"]) else {}
-    instance = f", instance {options['instance']}" if "instance" in options else ""
-    return " without noise" * (options.get("noise") is False) + instance
+def _shipped_option(cell: Cell, key: str) -> Any:
+    """Return an option of a shipped problem, or None."""
+    return cell.spec["options"].get(key) if names.suite_of(cell.spec["problem"]) else None
+
+
+def _lacks_noise(cell: Cell) -> bool:
+    return _shipped_option(cell, "noise") is False
+
+
+def _instances(cells: list[Cell]) -> str:
+    """Return words such as "instances 1 to 5 and 71 to 80", or none."""
+    numbers = sorted({_shipped_option(cell, "instance") for cell in cells} - {None})
+    spans: list[list[int]] = []
+    for number in numbers:
+        if spans and spans[-1][-1] == number - 1:
+            spans[-1].append(number)
+        else:
+            spans.append([number])
+    words: list[str] = []
+    for span in spans:
+        words += [f"{span[0]} to {span[-1]}"] if len(span) > 2 else map(str, span)
+    return f"instance{'s' * (len(numbers) > 1)} {_listed(words, len(words))}" if words else ""
+
+
+def _variation(cells: list[Cell]) -> str:
+    """Return what makes a shipped problem another than the one that its source defines."""
+    if instances := _instances(cells):
+        return f" ({instances})"
+    if all(map(_lacks_noise, cells)):
+        return " without noise"
+    return " with and without noise" * any(map(_lacks_noise, cells))
 
 
 def protocol(samples: list[Sample]) -> str:
@@ -95,7 +123,7 @@ def protocol(samples: list[Sample]) -> str:
     where = f"{_listed(map(names.suite_in_print, filter(None, suites)))}, " if all(suites) else ""
     dims = _counts(cell.spec["dim"] for cell in cells)
     facts = [f"{where}D = {dims}", _budget(cells), _made(samples)]
-    facts += ["noise switched off"] * any("noise" in _variation(cell) for cell in cells)
+    facts += ["noise switched off"] * any(map(_lacks_noise, cells))
     if maxima := sum(cell.sign < 0 for cell in cells):
         facts.append("higher is better" + " for the maxima" * (maxima < len(cells)))
     facts += ["errors below 1e-8 are 0"] * any(sample.has_zeros for sample in samples)
@@ -175,11 +203,13 @@ def _parts_of_auto(cell: Cell) -> tuple[str, str]:
 
 def _place(cells: list[Cell]) -> str:
     """Of one problem. Empty if it has a dimension of its own."""
-    shipped, variations = DEFINITIONS.get(cells[0].spec["problem"]), set(map(_variation, cells))
-    if shipped and shipped.dims and len(shipped.dims) == 1 and variations == {""}:
+    shipped = DEFINITIONS.get(cells[0].spec["problem"])
+    if shipped and shipped.dims and len(shipped.dims) == 1 and not _variation(cells):
         return ""
-    varied = _listed((text or " as defined" for text in sorted(variations)), joint="or")
-    return f"at D = {_counts(c.spec['dim'] for c in cells)}{varied * (variations != {''})}"
+    dims = defaultdict(list)  # by what is varied in them
+    for dim in sorted({cell.spec["dim"] for cell in cells}):
+        dims[_variation([cell for cell in cells if cell.spec["dim"] == dim])].append(dim)
+    return " and ".join(f"at D = {_counts(own)}{varied}" for varied, own in dims.items())
 
 
 def _problems(cells: list[Cell]) -> str:
@@ -308,8 +338,6 @@ class Paragraph:
     def bibtex(self) -> str:
         """The entries that it cites."""
         cited = {key for keys in _CITATION.findall(self._text) for key in keys.split(",")}
-        caveat, *entries = (
-            Path(__file__).with_name("references.bib").read_text("utf-8").split("\n\n")
-        )
+        caveat, *entries = REFERENCES.read_text("utf-8").split("\n\n")
         kept = (entry.strip() for entry in entries if re.split(r"[{,]", entry)[1] in cited)
         return "\n\n".join([caveat, *kept]) + "\n"

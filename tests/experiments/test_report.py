@@ -125,7 +125,7 @@ def manuscript(study, delab):
 def test_a_table_has_what_a_journal_expects(manuscript):
     text, rows = (manuscript / "tables/means.tex").read_text(), table(manuscript, "means")
     assert r"\caption{Final results. CEC2005, D = 2; 4,000 evaluations; 8 runs.}" in text
-    assert r"\label{tab:means}" in text
+    assert r"\label{tab:s:means}" in text
     assert "L-SHADE" in text and r"$P_{\mathrm{ac}}$=0.01" in text and "lshade" not in text
     [first] = re.findall(r"(?m)^F1 & .*", text)
     assert re.findall(r"\d[\d.E+-]+", first)[:2] == [

@@ -1,0 +1,95 @@
+"""The LaTeX of several studies in one paper, its characters, its wording and its references."""
+
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from experiments.competitions import COMPETITIONS
+from experiments.report import latex, setup
+from experiments.report.files import Files
+from experiments.report.score_table import score
+from experiments.report.table import Table
+from tracking.records import Cell
+
+needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+
+
+def typeset(body, *programs):
+    """Return LaTeX's log of a paper with this body."""
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    Path("paper.tex").write_text(f"{start}\n{body}\n\\end{{document}}", "utf-8")
+    for program in programs:
+        done = subprocess.run([program, "paper"], capture_output=True, input=b"")
+        assert done.returncode == 0, done.stdout.decode(errors="replace")[-1500:]
+    return Path("paper.log").read_text(errors="replace")
+
+
+class Citing:
+    bibtex = ""
+
+    def __init__(self, keys):
+        self.latex = f"\\cite{{{keys}}}"
+
+
+@needs_latex
+def test_several_studies_share_a_paper():
+    studies = {"a_b": "storn1997", "a-b": "storn1997,muzakka2025", "a b%é": "tao2026rde"}
+    body = ""
+    for number, (name, keys) in enumerate(studies.items()):
+        files = Files(Path(f"s{number}"), str)
+        files.add([Table("means", "Means", ["a", "b"], [["x", 1]])])
+        files.add_documents(name, Citing(keys))
+        body += f"\\input{{s{number}/paper/setup}}\\input{{s{number}/tables/means}}\n"
+    body += r"\ref{tab:a_b:means} \ref{tab:a-b:means} \ref{tab:a+20b+25+c3a9:means}"
+    body += r"\bibliographystyle{plain}\bibliography{s0/paper/delab}"
+    log = typeset(body, "pdflatex", "bibtex", "pdflatex", "pdflatex")
+    assert not re.search("undefined|multiply defined", log)
+
+
+def test_common_signs_are_printed_as_themselves():
+    assert latex.escape("µDE") == latex.escape("μDE") == r"$\mu$DE"
+    assert "U+" not in latex.escape("Δx² ≤ 5 °C × Ω, Erdős, Çağrı")
+    assert latex.escape("差") == "{[}U+5DEE]"
+
+
+@needs_latex
+def test_every_character_can_be_typeset():
+    printed = [latex.escape(chr(code)) for code in range(32, 0x2300) if code != 127]
+    body = " ".join(text for text in printed if "U+" not in text)
+    assert "Missing character" not in typeset(body, "pdflatex")
+
+
+def cells(problem, key, values, dim=2):
+    specs = [{"problem": problem, "dim": dim, "options": {key: value}} for value in values]
+    return [Cell("", spec, "", 1) for spec in specs]
+
+
+@pytest.mark.parametrize(
+    ("found", "words"),
+    [
+        (cells("bbob_f01", "instance", [4]), "at D = 2 (instance 4)."),
+        (cells("bbob_f01", "instance", [10, 2, 1, 3, 11]), "2 (instances 1 to 3, 10 and 11)."),
+        (
+            cells("bbob_f01", "instance", [1, 2]) + cells("bbob_f01", "instance", [1], dim=5),
+            "at D = 2 (instances 1 and 2) and at D = 5 (instance 1).",
+        ),
+        (cells("yao_f07", "noise", [True, False]), "at D = 2 with and without noise."),
+    ],
+)
+def test_the_set_up_names_a_problems_variations(found, words):
+    assert setup._problems(found).endswith(words)
+
+
+def test_no_reference_is_a_stub():
+    text = setup.REFERENCES.read_text("utf-8")
+    for authors in re.findall(r"author = \{(.*)\},", text):
+        assert all(", " in author for author in authors.split(" and ")), authors
+    assert "Nonlinear Population Size Reduction" in text and "Exploitation-Biased" in text
+
+
+def test_the_score_of_cec2020_is_said_to_exist():
+    sentence, table = score(COMPETITIONS["cec2020"], None, {})
+    assert "added a score in January 2020" in sentence and table is None
