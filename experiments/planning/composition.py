@@ -16,6 +16,7 @@ from experiments.planning.overrides import Override, from_python
 from experiments.planning.search_path import Located
 from experiments.planning.sources import HYDRA_BLOCK
 from experiments.planning.values import ABSENT, Sweep, Values, grid, grid_size, listed, sweeping
+from experiments.planning.yaml_files import without_suffix
 from tracking.credentials import redact
 
 MAX_HELPER_VALUES = 10_000
@@ -186,9 +187,9 @@ def _word(configs: Configs, choice: Override) -> str:
     options = [str(name) for name in (option if isinstance(option, list) else [option])]
     known = configs.options(group.partition("@")[0])
     for name in options:
-        if name.removesuffix(".yaml") not in known:
+        if without_suffix(name) not in known:
             raise unknown(group, name, known)
-    quoted = [f'"{name.removesuffix(".yaml")}"' for name in options]
+    quoted = [f'"{without_suffix(name)}"' for name in options]
     return f"{group}={quoted[0]}" if len(quoted) == 1 else f"{group}=[{','.join(quoted)}]"
 
 
@@ -197,7 +198,7 @@ def _implied_by(configs: Configs, choice: Override) -> list[Override]:
     key = {"cluster": "mode", "tracking": "enabled"}.get(choice.key)
     if not key or not isinstance(choice.value, str):
         return []
-    option = configs.option(choice.key, choice.value.removesuffix(".yaml"))
+    option = configs.option(choice.key, without_suffix(choice.value))
     return [Override(f"{choice.key}.{key}", option[key])] if key in option else []
 
 

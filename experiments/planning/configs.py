@@ -21,12 +21,13 @@ from omegaconf.errors import OmegaConfBaseException
 
 from de_core.errors import InputError, unknown
 from experiments.console import say
+from experiments.planning.expansion import limited_expansion
 from experiments.planning.interpolation import referenced_in
 from experiments.planning.keys import GROUPS, SIDES
 from experiments.planning.merging import updated
 from experiments.planning.sources import Folder, Source
 from experiments.planning.values import Values, leaves
-from experiments.planning.yaml_files import read_yaml
+from experiments.planning.yaml_files import is_yaml, read_yaml, yaml_file
 from tracking.credentials import redact
 
 _PACKAGE = Path(__file__).parents[1]
@@ -137,7 +138,7 @@ class Configs:
 
     def _compose(self, name: str, choices: tuple[str, ...], primary: str | None = None) -> Composed:
         if (name, choices, primary) not in self._composed:
-            with self._explained():
+            with self._explained(), limited_expansion():
                 self._composed[name, choices, primary] = self._load(name, list(choices))
         return self._composed[name, choices, primary]
 
@@ -194,9 +195,8 @@ class Configs:
 
 
 def _announce_replacements(folder: Path) -> None:
-    for file in folder.glob("*/*.yaml"):
-        if (SHIPPED / file.relative_to(folder)).is_file():
+    for file in filter(is_yaml, folder.glob("*/*")):
+        if (SHIPPED / file.relative_to(folder)).with_suffix(".yaml").is_file():
             say(f"{file} takes the place of the shipped config of that name.")
-    for group in (*SIDES, *GROUPS):
-        for file in (folder / group).glob("*.yml"):
-            raise InputError(f"Hydra reads only .yaml files; rename {file}.")
+        if file.parent.name in (*SIDES, *GROUPS):
+            yaml_file(file)  # which refuses one that another file hides

@@ -20,6 +20,7 @@ from hydra.core.utils import setup_globals
 from omegaconf import MISSING, AnyNode, DictConfig, OmegaConf, errors
 
 from de_core.errors import InputError, nearest
+from experiments.planning.expansion import count_reference, limited_expansion
 from experiments.planning.keys import SIDES, is_of_cells
 from experiments.planning.merging import updated
 from experiments.planning.values import (
@@ -59,6 +60,11 @@ def referenced_in(text: str) -> set[str]:
     return {_dotted(match["key"]) for match in _REFERENCE.finditer(text) if not match["dots"]}
 
 
+def references_written(value: Any) -> int:
+    """Count the ${...} that a nested value spells out."""
+    return sum(str(leaf).count("${") for _, leaf in find(value, str | Deferred))
+
+
 def _dotted(key: str) -> str:
     return re.sub(r"\[(\w+)\]", r".\1", key)
 
@@ -83,9 +89,15 @@ class Deferred:
     def resolved(self, lookup: Lookup) -> Any:
         if self._is_underway:
             raise InputError(f"{self.key}={self} refers to itself.")
+
+        def counted(key: str) -> Any:
+            count_reference(key, value := lookup(key))
+            return value
+
         self._is_underway = True
         try:
-            return self._remembered(lookup)
+            with limited_expansion(self.text.count("${")):
+                return self._remembered(counted)
         finally:
             self._is_underway = False
 
@@ -133,12 +145,14 @@ class Interpolator:
         self._config = self._anchored(config, ())
 
     def config(self) -> Values:
-        return self._read(self._config, ())
+        with limited_expansion(references_written(self._config)):
+            return self._read(self._config, ())
 
     def read(self, value: Any, key: str, is_entry: bool = False) -> Any:
         """A value from outside the config, as if it stood under this key."""
         place = tuple(key.split("."))
-        return self._read(self._anchored(value, place, is_entry), place)
+        with limited_expansion(references_written(value)):
+            return self._read(self._anchored(value, place, is_entry), place)
 
     def _anchored(self, value: Any, place: Place, is_entry: bool = False) -> Any:
         """With references that mean the same wherever they stand."""

@@ -1,6 +1,7 @@
 """Overrides, from words in Hydra's grammar or from Python's keywords."""
 
 import itertools
+import math
 import os
 import re
 from collections.abc import Iterable, Mapping
@@ -17,7 +18,16 @@ from omegaconf.errors import OmegaConfBaseException
 from de_core.errors import InputError
 from experiments.planning.interpolation import explained
 from experiments.planning.keys import SIDES
-from experiments.planning.values import MAX_CELLS, Interval, Sealed, Sweep, Values, sweeping
+from experiments.planning.values import (
+    MAX_CELLS,
+    Interval,
+    Sealed,
+    Sweep,
+    Values,
+    sweeping,
+    within_limit,
+)
+from experiments.planning.yaml_files import MAX_DEPTH, is_yaml
 from tracking.credentials import redact
 
 # Taken as typed: Hydra's grammar would turn the name 1.10 into 1.1, and refuse accents and URIs.
@@ -72,10 +82,12 @@ def _unclosed(text: str) -> bool:
 def _override(word: str) -> Override:
     match = _OVERRIDE.fullmatch(word)
     if not match or (match[3] is None and match[1] != "~"):
-        form = f"study={word}" if word.endswith(".yaml") else "key=value"
+        form = f"study={word}" if is_yaml(word) else "key=value"
         raise InputError(f"{redact(word)!r:.200} is not an override; write {form}.")
     sign, key, text = match.groups()
     key = re.sub(r"\[(\w+)\]", r".\1", key)
+    if key.count(".") >= MAX_DEPTH:
+        raise InputError(f"the key {key:.60} is nested more than {MAX_DEPTH} levels deep.")
     try:
         value = None if text is None else _value(key, text)
     except (HydraException, RecursionError):
@@ -120,21 +132,43 @@ def _names(text: str) -> Any:
 
 
 def _in_hydras_grammar(key: str, text: str) -> Any:
-    [override] = OverridesParser.create().parse_overrides([f"key={text}"])
+    depths = itertools.accumulate((sign in "([{") - (sign in ")]}") for sign in text)
+    if max(depths, default=0) > MAX_DEPTH:
+        raise InputError(f"the value of {key} is nested more than {MAX_DEPTH} levels deep.")
+    try:
+        [override] = OverridesParser.create().parse_overrides([f"key={text}"])
+    except ValueError:  # from int()
+        raise InputError(f"the value of {key} has a number with too many digits.") from None
     if not override.is_sweep_override():
         return override.value()
     if isinstance(override._value, hydra_types.Glob):
         if key not in SIDES:
             raise InputError(f"glob() is for algorithm and problem; list the values of {key}.")
+        patterns = [*override._value.include, *override._value.exclude]
+        if not all(isinstance(pattern, str) for pattern in patterns):
+            raise InputError(f"the patterns of glob() must be text, as in {key}=glob(c*).")
         return override._value
     if isinstance(span := override._value, hydra_types.IntervalSweep):
         return Interval(low=span.start, high=span.end, log="log" in span.tags)
-    values = Sweep(itertools.islice(override.sweep_iterator(), MAX_CELLS + 1))
-    if not 0 < len(values) <= MAX_CELLS:
-        raise InputError(f"the sweep of {key} must have 1 to {MAX_CELLS:,} values.")
+    if isinstance(span, hydra_types.RangeSweep):  # before shuffle() makes a list of it
+        _check_range(key, span)
+    values = Sweep(override.sweep_iterator())
+    _check_length(key, len(values))
     if override.is_range_sweep():  # 0.3, not 0.30000000000000004
         return Sweep(float(f"{v:.13g}") if isinstance(v, float) else v for v in values)
     return Sweep(map(hydra_types.Override._convert_value, values))
+
+
+def _check_range(key: str, span: hydra_types.RangeSweep) -> None:
+    numbers = span.start, span.stop, span.step
+    if not span.step or any(isinstance(n, float) and not math.isfinite(n) for n in numbers):
+        raise InputError(f"the range of {key} needs finite numbers, and a step other than 0.")
+    _check_length(key, sum(1 for _ in itertools.islice(span.range(), MAX_CELLS + 1)))
+
+
+def _check_length(key: str, length: int) -> None:
+    if not 0 < length <= MAX_CELLS:
+        raise InputError(f"the sweep of {key} must have 1 to {MAX_CELLS:,} values.")
 
 
 def _fault_in(text: str) -> str:
@@ -181,7 +215,7 @@ def _from_python(key: str, value: Any) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, tuple | range):
-        return list(value)
+        return list(within_limit(value))
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -1,6 +1,7 @@
 """What a command asks for: its study, typed and picked from, and how to run it."""
 
 from contextlib import suppress
+from contextvars import Context
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
@@ -13,7 +14,8 @@ from experiments.competitions import COMPETITIONS
 from experiments.planning import options, unused
 from experiments.planning.composition import Composition
 from experiments.planning.drafts import pairings
-from experiments.planning.interpolation import settled
+from experiments.planning.expansion import limited_expansion
+from experiments.planning.interpolation import references_written, settled
 from experiments.planning.keys import PROTOCOL, SIDES, WHOLE_STUDY
 from experiments.planning.merging import updated
 from experiments.planning.picking import pick
@@ -121,7 +123,9 @@ def _in_all_cells(studies: list[Study], code: UserCode, key: str) -> Any:
             }
             found.append(replace(pairing, values=replace(pairing.values, settings=fixed)))
         check_size(found)
-        values = [draft.lookup(key) for pairing in found for draft in pairing.drafts(code)]
+        drafts = (draft for pairing in found for draft in pairing.drafts(code))
+        # In a context of its own, each cell has the whole limit on references.
+        values = [Context().run(draft.lookup, key) for draft in drafts]
     distinct = {str(value): value for value in values if value is not ABSENT}
     return ",".join(distinct) if len(distinct) > 1 else next(iter(distinct.values()), ABSENT)
 
@@ -142,7 +146,9 @@ def _shown(reader: Reader, whole_study: Values) -> Values:
             leaf = settled(leaf, reader.lookup)
         return plain(leaf)
 
-    return plain(mapped(config | {"overrides": typed}, shown))
+    config = config | {"overrides": typed}
+    with limited_expansion(references_written(config)):
+        return plain(mapped(config, shown))
 
 
 def plain(value: Any) -> Any:

@@ -13,7 +13,7 @@ from experiments.planning.merging import select
 from experiments.planning.overrides import Override
 from experiments.planning.sources import Folder
 from experiments.planning.values import ABSENT
-from experiments.planning.yaml_files import read_yaml
+from experiments.planning.yaml_files import is_yaml, read_yaml, without_suffix, yaml_file
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def locate(
     folders = [*([config_path] if config_path else []), *config_dirs]
     searched = [o for o in overrides if o.key == "hydra.searchpath"]
     overrides = [o for o in overrides if o.key != "hydra.searchpath"]
-    if config_path and not config_name and (config_path / "config.yaml").is_file():
+    if config_path and not config_name and yaml_file(config_path / "config"):
         config_name = "config"
 
     primary = _primary_file(config_name, folders) if config_name else None
@@ -61,16 +61,16 @@ def locate(
 
     configs = Configs(folders, first)
     if config_name and not primary and not configs.file(f"study/{overrides[0].value}"):
-        tops = sorted(file.stem for folder in folders for file in folder.glob("*.yaml"))
+        tops = sorted(file.stem for f in folders for file in filter(is_yaml, f.glob("*")))
         raise unknown("--config-name", config_name, [*tops, *configs.options("study")])
     return Located(configs, primary.stem if primary else None, overrides)
 
 
 def refuse_unread_primary(config_dirs: Sequence[Path]) -> None:
     for folder in config_dirs:
-        if (folder / "config.yaml").is_file() and folder.absolute() != SHIPPED:
+        if (file := yaml_file(folder / "config")) and folder.absolute() != SHIPPED:
             raise InputError(
-                f"{folder / 'config.yaml'} would not be read. To make it the primary config, add "
+                f"{file} would not be read. To make it the primary config, add "
                 f"--config-name config; else move it to {folder / 'study'}/NAME.yaml."
             )
 
@@ -82,7 +82,7 @@ def _primary_file(name: str, folders: list[Path]) -> Path | None:
     for folder in [*folders, Path()]:
         if file := Folder(folder.absolute()).file(name):
             return file
-    return SHIPPED / "config.yaml" if name.removesuffix(".yaml") == "config" else None
+    return SHIPPED / "config.yaml" if without_suffix(name) == "config" else None
 
 
 def _study_file(override: Override) -> Path | None:
@@ -91,8 +91,4 @@ def _study_file(override: Override) -> Path | None:
     if override.key not in ("study", "tune") or not isinstance(value, str):
         return None
     path = Path(value).expanduser().absolute()
-    if path.suffix.lower() in (".yaml", ".yml") and path.suffix != ".yaml":
-        raise InputError(f"Hydra reads only .yaml files; rename {value}.")
-    if path.suffix != ".yaml" and path.parent.name == override.key:
-        path = path.with_name(f"{path.name}.yaml")
-    return path if path.suffix == ".yaml" and path.is_file() else None
+    return yaml_file(path) if is_yaml(path) or path.parent.name == override.key else None

@@ -15,7 +15,7 @@ from experiments.planning import hydra_settings
 from experiments.planning.interpolation import explained
 from experiments.planning.keys import SIDES
 from experiments.planning.values import Values
-from experiments.planning.yaml_files import read_yaml
+from experiments.planning.yaml_files import is_yaml, read_yaml, without_suffix, yaml_file
 
 HYDRA_BLOCK = "_hydra_"  # where a file's `hydra` is kept, apart from Hydra's own config
 
@@ -36,8 +36,8 @@ class Folder:
         return self.path / rest if group == self.group else None
 
     def file(self, config_path: str) -> Path | None:
-        path = self._within(config_path.removesuffix(".yaml") + ".yaml")
-        return path if path and path.is_file() else None
+        path = self._within(config_path if is_yaml(config_path) else f"{config_path}.yaml")
+        return yaml_file(path) if path else None
 
     def has_group(self, group: str) -> bool:
         path = self._within(group)
@@ -47,8 +47,8 @@ class Folder:
         """Those in subfolders too, as in papers/first."""
         if not (path := self._within(group)):
             return []
-        files = path.glob("*.yaml") if self.group else path.rglob("*.yaml")
-        return [file.relative_to(path).as_posix().removesuffix(".yaml") for file in files]
+        files = filter(is_yaml, path.glob("*") if self.group else path.rglob("*"))
+        return [without_suffix(file.relative_to(path).as_posix()) for file in files]
 
 
 class Source(ConfigSource):

@@ -12,6 +12,7 @@ import numpy as np
 from de_core.errors import InputError
 
 MAX_CELLS = 100_000
+_LONGEST_RANGE = 1_000_000  # it may be one argument, and no sweep
 ABSENT: Any = type("Absent", (), {})()  # where None is a value
 
 Values = dict[str, Any]  # by name, such as an algorithm's settings
@@ -30,7 +31,7 @@ class ArraySweep(Sweep):
     """An array or a range. Where it can be one value, as an argument can, it is that instead."""
 
     def __init__(self, given: Any) -> None:
-        super().__init__(np.asarray(given).tolist())
+        super().__init__(np.asarray(within_limit(given)).tolist())
         self.given = given
 
 
@@ -49,6 +50,13 @@ class Sealed:
 
     def __deepcopy__(self, _: Any) -> Self:
         return self
+
+
+def within_limit(values: Any) -> Any:
+    """Return the values, unless they are a range that is too long to be made a list."""
+    if isinstance(values, range) and values[_LONGEST_RANGE:]:
+        raise InputError(f"{values} has more than the limit of {_LONGEST_RANGE:,} values.")
+    return values
 
 
 def unsealed(value: Any) -> Any:

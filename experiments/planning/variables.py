@@ -1,12 +1,12 @@
 """A problem's named variables: real, integer, log-scaled, or one of some choices."""
 
-import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 from de_core.errors import InputError, flag, real, unknown
 from experiments.console import warn_once
-from experiments.planning.values import Values, is_scalar, unquoted
+from experiments.planning.values import Values, is_scalar, unquoted, within_limit
 from tracking.records import is_number
 
 _KEYS = ("low", "high", "integer", "log", "choices")
@@ -38,7 +38,7 @@ def as_options(variables: dict[str, Variable]) -> Values:
 
 def _variable(name: str, given: Any) -> Variable:
     if isinstance(given, list | tuple | range):
-        if len(given) == 2 and all(map(is_number, given)) and given[0] < given[1]:
+        if len(within_limit(given)) == 2 and all(map(is_number, given)) and given[0] < given[1]:
             warn_once(
                 f"the variable {name} is either {given[0]} or {given[1]}. For all between them, "
                 f"write {{low: {given[0]}, high: {given[1]}}}; for just the two, "
@@ -65,19 +65,19 @@ def _variable(name: str, given: Any) -> Variable:
 
 
 def _choice(name: str, given: Any) -> Variable:
-    choices = list(given)
+    choices = list(within_limit(given))
     if not choices:
         raise InputError(f"the variable {name} has no choices.")
-    for index, choice in enumerate(choices):
-        if not is_scalar(choice) or (is_number(choice) and not math.isfinite(choice)):
+    seen = set()
+    for choice in choices:
+        if not is_scalar(choice) or (is_number(choice) and not abs(choice) <= sys.float_info.max):
             raise InputError(
                 f"a choice of the variable {name} must be text, a flag or a finite number, not "
                 f"{choice!r:.80}. Name it, and let your function look it up."
             )
-        if any(
-            choice == other and is_number(choice) == is_number(other) for other in choices[:index]
-        ):
+        if (choice, is_number(choice)) in seen:  # 1 is 1.0, but not true
             raise InputError(f"the variable {name} has the choice {choice!r} twice.")
+        seen.add((choice, is_number(choice)))
     if all(map(is_number, choices)):
         choices.sort()  # so that neighbours are alike
     return Variable(0, len(choices) - 1, integer=True, choices=choices)

@@ -1,7 +1,11 @@
 """Reading a YAML config, within limits and without YAML 1.1's surprises."""
 
+import copy
+import glob
+import os
 import re
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -115,13 +119,48 @@ def _explained(error: yaml.MarkedYAMLError, lines: list[str]) -> str:
     return f"line {number + 1}: {reason}"
 
 
+def is_yaml(name: str | Path) -> bool:
+    """Tell whether a file's name ends in .yaml or .yml, in any case."""
+    return str(name).lower().endswith((".yaml", ".yml"))
+
+
+def without_suffix(name: str) -> str:
+    """Return a config's name without its .yaml or .yml, if it has one."""
+    return name.rpartition(".")[0] if is_yaml(name) else name
+
+
+def yaml_file(path: Path) -> Path | None:
+    """Return the config file that this path names, with any suffix or none. As in Hydra, a name
+    means its .yaml file if there is one."""
+    folder, stem = path.parent, without_suffix(path.name)
+    if os.path.isfile(usual := folder / f"{stem}.yaml"):
+        found = [usual]
+    else:
+        alike = sorted(folder.glob(f"{glob.escape(stem)}.*")) if os.path.isdir(folder) else []
+        found = [file for file in alike if without_suffix(file.name) == stem and file.is_file()]
+    if is_yaml(path) and os.path.isfile(path):
+        found.append(path)
+    for other in found[1:]:
+        if not other.samefile(found[0]):
+            raise InputError(f"{found[0]} and {other} are configs of one name; rename one.")
+    return found[0] if found else None
+
+
 def read_yaml(path: Path) -> tuple[str, dict[str, Any]]:
     """The file's text and its content."""
     text, doubt = decode(read_bytes(path, MAX_BYTES), path)
+    content = copy.deepcopy(_parsed(text, path))
+    if doubt and not repr(content).isascii():
+        warn_once(f"{path}, line {doubt}: not UTF-8, so read as Windows-1252. Save it as UTF-8.")
+    return text, content
+
+
+@lru_cache(maxsize=16)  # composing reads each file several times
+def _parsed(text: str, path: Path) -> dict[str, Any]:
     try:
         loader = _Loader(text)
         if (root := loader.get_single_node()) is None:
-            return text, {}
+            return {}
         _check(root)
         content = loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
@@ -133,6 +172,4 @@ def read_yaml(path: Path) -> tuple[str, dict[str, Any]]:
         raise InputError(f"{path} has a value that does not fit its !! tag.") from None
     if not isinstance(content, dict):
         raise InputError(f"{path} must hold lines of `key: value`.")
-    if doubt and not repr(content).isascii():
-        warn_once(f"{path}, line {doubt}: not UTF-8, so read as Windows-1252. Save it as UTF-8.")
-    return text, content
+    return content
