@@ -10,6 +10,7 @@ from de_core.engine.feasibility import Limits
 from de_core.jit import Floats, Ints, Matrix
 
 _NEGLIGIBLE = 1e-6  # a slack, as a share of the farthest that the value has been from its limits
+_MOST_WAITING = 256  # rows; NumPy is slow on a few at a time
 
 
 class Slacks:
@@ -20,6 +21,8 @@ class Slacks:
         self._equality_tol = limits.equality_tol
         self._allowed_miss = np.where(self._lower == self._upper, self._equality_tol, 0.0)
         self._least, self._most, self._most_feasible = np.zeros((3, len(self._lower)))
+        self._waiting: list[Matrix] = []
+        self._waiting_rows = 0
 
     def _of(self, values: Floats | Matrix) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -27,7 +30,14 @@ class Slacks:
 
     def note(self, rows: Matrix) -> None:
         """Take in the constraint values of some points, a row each."""
-        slacks = self._of(rows)
+        self._waiting.append(rows.copy())
+        self._waiting_rows += len(rows)
+        if self._waiting_rows >= _MOST_WAITING:
+            self._update_extremes()
+
+    def _update_extremes(self) -> None:
+        slacks = self._of(np.concatenate(self._waiting))
+        self._waiting, self._waiting_rows = [], 0
         feasible = slacks[(slacks >= -self._allowed_miss).all(axis=1)]
         self._least = np.fmin(self._least, np.fmin.reduce(slacks))
         self._most = np.fmax(self._most, np.fmax.reduce(slacks))
@@ -35,6 +45,8 @@ class Slacks:
 
     def without_room(self, best: Floats) -> Ints:
         """Return the values that are at a limit at the best point, and at every feasible one."""
+        if self._waiting:
+            self._update_extremes()
         farthest = np.maximum(self._most, -self._least)
         negligible = np.minimum(_NEGLIGIBLE * farthest, self._equality_tol)
         is_at_limit = (abs(self._of(best)) <= negligible) & (self._most_feasible <= negligible)
