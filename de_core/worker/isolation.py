@@ -11,7 +11,6 @@ process for as long as they succeed and leave no program behind.
 import gc
 import logging
 import os
-import shutil
 import signal
 import tempfile
 import threading
@@ -26,6 +25,7 @@ from typing import Any, Self
 from de_core.errors import InputError
 from de_core.jit import cache
 from de_core.optimize.declared import Declared
+from de_core.scratch import ScratchFolder
 from de_core.worker import host
 from de_core.worker.job import Job, Outcome
 from de_core.worker.output import Excerpt, how_it_ended, place_in_stack, quoted, split_off_stack
@@ -71,7 +71,8 @@ class Isolation:
         self._processes: list[Process] = []
         self._hostings: OrderedDict[tuple[str, ...], _Hosting] = OrderedDict()
         self._prepared: set[tuple[str, str]] = set()
-        self._scratch: list[Path] = []
+        self._scratch: list[ScratchFolder] = []
+        self._environment: dict[str, str] = {}  # ours, as the clean process last got it
         self._kept: dict[Any, Process] = {}  # by their runs, the least recently used first
         weakref.finalize(self, _close, self._processes, self._scratch)
 
@@ -87,16 +88,34 @@ class Isolation:
         self._prepared.clear()
         self._kept.clear()
 
+    def follow_environment(self) -> None:
+        """Give later runs the environment variables that this process has now.
+
+        If those have changed, the user's code is imported again: it may have read the old ones.
+        """
+        now = dict(os.environ)
+        if not self._processes or now == self._environment:
+            return
+        for hosting in self._hostings.values():
+            self._dismiss(hosting)
+        try:
+            self._clean().call(_change_environment, self._environment, now)
+        except Died:
+            self.close()
+        self._environment = now
+
     def _clean(self) -> Process:
         if not self._processes:
-            self._scratch.append(Path(os.path.realpath(tempfile.mkdtemp(prefix="delab-"))))
-            self._processes.append(Process.spawn(self._scratch[0], self.defaults, self.called_off))
+            self._environment = dict(os.environ)
+            self._scratch.append(ScratchFolder(os.path.realpath(tempfile.gettempdir())))
+            folder = self._scratch[0].path
+            self._processes.append(Process.spawn(folder, self.defaults, self.called_off))
             self._processes[0].call(_settle)
         return self._processes[0]
 
     def new_folder(self) -> Path:
         self._clean()
-        return Path(tempfile.mkdtemp(dir=self._scratch[0]))
+        return Path(tempfile.mkdtemp(dir=self._scratch[0].path))
 
     def fork(self, parent: Process | None = None) -> Process:
         self._processes.append((parent or self._clean()).fork())
@@ -306,16 +325,22 @@ def _with_quote(outcome: Outcome) -> Outcome:
     return replace(outcome, failure=outcome.failure + quoted(outcome.output))
 
 
-def _close(processes: list[Process], scratch: list[Path]) -> None:
+def _close(processes: list[Process], scratch: list[ScratchFolder]) -> None:
     while processes:
         processes.pop().abandon()
     while scratch:
-        shutil.rmtree(scratch.pop(), ignore_errors=True)
+        scratch.pop().remove()
 
 
 def _settle() -> None:
     logging.getLogger(cache.__name__).disabled = True  # its notice would pass for a run's output
     gc.freeze()
+
+
+def _change_environment(old: dict[str, str], new: dict[str, str]) -> None:
+    for name in old.keys() - new.keys():
+        os.environ.pop(name, None)
+    os.environ.update(new.items() - old.items())
 
 
 def _prepare(job: Job, algorithm: bool, problem: bool) -> None:

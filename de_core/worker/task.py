@@ -71,6 +71,7 @@ def work(
         _command[0] = command
         _isolation.close()
         _snapshots.clear()
+    _isolation.follow_environment()  # Ray names each task's GPUs in it
     for token in fetchers.keys() - _snapshots.keys():
         _snapshots[token] = fetchers[token]()
     outcomes = []
