@@ -59,6 +59,15 @@ class Nodes:
         """How many tasks they can work on at once."""
         return sum(self._room(node["Resources"]) for node in self._nodes if node["Alive"])
 
+    @property
+    def gpus(self) -> float:
+        return sum(node["Resources"].get("GPU", 0) for node in self._nodes if node["Alive"])
+
+    def too_small(self) -> list[str]:
+        """Return the names of those that have CPUs, but no room for a task."""
+        with_cpus = [node for node in self._nodes if node["Resources"].get("CPU")]
+        return sorted(node["NodeName"] for node in with_cpus if not self._room(node["Resources"]))
+
     def _room(self, resources: Mapping[str, float]) -> int:
         return min(
             math.floor(resources.get(name, 0) / need + 1e-9) for name, need in self._needs.items()

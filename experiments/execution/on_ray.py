@@ -1,6 +1,7 @@
 """Getting a schedule's runs and evaluations made on Ray."""
 
 import itertools
+import math
 import pickle
 import time
 import uuid
@@ -16,8 +17,8 @@ from de_core.worker.job import Job, Outcome
 from de_core.worker.node import fingerprint
 from de_core.worker.task import pack
 from de_core.worker.work import WholeRun, Work
-from experiments.console import counted, warn
-from experiments.execution import ray_tasks
+from experiments.console import counted, first_few, warn
+from experiments.execution import ray_tasks, slurm_job
 from experiments.execution.fanning import Errand, Fan, News
 from experiments.execution.head_start import HeadStart
 from experiments.execution.nodes import Nodes
@@ -49,10 +50,37 @@ class OnRay:
         self.nodes = Nodes(ray, {name: need for name, need in needs.items() if need})
         if options.is_embedded and not self.nodes.slots:
             raise InputError(f"a run needs {self.nodes.needs}, which is more than there are.")
+        self._most_at_once = options.workers
+        if options.mode == "slurm" and options.resources:  # each node offers the same ones
+            self._most_at_once = options.workers or 1
+        if options.mode != "remote":
+            self._point_out_unused()
         self._remote = self._declared()
         self._stored: dict[str, Any] = {}  # Ray sends each snapshot to a node once
         self.mailbox: Any = None
         self.numbers = itertools.count()
+
+    def _point_out_unused(self) -> None:
+        """Warn of nodes and GPUs that stay idle, unless `cluster.workers` is the cause."""
+        options, nodes = self.options, self.nodes
+        if options.workers and options.workers <= nodes.slots:
+            return
+        if options.resources and not options.workers:
+            if self.slots < nodes.slots:
+                warn(
+                    "cluster.resources are counted once for the whole job, and suffice for one run "
+                    "at a time. If you have them for N runs, add cluster.workers=N."
+                )
+            return
+        if too_small := nodes.too_small():
+            names = first_few(too_small, joint=", ")
+            warn(f"a run needs {nodes.needs}, so these nodes stay unused: {names}.")
+        used = math.ceil(nodes.slots * options.gpus_per_run)
+        if 0 < used < nodes.gpus:
+            warn(
+                f"only {used} of {nodes.gpus:g} GPUs can be used, as each run needs {nodes.needs} "
+                "on one node."
+            )
 
     def _declared(self) -> Any:
         options = self.options
@@ -66,17 +94,17 @@ class OnRay:
 
     @property
     def slots(self) -> int:
-        return min(self.nodes.slots, self.options.workers or self.nodes.slots)
+        return min(self.nodes.slots, self._most_at_once or self.nodes.slots)
 
     @property
     def window(self) -> int:
         """How many tasks to have in flight."""
         if self.options.is_embedded:  # it has just so many CPUs
             return 2 * self.nodes.slots  # so that no worker waits for its next task
-        return self.options.workers or 2 * self.nodes.slots + _BACKLOG
+        return self._most_at_once or 2 * self.nodes.slots + _BACKLOG
 
     def is_parallel(self) -> bool:
-        return self.options.workers != 1 and (not self.options.is_embedded or self.slots > 1)
+        return self._most_at_once != 1 and (not self.options.is_embedded or self.slots > 1)
 
     def open_mailbox(self) -> None:
         from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
@@ -226,6 +254,8 @@ class Dispatch:
         cause = "its worker process crashed"
         if isinstance(error, exceptions.OutOfMemoryError):
             cause = "its node ran out of memory, and Ray ended its worker,"
+        elif slurm_job.is_inside():  # where the kernel kills it, and Ray is not told why
+            cause += " (the job may have run out of memory)"
         seconds = time.monotonic() - task.sent
         if not task.errand:
             failure = self._schedule.lost(task.items, cause, seconds, self._limit, task.node)

@@ -20,8 +20,9 @@ from typing import Any
 from de_core import versions
 from de_core.cores import usable_cores
 from de_core.errors import InputError
+from de_core.scratch import ScratchFolder
 from experiments.console import warn_once
-from experiments.execution import slurm
+from experiments.execution import process_state, slurm, slurm_job
 from experiments.planning.options import ClusterOptions
 
 OBJECT_STORE_BYTES = 200 * 2**20
@@ -36,33 +37,40 @@ class DidNotStart(InputError):
         self.cause = cause
 
 
-def import_ray(loopback: bool) -> Any:
-    """Ray, set up to contact nothing by itself."""
+def import_ray(loopback: bool, stack: ExitStack | None = None) -> Any:
+    """Return Ray, set up to contact nothing by itself. Closing `stack` undoes the patches."""
     if not versions.is_tried("ray"):  # its source has not been read for what it contacts
         raise DidNotStart(f"it might contact the outside: {versions.mismatch('ray')}")
-    os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_UV_RUN_RUNTIME_ENV="0")
-    # Older versions would hide the GPUs from a run that reserves none, and warn of that.
-    os.environ.setdefault("RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO", "0")
-    if loopback:  # despite its name, this keeps Ray on 127.0.0.1 on Linux too
-        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
-    import ray
+    import ray  # before its variables are set, or it would keep their values as constants
     from ray._private import node, ray_constants, utils
 
-    # If this process has used Ray before, Ray still has the mode and the token of that time.
-    ray._raylet.Config.initialize("")
-    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
+    stack = stack or ExitStack()
+    stack.callback(ray.logger.setLevel, ray.logger.level)
+    os.environ.update(RAY_USAGE_STATS_ENABLED="0", RAY_ENABLE_UV_RUN_RUNTIME_ENV="0")
+    _replace(ray_constants, "RAY_ENABLE_UV_RUN_RUNTIME_ENV", False, stack)
+    # Older versions would hide the GPUs from a run that reserves none, and warn of that.
+    os.environ.setdefault("RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO", "0")
+    if slurm_job.is_inside():
+        # Ray's monitor counts the whole node's memory, and would kill our runs for other jobs'.
+        os.environ.setdefault("RAY_memory_monitor_refresh_ms", "0")
     # A cluster would record our command line, which may hold credentials.
-    _replace(utils, "get_entrypoint_name", lambda: "delab")
-    if loopback:
-        _replace(ray_constants, "ENABLE_RAY_CLUSTER", False)  # in case Ray was imported before us
+    _replace(utils, "get_entrypoint_name", lambda: "delab", stack)
+    # Ray would take over SIGTERM and the signals of crashes, and not give them back.
+    if hasattr(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER"):
+        _replace(ray_constants, "RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True, stack)
+    if loopback:  # despite its name, this keeps Ray on 127.0.0.1 on Linux too
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+        _replace(ray_constants, "ENABLE_RAY_CLUSTER", False, stack)
         # The API server probes cloud metadata addresses, and no setting turns that off.
-        _replace(node.Node, "start_api_server", lambda *args, **keywords: None)
+        _replace(node.Node, "start_api_server", lambda *args, **keywords: None, stack)
+    process_state.reload_ray_settings()
     return ray
 
 
-def _replace(owner: Any, name: str, value: Any) -> None:
+def _replace(owner: Any, name: str, value: Any, stack: ExitStack) -> None:
     if not hasattr(owner, name):
         raise DidNotStart(f"it might contact the outside: this build has no {name} to turn off")
+    stack.callback(setattr, owner, name, getattr(owner, name))
     setattr(owner, name, value)
 
 
@@ -77,7 +85,7 @@ def connected(options: ClusterOptions) -> Iterator[Any]:
         yield sys.modules["ray"]
         return
     connect = {"remote": _join, "slurm": _span_allocation}.get(options.mode, _embed)
-    with ExitStack() as stack:
+    with process_state.restored(), ExitStack() as stack:
         yield connect(options, stack)
 
 
@@ -103,12 +111,11 @@ def _reaped_folder() -> Iterator[str]:
     parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
     fits = len(parent) <= _LONGEST_TEMP_DIR and parent.isascii() and " " not in parent
     fits |= os.name != "posix"  # where Ray has no such sockets, and there is no /tmp
-    folder = tempfile.mkdtemp(prefix="delab-", dir=parent if fits else "/tmp")
     script = [sys.executable, "-P", str(Path(__file__).with_name("reaper.py"))]
-    with subprocess.Popen(
-        [*script, str(os.getpid()), folder], stdin=subprocess.PIPE, start_new_session=True
-    ):
-        yield folder
+    with ScratchFolder(parent if fits else "/tmp") as folder:
+        reaper = [*script, str(os.getpid()), str(folder)]
+        with subprocess.Popen(reaper, stdin=subprocess.PIPE, start_new_session=True):
+            yield str(folder)
 
 
 def _init(ray: Any, **settings: Any) -> None:
@@ -171,7 +178,10 @@ def allotted_cpus() -> int | None:
 
 
 def _offered(options: ClusterOptions) -> dict[str, float]:
-    """Nobody else declares resources for a node of ours: it has them for `workers` runs, or one."""
+    """Nobody else declares resources for a node of ours: it has them for `workers` runs, or one.
+
+    Any of several nodes may take those runs, so `OnRay` keeps the count across them.
+    """
     runs = options.workers or 1
     return {name: amount * runs for name, amount in options.resources.items()} | _NO_TPU
 
@@ -182,7 +192,7 @@ def _start_head(ray: Any, stack: ExitStack, **settings: Any) -> None:
     )
     _divert_notices(ray, stack)
     # SLURM sends SIGTERM to all of a job's processes, but we need Ray's to stop in order.
-    with _sigterm_blocked() if "SLURM_JOB_ID" in os.environ else nullcontext():
+    with _sigterm_blocked() if slurm_job.is_inside() else nullcontext():
         started(lambda folder: _init(ray, _temp_dir=folder, **settings), stack)
 
 
@@ -203,9 +213,11 @@ def _embed(options: ClusterOptions, stack: ExitStack) -> Any:
     if not {"RAY_AUTH_MODE", "RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"} & os.environ.keys():
         # A token of its own, so that Ray need not write one into the home folder.
         os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=secrets.token_hex(32))
-    ray = import_ray(loopback=True)
+    ray = import_ray(loopback=True, stack=stack)
     cpus = options.workers * options.cpus_per_run if options.workers else allotted_cpus()
     gpus = None if options.gpus_per_run else 0  # None has Ray look for them
+    if (nodes := sum(slurm_job.node_counts())) > 1 and "SLURM_STEP_ID" not in os.environ:
+        warn_once(f"the runs stay on one of this job's {nodes} nodes. cluster=slurm uses them all.")
     _start_head(ray, stack, num_cpus=cpus, num_gpus=gpus, resources=_offered(options))
     _check_room(ray, options)
     return ray
@@ -213,14 +225,14 @@ def _embed(options: ClusterOptions, stack: ExitStack) -> Any:
 
 def _span_allocation(options: ClusterOptions, stack: ExitStack) -> Any:
     """The head is here and has no CPU, since under salloc this may be a login node."""
-    step = stack.enter_context(slurm.Step())
+    steps = stack.enter_context(slurm.Steps())
     token = secrets.token_hex(32)
     os.environ.update(RAY_AUTH_MODE="token", RAY_AUTH_TOKEN=token)
-    ray = import_ray(loopback=True)  # so that it looks for no address; we give it each one
-    address = step.driver_address()
+    ray = import_ray(loopback=True, stack=stack)  # so it looks for no address; we give it each one
+    address = steps.driver_address()
     _start_head(ray, stack, num_cpus=0, num_gpus=0, resources=_NO_TPU, _node_ip_address=address)
-    stack.callback(step.stop)  # before the head goes, which the nodes would wait for
-    step.join(head=ray.get_runtime_context().gcs_address, token=token, resources=_offered(options))
+    stack.callback(steps.stop)  # before the head goes, which the nodes would wait for
+    steps.join(head=ray.get_runtime_context().gcs_address, token=token, resources=_offered(options))
     _check_room(ray, options)
     return ray
 
@@ -247,7 +259,7 @@ def _join(options: ClusterOptions, stack: ExitStack) -> Any:
             socket.create_connection((host.strip("[]"), int(port)), timeout=10).close()
         except (OSError, ValueError, OverflowError) as error:
             raise InputError(f"no Ray cluster answers at {address} (HOST:PORT): {error}") from None
-    ray = import_ray(loopback)
+    ray = import_ray(loopback, stack)
     _divert_notices(ray, stack)
     stack.callback(ray.shutdown)
     try:

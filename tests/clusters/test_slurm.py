@@ -1,4 +1,4 @@
-"""Real jobs on a SLURM of two nodes with one CPU each, in a network with no way out."""
+"""Real jobs on a SLURM of two nodes, in a network with no way out."""
 
 import os
 import re
@@ -7,7 +7,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -54,10 +54,10 @@ class Slurm:
         assert line == "@0\n", lines
         return "".join(lines).strip()
 
-    def submit(self, script):
+    def submit(self, script, layout="--nodes=2"):
         Path("job").write_text(f"#!/bin/bash\nexport RAY_TMPDIR={SCRATCH}\n{script}\n")
-        files = f"--chdir={Path.cwd()} -o out -e err --open-mode=append {Path.cwd()}/job"
-        return self(f"sbatch --parsable --nodes=2 --requeue {files}")
+        files = f"--chdir={Path.cwd()} -o out -e err --open-mode=append"
+        return self(f"sbatch --parsable --requeue {files} {layout} {Path.cwd()}/job")
 
     def is_idle(self):
         return not self("squeue --noheader")
@@ -73,8 +73,8 @@ class Slurm:
         return found
 
 
-@pytest.fixture(scope="module")
-def cluster(repository):
+@contextmanager
+def sealed_cluster(repository):
     tool = repository.parent / "shared/tools/slurm"
     if not tool.exists():
         pytest.skip(f"needs the test cluster {tool}")
@@ -87,6 +87,13 @@ def cluster(repository):
     with subprocess.Popen([tool, "bash"], text=True, **pipes) as process:
         slurm = Slurm(process)
         slurm(f"mkdir {SCRATCH}")
+        yield slurm
+
+
+@pytest.fixture(scope="module")
+def cluster(repository):
+    """Its nodes have one CPU each."""
+    with sealed_cluster(repository) as slurm:
         yield slurm
 
 
@@ -132,10 +139,10 @@ def calls():
     return [line.split() for line in text("calls").splitlines()]
 
 
-def held(slurm, script):
+def held(slurm, script, *layout):
     """A job that has stored some runs, and whose objective hangs until `hold` is removed."""
     Path("hold").touch()
-    job = slurm.submit(script)
+    job = slurm.submit(script, *layout)
     until(lambda: stored() >= 1 or slurm.is_idle())
     assert stored(), text("err")
     return job
@@ -208,3 +215,80 @@ def test_a_node_that_does_not_come_up_is_named(slurm):
     assert "status 2" in text("out"), text("err")
     assert re.search(r"error: Ray did not come up on all nodes.*\bn2\b", text("err"), re.DOTALL)
     assert not slurm.leftovers()
+
+
+LARGER_NODES = """
+scontrol shutdown
+while pgrep -x 'slurmctld|slurmd' -r R,S,D >/dev/null; do sleep 0.1; done
+sed -i 's/CPUs=1/CPUs=4 RealMemory=4000 Gres=gpu:model:2/' $SLURM_CONF
+cat >>$SLURM_CONF <<END
+GresTypes=gpu
+SelectTypeParameters=CR_CPU_Memory
+DefMemPerCPU=100
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
+SchedulerParameters=bf_interval=1,sched_interval=1,batch_sched_delay=0
+PartitionName=low Nodes=n1,n2 PriorityTier=0 GraceTime=15
+END
+for node in n1 n2; do
+  for gpu in 0 1; do mknod /run/slurm/$node-gpu$gpu c 1 3; done
+  echo "NodeName=$node Name=gpu Type=model File=/run/slurm/$node-gpu[0-1]" >>/run/slurm/gres.conf
+done
+slurmctld -D -c >/run/slurm/ctl.log 2>&1 &
+for node in n1 n2; do slurmd -D -N $node >/run/slurm/$node.log 2>&1 & done
+"""
+SHOW_STEPS = """
+import subprocess
+from experiments.execution import slurm, slurm_job
+
+for command in slurm._commands(slurm_job.node_counts()):
+    options = [word for word in command if word.startswith("--")]
+    show = "echo $SLURMD_NODENAME:$SLURM_CPUS_ON_NODE:$CUDA_VISIBLE_DEVICES"
+    subprocess.run(["srun", *options, "sh", "-c", show], env=slurm._step_environment())
+"""
+
+
+@pytest.fixture(scope="module")
+def larger_cluster(repository, tmp_path_factory):
+    """Its nodes have four CPUs and two mock GPUs each, and jobs in `low` can be preempted."""
+    script = tmp_path_factory.mktemp("slurm") / "larger"
+    script.write_text(LARGER_NODES)
+    with sealed_cluster(repository) as slurm:
+        slurm(f". {script}")
+        until(lambda: slurm("(sinfo -h -p p -t idle -o %D 2>/dev/null || true)") == "2")
+        yield slurm
+
+
+@pytest.fixture
+def larger(larger_cluster):
+    Path("model.py").write_text(f"HERE = {str(Path.cwd())!r}\n{OBJECTIVE}")
+    yield larger_cluster
+    larger_cluster("scancel --me")
+    until(larger_cluster.is_idle)
+
+
+@pytest.mark.parametrize(
+    ("layout", "expected"),
+    [
+        ("-N2 --ntasks-per-node=2 --gpus-per-task=1", ["n1:2:0,1", "n2:2:0,1"]),
+        ("-N2 --gpus=model:3 --cpus-per-gpu=2", ["n1:4:0,1", "n2:2:0"]),
+        ("-N2 --gres=gpu:2", ["n1:1:0,1", "n2:1:0,1"]),
+        ("-w n1 -c2 --mem=900 : -w n2 -n2 --gpus-per-task=1 --mem=50", ["n1:2:", "n2:2:0,1"]),
+    ],
+)
+def test_the_steps_get_all_cpus_and_gpus_of_the_job(larger, layout, expected):
+    Path("show.py").write_text(SHOW_STEPS)
+    larger.submit(f"{sys.executable} show.py", layout)
+    until(larger.is_idle)
+    assert sorted(text("out").split()) == expected, text("err")
+
+
+def test_a_job_of_several_steps_that_is_preempted_with_grace_time_is_requeued(larger):
+    job = held(larger, f"exec {ON_ALL_NODES} cluster.gpus_per_run=1", "-p low -N2 --gpus=3")
+    assert "only 2 of 3 GPUs can be used" in text("err")  # as each node has one CPU
+    until(lambda: {node for node, *_ in calls()} == {"n1", "n2"})
+    larger("sbatch -N2 --exclusive -o /dev/null --wrap true")
+    until(lambda: "JobState=RUNNING" not in larger(f"scontrol show job {job}"))
+    assert "Restarts=1" in larger(f"scontrol show job {job}")
+    until(lambda: "the same command resumes" in text("err"))
+    assert "failed" not in text("err")

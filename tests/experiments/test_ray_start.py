@@ -178,3 +178,23 @@ def test_gpus_and_resources_are_read(mode, is_embedded):
 )
 def test_bad_gpus_and_resources_are_refused(delab, words, message):
     assert message in delab("run", *TINY, *words.split(), "--dry-run", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("environment", "expected"),
+    [
+        ({}, None),
+        ({"SLURM_JOB_ID": "1"}, "0"),
+        ({"SLURM_JOB_ID": "1", "RAY_memory_monitor_refresh_ms": "250"}, "250"),
+    ],
+)
+def test_rays_memory_monitor_is_off_in_a_slurm_job(ray, environment, expected):
+    os.environ.update(environment)
+    with ray_cluster.connected(cluster_options({"mode": "local"})):
+        assert os.environ.get("RAY_memory_monitor_refresh_ms") == expected  # noqa: SIM112
+
+
+def test_an_embedded_ray_says_that_the_jobs_other_nodes_stay_unused(ray, capsys):
+    os.environ.update(SLURM_JOB_ID="1", SLURM_JOB_NUM_NODES="5")
+    settings_for(ray)
+    assert "one of this job's 5 nodes" in capsys.readouterr().err
