@@ -147,20 +147,15 @@ def _global_generators() -> list[Any]:
 def _own_generators() -> list[Any]:
     """Return the other generators, but not those that name temporary files and semaphores."""
     generators, theirs = [], _global_generators()
+    names = tempfile._RandomNameSequence  # type: ignore[attr-defined]
     for found in gc.get_objects():
-        if _is_generator(found):
+        kind = type(found)
+        holds_one = kind is Problem and found.noisy and found.seed is not None
+        if holds_one or kind is random.Random or issubclass(kind, np.random.BitGenerator):
             generators.append(found)
-        elif type(found) is tempfile._RandomNameSequence:  # type: ignore[attr-defined]
+        elif kind is names:
             theirs.append(getattr(found, "_rng", None))
     return [found for found in generators if not any(found is other for other in theirs)]
-
-
-def _is_generator(found: Any) -> bool:
-    """A noisy problem with a seed counts as one, since calling it advances its noise."""
-    kind = type(found)
-    if kind is Problem:
-        return found.noisy and found.seed is not None
-    return kind is random.Random or issubclass(kind, np.random.BitGenerator)
 
 
 def _has_a_seed(generator: Any) -> bool:

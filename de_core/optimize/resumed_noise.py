@@ -10,7 +10,7 @@ import pickle
 import numpy as np
 
 from de_core.identity.digests import Digest
-from de_core.optimize.noise import all_streams
+from de_core.optimize.noise import Stream, all_streams
 
 _WATCHED = 1000  # of a call's evaluations; reading the generators takes longer than a line does
 
@@ -21,8 +21,8 @@ class NoiseSources:
     def __init__(self) -> None:
         self.used: set[str] = set()
         self._starts = {stream: Digest().of(stream.state()) for stream in all_streams()}
-        self._unused = list(self._starts)
-        self._marked: list[bytes] = []
+        self._marked: dict[Stream, bytes] = {}
+        self._drawn: set[Stream] = set()
         self._evaluations = 0
 
     def seed_used_ones(self, stored: int) -> None:
@@ -35,20 +35,18 @@ class NoiseSources:
     def mark(self) -> None:
         """Note the present states, so that what an algorithm or a callback drew does not count."""
         if self._evaluations < _WATCHED:
-            self._marked = [pickle.dumps(stream.state()) for stream in self._unused]
+            self._marked = {stream: pickle.dumps(stream.state()) for stream in self._starts}
 
     def newly_used(self) -> list[str]:
-        """Return the starting states of the generators that the last evaluation was first to use.
+        """Return the starting states of the generators that the last evaluation showed to be used.
 
-        A call's first evaluation does not count: it may draw data that must be the same again.
+        It takes two evaluations that draw: one alone may draw data that must be the same again.
         """
         before = self._marked
         self.mark()
         self._evaluations += 1
-        if self._evaluations == 1 or before == self._marked:
-            return []
-        states = list(zip(self._unused, before, self._marked, strict=True))
-        self._unused = [stream for stream, then, now in states if then == now]
-        self._marked = [now for _, then, now in states if then == now]
-        starts = {self._starts[stream] for stream, then, now in states if then != now}
-        return sorted(starts - self.used)
+        drawn = {stream for stream, state in before.items() if self._marked[stream] != state}
+        found = {self._starts[stream] for stream in drawn & self._drawn} - self.used
+        self._drawn |= drawn
+        self.used |= found
+        return sorted(found)
