@@ -32,9 +32,10 @@ def has_guarded_main() -> bool:
 
 def start_processes(executor: ProcessPoolExecutor, imports_main: bool) -> None:
     """Start all of the executor's processes, and say why if they cannot start."""
-    method, launch = multiprocessing.get_start_method(), executor._launch_processes
+    method = multiprocessing.get_start_method()
+    launch = executor._launch_processes  # type: ignore[attr-defined]
     if method == "fork":
-        if _has_gnu_openmp():
+        if _has_gnu_openmp():  # otherwise the executor forks them itself, for its first work
             # Each thread has its own OpenMP team, and a fork would wait for the lost members of
             # this thread's team for ever. A new thread has none yet.
             with ThreadPoolExecutor(1) as thread:
@@ -46,7 +47,7 @@ def start_processes(executor: ProcessPoolExecutor, imports_main: bool) -> None:
         executor.submit(int).result()
     except (BrokenProcessPool, ConnectionError, EOFError) as error:
         raise InputError(
-            f"the worker processes could not start; their own error is printed above. With the "
+            "the worker processes could not start; their own error is printed above. With the "
             f"start method {method!r} each imports your script anew, so the script must call "
             'minimize under `if __name__ == "__main__":`, and define the objective outside it.'
         ) from error

@@ -102,9 +102,9 @@ def _mapped(mapping: Callable[..., Any], errand: Errand, batch: Batch, deadline:
             raise answer.exception()
         if answer is None or answered > len(points):
             continue
-        row = next((row for row in rows if row in open_rows), None)
-        if row is None:
+        if open_rows.isdisjoint(rows):
             raise InputError("`workers` gave two values for one point.")
+        row = min(open_rows.intersection(rows))
         open_rows.remove(row)
         _take(errand, batch, row, answer)
     if answered != len(points):
