@@ -22,6 +22,7 @@ from de_core.identity.digests import Digest, importable_name, state_of
 from de_core.optimize.declared import Declared, declared, is_ioh_problem
 from de_core.worker import imports, loading, recipes
 from de_core.worker.output import describe
+from de_core.worker.places import files_and_empty_folders
 from de_core.worker.program import Program
 from de_core.worker.snapshot import MAX_BYTES, File, Module, Snapshot, file_digest
 from de_core.worker.watch import Watch
@@ -145,13 +146,17 @@ def of_object(what: Any) -> Snapshot:
 
 
 def _declared(name: str, places: list[str]) -> dict[str, str]:
-    """The file of this name, or all the files in the folder of this name."""
+    """Return the file of this name, or the files and empty folders within the folder."""
     if ".." not in Path(name).parts and not Path(name).is_absolute():
+        empty: dict[str, str] = {}  # it yields to a folder with files in a later place
         for place in places:
-            path = Path(place, name)
-            found = [path] if path.is_file() else sorted(filter(Path.is_file, path.rglob("*")))
-            if found := [file for file in found if "__pycache__" not in file.parts]:
-                return {str(file.relative_to(place)): str(file) for file in found}
+            found = list(files_and_empty_folders(Path(place, name)))
+            named = {str(path.relative_to(place)): str(path) for path in found}
+            if any(map(Path.is_file, found)):
+                return named
+            empty = empty or named
+        if empty:
+            return empty
     raise InputError(f"files: {name!r} must be a file or a folder within {places[0]}.")
 
 
@@ -191,7 +196,10 @@ def survey(start: Snapshot, scratch: Path) -> Snapshot:
     versions = packages.versions(others - modules.keys(), by_content=own_package)
     files = _files(start, modules, watch)
     named = sorted((os.path.relpath(path, start.root), file.digest) for path, file in files.items())
-    key = repr((identity, sorted(start.declared), named, versions))
+    # Empty folders count only for a program: a function works among the originals as a rule.
+    is_program = isinstance(loaded, Program)
+    names = sorted(name for name, path in start.declared.items() if is_program or path in files)
+    key = repr((identity, names, named, versions))
     return replace(
         start,
         modules=modules,
@@ -205,15 +213,16 @@ def survey(start: Snapshot, scratch: Path) -> Snapshot:
 
 def _files(start: Snapshot, modules: dict[str, Module], watch: Watch) -> dict[str, File]:
     """Its modules, the declared files, and all else that importing it read or ran."""
-    if sum(map(os.path.getsize, start.declared.values())) > MAX_BYTES:
+    listed = dict.fromkeys(path for path in start.declared.values() if not os.path.isdir(path))
+    if sum(map(os.path.getsize, listed)) > MAX_BYTES:
         raise InputError(f"the files of {start.title} exceed the limit of {MAX_BYTES:,} bytes.")
     paths = [module.file for module in modules.values() if module.file]
     sources = {path for path in paths if path.endswith(".py")}
     data = [path for path in watch.read - watch.appended if not watch.is_new(path)]
     used = sorted(filter(os.path.isfile, [*watch.code, *data]), key=os.path.getsize)
     files, real, room = {}, set(), MAX_BYTES
-    for path in [*paths, *start.declared.values(), *used]:
-        is_needed = path in sources or path in start.declared.values()
+    for path in [*paths, *listed, *used]:
+        is_needed = path in sources or path in listed
         if path in files or (os.path.realpath(path) in real and not is_needed):
             continue
         real.add(os.path.realpath(path))
