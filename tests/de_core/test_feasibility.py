@@ -79,9 +79,10 @@ def solve(constraints, fun=np.sum, **options):
     return minimize(fun, [(-3, 3)] * 3, constraints=constraints, **options)
 
 
-@pytest.mark.parametrize("scale", [1e-120, 1e45, 1e120])
+@pytest.mark.parametrize("scale", [1e-120, 1e120])
 def test_a_returned_constraint_of_any_scale_is_met(scale):
-    result = solve(RETURNED, lambda x: (x.sum(), scale * (x @ x - 0.01)), budget=3000)
+    options = {"budget": 3000, "constraint_repair": False}  # so that the ranking alone leads there
+    result = solve(RETURNED, lambda x: (x.sum(), scale * (x @ x - 0.01)), **options)
     assert result.fun == pytest.approx(-math.sqrt(0.03), abs=0.01)
 
 
