@@ -90,7 +90,7 @@ def test_what_was_measured_is_no_algorithm(load, table):
         "Algorithm,Function,D10_Best Fitness,D10_Mean Fitness,D10_Std Dev\nA,F1,0.5,2.5,1\n",
         "Function,Algorithm,Optimal value,A\nF1,Mean,300,2.5\nF1,Std,0,1\n",
         ",A,B\nBest,1,0\nMean rank,1,2\nF01,2.5 ± 1,nan ± nan\n",
-        "func_id,A,B\n1,2.5 ± 1,NaN (NaN)\n",
+        "func_id,A,B\n1.0,2.5 ± 1,NaN (NaN)\n",
         "FuncID,A mean,A std,B mean,B std\n1,2.5,1,nan,nan\n",
         "No.,Function No.,fmin,A\n7,1,300,2.5 ± 1\n",
         "F,A,Score\n1,2.5 ± 1,7\n",

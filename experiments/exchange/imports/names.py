@@ -25,7 +25,7 @@ _DIM = re.compile(
         r"(?:D|dim|dimension)\s*[=#:]?\s*(\d{1,6})|(\d{1,6})[ -]?(?:D|dim(?:ension(?:s|al)?)?)"
     )
 )
-_FUNCTION = re.compile(r"(?i)(f|fn|func?|function|[tg])?[ _.#]?\{?0*(\d{1,4})\}?")
+_FUNCTION = re.compile(r"(?i)(f|fn|func?|function|[tg])?[ _.#]?\{?0*(\d{1,4})(?:[.,]0+)?\}?")
 
 
 class Said(NamedTuple):
@@ -57,7 +57,7 @@ def _suite_of(name: str) -> str:
 
 
 def function_in(text: str) -> tuple[str, int] | None:
-    """The letters and the number of F5, f05, T12 or just 5."""
+    """The letters and the number of F5, f05, T12, or just 5 or 5.0."""
     match = _FUNCTION.fullmatch(unicodedata.normalize("NFKC", text).strip("$ "))
     return ((match[1] or "").lower(), int(match[2])) if match else None
 
