@@ -27,6 +27,10 @@ class ProgramFailed(Exception):
     pass
 
 
+class CannotStart(ProgramFailed):
+    """It says nothing about the point, and mending it need not change the key."""
+
+
 @dataclass(frozen=True)
 class Program:
     command: tuple[str, ...]
@@ -66,7 +70,7 @@ class Program:
             return subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
         except OSError as error:
             cause = why_not_started(words[0], error)
-        raise ProgramFailed(f"{self.title} cannot start: {cause}.")
+        raise CannotStart(f"{cause}.")
 
     def words(self, values: dict[str, Any]) -> list[str]:
         def filled(match: re.Match[str]) -> str:
