@@ -123,7 +123,9 @@ def protocol(samples: list[Sample]) -> str:
     where = f"{_listed(map(names.suite_in_print, filter(None, suites)))}, " if all(suites) else ""
     dims = _counts(cell.spec["dim"] for cell in cells)
     facts = [f"{where}D = {dims}", _budget(cells), _made(samples)]
-    facts += ["noise switched off"] * any(map(_lacks_noise, cells))
+    if any(map(_lacks_noise, cells)):
+        is_mixed = any(_shipped_option(cell, "noise") for cell in cells)
+        facts.append("with and without noise" if is_mixed else "noise switched off")
     if maxima := sum(cell.sign < 0 for cell in cells):
         facts.append("higher is better" + " for the maxima" * (maxima < len(cells)))
     facts += ["errors below 1e-8 are 0"] * any(sample.has_zeros for sample in samples)

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -81,6 +82,15 @@ def cells(problem, key, values, dim=2):
 )
 def test_the_set_up_names_a_problems_variations(found, words):
     assert setup._problems(found).endswith(words)
+
+
+def test_a_caption_does_not_deny_the_noise_of_some_rows():
+    found = cells("yao_f07", "noise", [True, False])
+    for cell in found:
+        cell.spec["budget"] = 10
+    samples = [SimpleNamespace(cell=cell, runs=[0], has_zeros=False) for cell in found]
+    assert setup.protocol(samples).endswith("; with and without noise.")
+    assert setup.protocol(samples[1:]).endswith("; noise switched off.")
 
 
 def test_no_reference_is_a_stub():
