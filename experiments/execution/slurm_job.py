@@ -65,10 +65,14 @@ def awaiting_requeue() -> Iterator[None]:
 
 def _is_in_grace_time() -> bool:
     """Return whether this is a batch job that is preempted, still runs, and may be requeued."""
-    # Suspending a job also sets its PreemptTime, but the job goes on afterwards.
-    required = {"JobState=RUNNING", "BatchFlag=1", "Requeue=1", "SuspendTime=None"}
-    preempted = [record for record in records() if re.search(r" PreemptTime=(?!None)", record)]
-    return any(required <= set(record.split()) for record in preempted)
+    signs = [
+        r" PreemptTime=(?!None)",
+        r" SuspendTime=None",  # suspending a job also sets PreemptTime, but the job goes on later
+        r" JobState=(RUNNING|SIGNALING)",
+        r" BatchFlag=1",
+        r" Requeue=1",
+    ]
+    return any(all(re.search(sign, record) for sign in signs) for record in records())
 
 
 def _scontrol(*words: str) -> str:

@@ -288,7 +288,7 @@ def test_a_job_of_several_steps_that_is_preempted_with_grace_time_is_requeued(la
     assert "only 2 of 3 GPUs can be used" in text("err")  # as each node has one CPU
     until(lambda: {node for node, *_ in calls()} == {"n1", "n2"})
     larger("sbatch -N2 --exclusive -o /dev/null --wrap true")
-    until(lambda: "JobState=RUNNING" not in larger(f"scontrol show job {job}"))
+    until(lambda: re.search("Restarts=1|JobState=FAILED", larger(f"scontrol show job {job}")))
     assert "Restarts=1" in larger(f"scontrol show job {job}")
     until(lambda: "the same command resumes" in text("err"))
     assert "failed" not in text("err")

@@ -40,7 +40,7 @@ def fail():
 
 def test_a_preempted_job_waits_until_it_no_longer_runs(shown):
     pending = RECORD.replace("RUNNING", "PENDING")
-    shown += [RECORD, RECORD, pending]
+    shown += [RECORD.replace("RUNNING", "SIGNALING"), RECORD, pending]
     fail()
     assert shown == [pending]
 
