@@ -1,5 +1,6 @@
 """`Optimizer`: one run, by ask and tell."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -94,7 +95,10 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The best so far; final once `done`."""
-        return self._run.result()
+        result = self._run.result()
+        if result.warnings and self._run.ledger.done:
+            warnings.warn(result.message, RuntimeWarning, stacklevel=2)
+        return result
 
     def ask(self) -> Matrix:
         """The next points, a row each. Asking again before `tell` gives the same ones."""
