@@ -17,6 +17,10 @@ from de_core import versions
 
 STUDY = "algorithm=de", "problem=f.py:f,yao_f09", "problem.dim=3", "runs=3", "budget=600", "name=s"
 OWN = "def f(x):\n    return float(sum(x * x))\n\nf.bounds = [(-5, 5)] * 3\n"
+NO_MAIN_GUARD = """
+import de_core
+print(de_core.minimize(lambda x: 7 * x[0], [(1, 1)], "de", budget=4, workers=2).fun)
+"""
 COUNT_RUNS = """
 import tracking, mlflow
 client = mlflow.MlflowClient("sqlite:///results/mlflow.db")
@@ -77,6 +81,8 @@ def test_a_study_goes_through_ray_mlflow_and_the_report(end, repository, require
     assert "warning" not in call("env/bin/delab", "run", *STUDY, "cluster=local").stderr.lower()
     assert "yao_f09" in Path("results/s/report.html").read_text("utf-8")
     assert call("env/bin/python", "-c", COUNT_RUNS).stdout.split() == ["6"]
+    Path("fit.py").write_text(NO_MAIN_GUARD)  # from Python 3.14 on, the workers are not forked
+    assert call("env/bin/python", "fit.py").stdout.split() == ["7.0"]
 
     study(*STUDY, "--results", "here")
     theirs = csv.DictReader(io.StringIO(call("env/bin/delab", "export", "s").stdout))
