@@ -70,12 +70,15 @@ def count_reference(key: str, value: Any) -> None:
             raise _PastLimit(f"the limit of {most:,} {unit}, at ${{{key:.100}}}")
 
 
-def _counted_select(container: Container, key: str, *args: Any, **keywords: Any) -> Any:
+def _counted_select(
+    container: Container, key: str | tuple[str, ...], *args: Any, **keywords: Any
+) -> Any:
+    """Select as OmegaConf does, and count it. Since version 2.4, the key may come in parts."""
     value = None
     try:
         parent, last_key, value = _select(container, key, *args, **keywords)
     finally:  # one that fails has taken its time too
-        count_reference(key, value)
+        count_reference(key if isinstance(key, str) else ".".join(map(str, key)), value)
     return parent, last_key, value
 
 

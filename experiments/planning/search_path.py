@@ -1,5 +1,6 @@
 """Which folders a command's configs come from, and which file is its primary config."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -90,5 +91,5 @@ def _study_file(override: Override) -> Path | None:
     value = override.value
     if override.key not in ("study", "tune") or not isinstance(value, str):
         return None
-    path = Path(value).expanduser().absolute()
+    path = Path(os.path.expanduser(value)).absolute()
     return yaml_file(path) if is_yaml(path) or path.parent.name == override.key else None
