@@ -83,5 +83,5 @@ def _counted_select(
 
 
 # OmegaConf follows every reference through this method, also for a resolver or while Hydra merges.
-_select = Container._select_impl
+_select: Any = Container._select_impl
 Container._select_impl = _counted_select  # type: ignore[method-assign,assignment]
