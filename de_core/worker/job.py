@@ -32,7 +32,7 @@ from de_core.problems.cec.data import official_seed
 from de_core.result import Result
 from de_core.worker import bbob, designs
 from de_core.worker.output import captured_by, describe, place_of, trace_of
-from de_core.worker.program import Program
+from de_core.worker.program import CannotStart, Program
 from de_core.worker.snapshot import Code
 from de_core.worker.trail import Trail
 
@@ -233,6 +233,7 @@ class Outcome:
     trace: str = ""  # of its exception
     trail: Trail | None = None  # of a user's code
     is_hopeless: bool = False  # its first evaluations all failed, so other runs may fail too
+    is_skippable: bool = True  # under `on_error: skip`, if it is an evaluation's failure
 
 
 class _Overdue(BaseException):
@@ -267,7 +268,8 @@ def attempt(work: Callable[[], Any], time_limit: float | None, may_exit: bool = 
 
 def failed(error: BaseException, start: float = math.inf) -> Outcome:
     seconds = max(time.perf_counter() - start, 0.0)
-    return Outcome(None, describe(error), seconds, captured_by(error), trace_of(error))
+    outcome = Outcome(None, describe(error), seconds, captured_by(error), trace_of(error))
+    return replace(outcome, is_skippable=not isinstance(error, CannotStart))
 
 
 def overdue(time_limit: float | None) -> str:

@@ -74,9 +74,9 @@ class WholeRun:
                 try:
                     value = function(x)
                 except (Exception, SystemExit) as error:
-                    if not job.handling.skips:
-                        raise
                     outcome = failed(error)
+                    if not (job.handling.skips and outcome.is_skippable):
+                        raise
                     value, skipped = math.nan, (outcome.failure, outcome.output + outcome.trace)
                 batch.take(row, value, *skipped)
                 if run.stopping_value(value):

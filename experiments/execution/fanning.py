@@ -126,7 +126,7 @@ class Fan:
         (run, work), self._news.cpu = errand, cpu or self._news.cpu
         outcome = self._review(run.job, outcome)
         evaluation = _evaluation(work, outcome)
-        if evaluation.failure and not run.job.handling.skips:
+        if evaluation.failure and not (run.job.handling.skips and outcome.is_skippable):
             if self.is_awaited(errand):
                 failure = f"evaluation {work.number + 1}: {evaluation.failure}"
                 run.failure = replace(outcome, failure=failure, trail=None)

@@ -108,3 +108,13 @@ def test_pwd_names_the_working_folder(study, exported, monkeypatch, workdir):
     Path("m.py").write_text("import os\ndef f(x): return float(os.environ['PWD'] == os.getcwd())")
     study(*BRIEF, "problem=m.py:f", f"problem.workdir={workdir}")
     assert float(exported("s")[0]["value"]) == 1
+
+
+@pytest.mark.parametrize("parallel", [True, False])
+def test_a_program_that_cannot_start_leaves_no_skipped_evaluations(study, exported, parallel):
+    script("solver", b"#!/bin/sh\necho 7\n", 0o644)
+    command = *BRIEF, "problem.command=[./solver,{x}]", "problem.on_error=skip"
+    assert "chmod" in study(*command, f"problem.parallel={parallel}", status=1).err
+    Path("solver").chmod(0o755)
+    study(*command)
+    assert float(exported("s")[0]["value"]) == 7
