@@ -84,6 +84,9 @@ class Configs:
     def code_folders(self) -> list[Path]:
         """Where a relative file.py is looked for."""
         near = [p for f in self.folders for p in (f, f.parent, *sorted(f.glob("*/")))]
+        # A tuning's winner lies in PROJECT/results/NAME/conf, and names its file from PROJECT.
+        results = [folder.absolute().parent.parent for folder in self.folders]
+        near += [folder.parent for folder in results if (folder / "results.db").is_file()]
         return list(dict.fromkeys([Path.cwd(), *near, *(source.path for source in self._first)]))
 
     def option(self, group: str, name: str) -> Values:
