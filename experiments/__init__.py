@@ -70,16 +70,23 @@ def run_study(
         failed = studies.run(request, studies.checked_plan(request), folder, summary=False)
     if failed:
         raise RunsFailed(f"{failed} runs of {request.name} failed; the messages above say why.")
-    return load_results(request.name, results)
+    return _data_frame(request.name, folder, warns=False)  # the study has just warned
 
 
 def load_results(name: str, results: str | PathLike[str] = "results") -> "pd.DataFrame":
     """A row for each run and checkpoint, with the columns of `delab export`."""
     _check_tracking_is_ours()
+    return _data_frame(name, Path(results), warns=True)
+
+
+def _data_frame(name: str, folder: Path, warns: bool) -> "pd.DataFrame":
     from experiments.exchange.export import data_frame, warn_of_omissions
+    from experiments.result_warnings import show_result_warnings
     from tracking.store import Store
 
-    with Store(Path(results)) as store:
+    with Store(folder) as store:
         study = store.study(name)
         warn_of_omissions(store, study)
+        if warns:
+            show_result_warnings(store, study)
         return data_frame(store, study)

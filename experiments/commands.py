@@ -21,6 +21,7 @@ from experiments.planning.overrides import parse
 from experiments.planning.request import Request
 from experiments.planning.values import ABSENT
 from experiments.report import write_report
+from experiments.result_warnings import show_result_warnings
 from tracking.credentials import redact
 from tracking.store import Store
 from tracking.view import layout
@@ -77,6 +78,7 @@ def _point_to_ui(request: Request, folder: Path) -> None:
 
 def report(args: Namespace) -> None:
     with Store(args.results) as store:
+        show_result_warnings(store, store.study(args.name))
         print(write_report(store, args.name))
         _catch_up(store, args.name)
 

@@ -15,6 +15,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from tracking.records import Cell
+
 WIDTH = 80  # of a terminal
 messages = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
@@ -81,6 +83,13 @@ def counted(n: int, thing: str) -> str:
 def first_few(names: Sequence[str], most: int = 6, joint: str = "; ") -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return joint.join(names[:most]) + more
+
+
+def cells_in_words(cells: Sequence[Cell]) -> str:
+    """Return the cells' first few algorithms and problems, as in "de, jade on yao_f01"."""
+    algorithms = first_few(list(dict.fromkeys(cell.label for cell in cells)), 3, ", ")
+    problems = first_few(list(dict.fromkeys(cell.spec["problem"] for cell in cells)), 3, ", ")
+    return f"{algorithms} on {problems}"
 
 
 def show_paragraph(text: str) -> None:

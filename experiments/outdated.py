@@ -15,7 +15,7 @@ from de_core.engine.run import REVISION
 from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
 from de_core.worker.snapshot import Code, Snapshot, file_digest
-from experiments.console import first_few, warn
+from experiments.console import cells_in_words, first_few, warn
 from experiments.late_code import late_digests
 from tracking.records import Cell, Study
 from tracking.store import Store
@@ -65,15 +65,10 @@ def outdated_results(store: Store, study: Study) -> list[str]:
         if causes and (store.done(cell) or store.failures(cell)):
             changes.setdefault(first_few(causes, 3, " and "), []).append(cell)
     return [
-        f"{change} since the runs of {_names(cells)} were made, so their results are those of the "
-        "earlier code. Run them again, or drop them with keep=false."
+        f"{change} since the runs of {cells_in_words(cells)} were made, so their results are "
+        "those of the earlier code. Run them again, or drop them with keep=false."
         for change, cells in changes.items()
     ]
-
-
-def warn_of_outdated_results(store: Store, study: Study) -> None:
-    for sentence in outdated_results(store, study):
-        warn(sentence)
 
 
 def warn_of_unknown_sources(study: Study) -> None:
@@ -81,8 +76,8 @@ def warn_of_unknown_sources(study: Study) -> None:
     noted = {key for source in study.info.get("sources", {}).values() for key in source["cells"]}
     if cells := [cell for cell in study.cells if cell.key not in noted and _is_users(cell)]:
         warn(
-            f"an earlier delab stored the runs of {_names(cells)}, and this one cannot tell "
-            "whether their code has changed since. Repeating their command checks that."
+            f"an earlier delab stored the runs of {cells_in_words(cells)}, and this one cannot "
+            "tell whether their code has changed since. Repeating their command checks that."
         )
 
 
@@ -110,7 +105,7 @@ def _revised_in_delab(cell: Cell) -> list[str]:
     if cell.imported:
         return []
     algorithm, problem, revised = cell.spec["algorithm"], cell.spec["problem"], []
-    if algorithm in list_algorithms() and not _has_own_algorithm(cell):
+    if algorithm in list_algorithms() and not has_own_algorithm(cell):
         now = f"{REVISION}.{get_algorithm(algorithm).revision}"
         revised += [algorithm] if cell.spec["algorithm_revision"] != now else []
     if problem in DEFINITIONS:
@@ -119,8 +114,8 @@ def _revised_in_delab(cell: Cell) -> list[str]:
     return revised
 
 
-def _has_own_algorithm(cell: Cell) -> bool:
-    """A user's class may be named like a shipped algorithm, but its revision holds a digest."""
+def has_own_algorithm(cell: Cell) -> bool:
+    """Return whether the algorithm is a user's: whatever its name, its revision holds a digest."""
     return len(cell.spec["algorithm_revision"]) > 20
 
 
@@ -128,10 +123,4 @@ def _is_users(cell: Cell) -> bool:
     if cell.imported:
         return False
     is_shipped = cell.spec["problem"] in DEFINITIONS or cell.spec["problem"] in bbob.NAMES
-    return _has_own_algorithm(cell) or not is_shipped
-
-
-def _names(cells: list[Cell]) -> str:
-    algorithms = first_few(list(dict.fromkeys(cell.label for cell in cells)), 3, ", ")
-    problems = first_few(list(dict.fromkeys(cell.spec["problem"] for cell in cells)), 3, ", ")
-    return f"{algorithms} on {problems}"
+    return has_own_algorithm(cell) or not is_shipped

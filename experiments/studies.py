@@ -12,7 +12,6 @@ from de_core.errors import unknown
 from experiments.analysis.papers import PAPERS
 from experiments.console import command, counted, say, show_table, warn
 from experiments.execution.session import Session
-from experiments.outdated import warn_of_outdated_results
 from experiments.planning.composition import compose
 from experiments.planning.drafts import pairings
 from experiments.planning.layers import settings_of
@@ -22,6 +21,7 @@ from experiments.planning.request import Request, make_request, plain
 from experiments.planning.search_path import locate, refuse_unread_primary
 from experiments.planning.values import Values
 from experiments.report import refresh_report
+from experiments.result_warnings import show_result_warnings
 from tracking.records import Cell
 from tracking.store import Store
 
@@ -110,17 +110,16 @@ def run(request: Request, plan: Plan, folder: Path, summary: bool = True) -> int
         session.register(request.name, plan, request.keep)
         session.executor.complete(plan)
         session.release_cluster()
-        study = session.store.study(request.name)
         if summary:
             from experiments.report.summary import show_summary  # SciPy is slow to import
 
-            show_summary(session.store, study)
-        warn_of_outdated_results(session.store, study)
+            show_summary(session.store, session.store.study(request.name))
         conclude(session, request.name)
         return session.executor.failed
 
 
 def conclude(session: Session, *names: str) -> None:
+    show_result_warnings(session.store, session.store.study(names[-1]))
     for name in names if session.request.report else ():
         say(f"Report: {refresh_report(session.store, name)}")
     session.finish_tracking()

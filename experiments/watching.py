@@ -8,7 +8,7 @@ from de_core.worker.designs import design_of
 from de_core.worker.output import printable
 from experiments.analysis.best import best_points
 from experiments.console import counted, say, show_table
-from experiments.outdated import warn_of_outdated_results
+from experiments.result_warnings import show_result_warnings
 from tracking.history import Underway
 from tracking.logs import logs_of
 from tracking.records import Cell
@@ -34,7 +34,7 @@ def status(args: Namespace) -> None:
         _show_underway(store, cells)
         _show_causes(store, cells)
         for study in studies:
-            warn_of_outdated_results(store, study)
+            show_result_warnings(store, study)
 
 
 def _counts(store: Store, cell: Cell) -> tuple[int, int, int]:
@@ -87,7 +87,7 @@ def best(args: Namespace) -> None:
     with Store(args.results) as store:
         study = store.study(args.name)
         points = best_points(store, study.cells)
-        warn_of_outdated_results(store, study)
+        show_result_warnings(store, study)
     if args.format == "json":
         print(json.dumps([point.as_json() for point in points], indent=2, ensure_ascii=False))
         return

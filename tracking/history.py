@@ -65,6 +65,7 @@ class History:
     def save(
         self, evaluations: Iterable[tuple[str, int, Evaluation]], runs: Iterable[Underway]
     ) -> None:
+        rows: list[Sequence[Value]]
         rows = [(cell, run, *_row(evaluation)) for cell, run, evaluation in evaluations]
         with self._transaction():
             self._write("evaluations", rows)

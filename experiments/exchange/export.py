@@ -18,6 +18,7 @@ from experiments.competitions import COMPETITIONS
 from experiments.console import counted, warn
 from experiments.exchange.cec_files import cec_files
 from experiments.exchange.ioh_files import ioh_files
+from experiments.result_warnings import show_result_warnings
 from tracking.csv_text import write_csv
 from tracking.records import PROTOCOL, Cell, Study, as_text, table
 from tracking.store import Store
@@ -104,7 +105,8 @@ def _variables(cell: Cell) -> list[str]:
 def _constraint_names(cell: Cell) -> list[str]:
     entries = cell.spec["options"].get("constraints", [])
     names = [f"constraint.{title_of(entry['name'])}" for entry in entries]
-    return [f"{n} ({i + 1})" if n in names[:i] else n for i, n in enumerate(names)]
+    first: dict[str, int] = {}
+    return [n if first.setdefault(n, i) == i else f"{n} ({i + 1})" for i, n in enumerate(names)]
 
 
 def _feasibility(cell: Cell, value: float, limits: list[str]) -> list[Any]:
@@ -193,7 +195,10 @@ def warn_of_omissions(store: Store, study: Study) -> None:
 
 def export_study(store: Store, study: Study, form: str, out: Path | None) -> Path | None:
     """Returns where it was written; None for standard output."""
-    if form != "evaluations":
+    show_result_warnings(store, study)
+    if form == "evaluations":
+        store.check_integrity()  # nothing else would tell that some are lost
+    else:
         warn_of_omissions(store, study)
         if labels := dict.fromkeys(cell.label for cell in study.cells if cell.summary):
             warn(f"imported means have no runs, and are left out: {'; '.join(labels)}.")

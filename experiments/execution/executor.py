@@ -27,6 +27,7 @@ from experiments.execution.schedule import Item, Schedule
 from experiments.execution.workers import Known, in_process
 from experiments.planning.plan import Plan
 from experiments.planning.request import Request
+from experiments.result_warnings import note_run_warnings
 from tracking.logs import save_log
 from tracking.records import Cell, Run
 from tracking.store import Store
@@ -257,6 +258,9 @@ class Executor:
                 if o.result
             )
             journals.close(outcomes)
+            for (key, _), outcome in outcomes:
+                if outcome.result and outcome.result.warnings:
+                    note_run_warnings(self._store, key, outcome.result.warnings)
         for (key, run), outcome in outcomes:
             self._failed.discard((key, run))
             if not outcome.result:

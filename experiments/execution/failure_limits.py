@@ -43,11 +43,12 @@ class FailureLimits:
 
     def take_given_up_too_early(self) -> list[Item]:
         """Return, once, the runs that were given up before another showed the objective to work."""
-        given_up, self._given_up, proven = self._given_up, [], []
-        for item in given_up:
-            is_unproven = self._cells[item[0]].instance in self._unproven
-            (self._given_up if is_unproven else proven).append(item)
+        proven = [item for item in self._given_up if self._is_proven(item)]
+        self._given_up = [item for item in self._given_up if not self._is_proven(item)]
         return proven
+
+    def _is_proven(self, item: Item) -> bool:
+        return self._cells[item[0]].instance not in self._unproven
 
     def _prove(self, problem: str) -> None:
         for key in self._unproven.pop(problem, []):

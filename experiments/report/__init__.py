@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import de_core
+from experiments.result_warnings import result_warnings
 from tracking.records import digest
 from tracking.store import Store
 
@@ -14,9 +15,12 @@ def _state(store: Store, name: str) -> str:
     cells = [(c.key, c.label, c.runs, store.done(c), len(store.failures(c))) for c in study.cells]
     config = study.config
     choices = [*map(config.get, ("paper", "competition", "reference")), study.info.get("trials")]
-    if "trials" in study.info and (check := f"{name}-check") in store.names():
-        choices.append(_state(store, check))
-    return digest([de_core.__version__, _REVISION, cells, choices])
+    if "trials" in study.info:
+        from experiments.analysis.winner import check_name  # SciPy is slow to import
+
+        if (check := check_name(store, name)) in store.names():
+            choices.append(_state(store, check))
+    return digest([de_core.__version__, _REVISION, cells, choices, result_warnings(store, study)])
 
 
 def write_report(store: Store, name: str) -> Path:

@@ -17,7 +17,6 @@ from experiments.analysis.papers import PAPERS
 from experiments.analysis.results import DIGITS, FLOOR, Sample, reported_samples
 from experiments.analysis.significance import ALPHA
 from experiments.competitions import COMPETITIONS, Competition
-from experiments.outdated import outdated_results
 from experiments.report import columns, quoted_tables, tables, tuning_page, verdicts
 from experiments.report.figures import plots
 from experiments.report.files import Files, publish
@@ -28,6 +27,7 @@ from experiments.report.paper_tables import paper_tables
 from experiments.report.score_table import score
 from experiments.report.setup import Paragraph, protocol
 from experiments.report.table import Number, Table
+from experiments.result_warnings import result_warnings
 from tracking.records import Study
 from tracking.store import Store
 
@@ -51,7 +51,7 @@ def _content(store: Store, study: Study, files: Files) -> dict[str, Any]:
         "cells": len(study.cells),
         "failed": failed,
         "missing": not_made,
-        "outdated": outdated_results(store, study),
+        "warnings": result_warnings(store, study),
         "unfinished": files.add([tables.unfinished(store, study)]),
         "designs": files.add([tables.designs(store, study)]),
         "maximized": list(dict.fromkeys(c.instance for c in study.cells if c.sign < 0)),

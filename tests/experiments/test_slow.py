@@ -174,7 +174,6 @@ def test_twenty_failures_from_the_start_stop_it(run, parallel):
     assert tried + 20 <= len(calls()) <= tried + 32
 
 
-
 SOLVER = f"""#!{sys.executable} -S
 import os, sys
 width, height, note = sys.argv[2], sys.argv[3].removeprefix("--height="), sys.argv[4]
