@@ -1,10 +1,15 @@
 """Starting the processes of `minimize(workers=N)`, with any start method."""
 
 import contextvars
+import ctypes
+import gc
 import multiprocessing
+import os
 import re
 import sys
-from collections.abc import Iterator
+import threading
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, nullcontext, suppress
@@ -14,6 +19,7 @@ from types import ModuleType
 import numba
 
 from de_core.errors import InputError
+from de_core.optimize.script_data import names_read_by_functions, script_digests
 
 NUMBA_AFTER_FORK = (
     "a worker process has ended abruptly. Numba's parallel code has run on OpenMP in this process, "
@@ -35,28 +41,58 @@ def start_processes(executor: ProcessPoolExecutor, imports_main: bool) -> None:
     method = multiprocessing.get_start_method()
     launch = executor._launch_processes  # type: ignore[attr-defined]
     if method == "fork":
-        if _has_gnu_openmp():  # otherwise the executor forks them itself, for its first work
-            # Each thread has its own OpenMP team, and a fork would wait for the lost members of
-            # this thread's team for ever. A new thread has none yet.
-            with ThreadPoolExecutor(1) as thread:
-                thread.submit(contextvars.copy_context().run, launch).result()
+        if libraries := _gnu_openmp():  # otherwise the executor forks them, for its first work
+            _in_new_thread(launch, libraries)
         return
+    names = names_read_by_functions() if imports_main else []
     try:
         with nullcontext() if imports_main else _main_hidden():
             launch()
-        executor.submit(int).result()
+        there = executor.submit(script_digests, names).result()
     except (BrokenProcessPool, ConnectionError, EOFError) as error:
         raise InputError(
             "the worker processes could not start; their own error is printed above. With the "
             f"start method {method!r} each imports your script anew, so the script must call "
             'minimize under `if __name__ == "__main__":`, and define the objective outside it.'
         ) from error
+    here = script_digests(list(there))
+    if differing := [name for name in here if here[name] != there[name]]:
+        warnings.warn(
+            f"the workers have another value of {', '.join(differing)} than this process. With the "
+            f"start method {method!r} each imports your script anew, and misses what was set "
+            "later. If the objective needs that value, pass it in `args`.",
+            stacklevel=1,
+        )
 
 
-def _has_gnu_openmp() -> bool:
+def _gnu_openmp() -> list[ctypes.CDLL]:
+    """Return the copies of GNU's OpenMP library that are loaded."""
     with suppress(OSError):
-        return b"libgomp" in Path("/proc/self/maps").read_bytes()
-    return False
+        maps = os.fsdecode(Path("/proc/self/maps").read_bytes())
+        paths = set(re.findall(r" (/.*/libgomp[^/ ]*)(?: \(deleted\))?$", maps, re.MULTILINE))
+        return [ctypes.CDLL(path) for path in paths]
+    return []
+
+
+def _in_new_thread(launch: Callable[[], None], libraries: list[ctypes.CDLL]) -> None:
+    """Call `launch` in a new thread that has this thread's settings.
+
+    Each thread has its own OpenMP team, and a fork would wait for ever for the lost members of
+    this thread's team. A new thread has none yet.
+    """
+    team_sizes = [(library, library.omp_get_max_threads()) for library in libraries]
+    stores = [found for found in gc.get_objects() if issubclass(type(found), threading.local)]
+    contents = [(store, dict(getattr(store, "__dict__", {}))) for store in stores]
+
+    def launch_with_settings() -> None:
+        for library, size in team_sizes:
+            library.omp_set_num_threads(size)
+        for store, content in contents:  # such as scikit-learn's config
+            getattr(store, "__dict__", {}).update(content)
+        launch()
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(contextvars.copy_context().run, launch_with_settings).result()
 
 
 @contextmanager

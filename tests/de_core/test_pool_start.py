@@ -60,3 +60,30 @@ def team_size(x):
 print(team_size(None), de_core.minimize(team_size, **call).fun)
 """
     assert run("fork", program)[-1] == "2 2.0"
+
+
+def test_forked_workers_keep_the_settings_of_the_calling_thread():
+    program = """
+import sklearn, threadpoolctl
+def settings(x):
+    [threads] = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()
+                 if pool["user_api"] == "openmp"]
+    return sklearn.get_config()["working_memory"] + threads
+with sklearn.config_context(working_memory=70), threadpoolctl.threadpool_limits(1):
+    print(de_core.minimize(settings, **call).fun)
+"""
+    assert run("fork", program)[-1] == "71.0"
+
+
+def test_data_that_the_workers_miss_under_the_main_guard_are_named():
+    program = """
+import threading
+TARGET, OPTIONS, SAME, UNREAD = 0, {"scale": 1}, [np.ones(3), np.float64(2)], 0
+rng, lock = np.random.default_rng(), threading.Lock()
+def cost(x):
+    return TARGET + OPTIONS["scale"] + len([SAME, rng, lock])
+if __name__ == "__main__":
+    TARGET = OPTIONS["scale"] = UNREAD = 3
+    de_core.minimize(cost, **call)
+"""
+    assert "another value of OPTIONS, TARGET than" in "".join(run("forkserver", program))
