@@ -7,10 +7,10 @@ import time
 import traceback
 import uuid
 import zlib
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,26 @@ from de_core.jit import Floats
 from de_core.optimize.noise import OwnGenerators, seed_global_generators
 from de_core.optimize.values import as_number
 
-_WATCHED = 2  # of a run's evaluations in each process; finding the generators is slow
-_evaluations = Counter[str]()  # in this process, by the errand's token
+
+class _GeneratorWatch:
+    """Tells whether one run's evaluations in this process have drawn from a generator's copy."""
+
+    def __init__(self) -> None:
+        self._generators = OwnGenerators()
+        self._evaluations = self._next_look = 0
+
+    def saw_a_draw(self) -> bool:
+        """Count an evaluation, and read the generators ever more rarely, as that is slow."""
+        self._evaluations += 1
+        if self._evaluations < self._next_look:
+            return False
+        self._next_look = self._evaluations * 9 // 8
+        return self._generators.were_drawn_from()
+
+
+@lru_cache(maxsize=8)
+def _watch_of(token: str) -> _GeneratorWatch:
+    return _GeneratorWatch()
 
 
 @dataclass(frozen=True)
@@ -157,13 +175,12 @@ class Errand:
             except StopIteration as error:  # `map` would take it for its own end
                 return Raised(error)
         seed_global_generators(self.seed, number, zlib.crc32(x.tobytes()))
-        _evaluations[self.token] += 1
-        generators = OwnGenerators() if _evaluations[self.token] <= _WATCHED else None
+        watch = _watch_of(self.token)
         try:
             value = as_number(self.function(x))
         except (Exception, SystemExit) as error:
             return Raised(error)
-        return RepeatedNoise(value) if generators and generators.were_drawn_from() else value
+        return RepeatedNoise(value) if watch.saw_a_draw() else value
 
     def in_map(self, first: int, deadline: float, x: Floats) -> ValueAtPoint | Raised | None:
         """Evaluate for a user's `map`. A point that has lost its number counts as `first`."""

@@ -8,8 +8,8 @@ import sys
 import time
 import warnings
 import zlib
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -27,6 +27,7 @@ from de_core.optimize.resumed_noise import NoiseSources
 
 _MARK, _FORMAT = "delab journal", 1
 _SYNC_SECONDS = 1.0
+_SEED_EVERY = 10  # lines; a seed that was drawn must outlast damage to the start of the file
 
 
 class JournalFile:
@@ -46,7 +47,8 @@ class JournalFile:
         self._has_diverged = False
 
     def __enter__(self) -> Self:
-        lock = file_lock(self.path.with_name(f".{self.path.name}.lock"))
+        real = self.path.resolve()  # a link to the file must find the same lock
+        lock = file_lock(real.with_name(f".{real.name}.lock"))
         with ExitStack() as opened:
             try:
                 lock.acquire(blocking=False)
@@ -66,7 +68,7 @@ class JournalFile:
         return self
 
     def __exit__(self, *error: object) -> None:
-        with self._opened:
+        with self._writing(), self._opened:
             if self._objective:  # with the state that it has now, for the next call in this process
                 self._accept(_identity(self._objective, self._sources))
                 os.fsync(self._file.fileno())
@@ -121,11 +123,22 @@ class JournalFile:
         self._seed = line.get("seed", self._seed)
 
     def _write(self, line: dict[str, Any]) -> None:
-        self._file.write(json.dumps(line | {"checksum": _checksum(line)}).encode() + b"\n")
-        self._file.flush()
-        if time.monotonic() > self._synced + _SYNC_SECONDS:
-            os.fsync(self._file.fileno())
-            self._synced = time.monotonic()
+        with self._writing():
+            self._file.write(json.dumps(line | {"checksum": _checksum(line)}).encode() + b"\n")
+            self._file.flush()
+            if time.monotonic() > self._synced + _SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced = time.monotonic()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if not error.filename:
+                error.filename = str(self.path)
+                error.add_note("Once the journal can be written, the same call goes on from it.")
+            raise
 
     def seed(self, given: Any) -> Any:
         """Without one, a call goes on with the seed that was drawn for its journal."""
@@ -153,12 +166,12 @@ class JournalFile:
         was_stored = self._objectives or self._damaged
         if was_stored and identity not in self._objectives and (samples := self._samples()):
             for known in samples:
-                then, now = _told(known.value), _told(evaluate(known.x.copy()))
-                if now != then:
+                then, now = known.value, evaluate(known.x.copy())
+                if not _agree(then, now):
                     raise InputError(
                         f"{self.path} is the journal of another objective: its last point gave "
-                        f"{then}, and now gives {now}. Name another file; or, if that is "
-                        'only noise, delete its lines that begin with {"objective"'
+                        f"{_told(then)}, and now gives {_told(now)}. Name another file; or, if "
+                        'that is only noise, delete its lines that begin with {"objective"'
                         + (", and those that are damaged." if self._damaged else ".")
                     )
             if self._objectives:
@@ -191,6 +204,8 @@ class JournalFile:
         line = {"evaluation": number, "value": evaluation.value, "x": x}
         if isinstance(value := evaluation.value, Assessed):
             line |= {"constraints": value.constraints, "violation": value.violation}
+        if number % _SEED_EVERY == 0:
+            line["seed"] = self._seed
         if generators := self._noise.newly_used():
             line["generators"] = generators
         self._write(line)
@@ -215,6 +230,17 @@ class JournalFile:
 
 def _checksum(line: dict[str, Any]) -> str:
     return f"{zlib.crc32(json.dumps(line).encode()):08x}"
+
+
+def _agree(then: float, now: float) -> bool:
+    """Tell whether two values and their constraints differ only by another CPU's rounding."""
+    first, second = _numbers_of(then), _numbers_of(now)
+    return len(first) == len(second) and np.allclose(first, second, 1e-12, 0, equal_nan=True)
+
+
+def _numbers_of(value: float) -> list[float]:
+    constraints = value.constraints if isinstance(value, Assessed) else ()
+    return [float(value), *(number for values in constraints for number in values or ())]
 
 
 def _told(value: float) -> str:

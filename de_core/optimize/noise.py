@@ -24,6 +24,8 @@ REPEATED_NOISE = (
 )
 IMPORT_SEED = 0  # of the global generators while a study imports or builds a user's code
 
+# A seed sequence counts as a generator, since `spawn` advances it.
+_GENERATORS = random.Random, np.random.BitGenerator, np.random.SeedSequence
 _last_seed: list[int] = []
 _children_seeded = [0]  # since then
 
@@ -151,7 +153,7 @@ def _own_generators() -> list[Any]:
     for found in gc.get_objects():
         kind = type(found)
         holds_one = kind is Problem and found.noisy and found.seed is not None
-        if holds_one or kind is random.Random or issubclass(kind, np.random.BitGenerator):
+        if holds_one or issubclass(kind, _GENERATORS):
             generators.append(found)
         elif kind is names:
             theirs.append(getattr(found, "_rng", None))
@@ -160,21 +162,25 @@ def _own_generators() -> list[Any]:
 
 def _has_a_seed(generator: Any) -> bool:
     """Without one, NumPy takes 128 bits from the system."""
-    entropy = getattr(getattr(generator, "seed_seq", None), "entropy", 0)
+    entropy = getattr(getattr(generator, "seed_seq", generator), "entropy", 0)
     return not isinstance(entropy, int) or entropy < 2**96
 
 
 def _state(generator: Any) -> Any:
     if isinstance(generator, Problem):
         return generator._objective.noise.counter
-    return generator.getstate() if isinstance(generator, random.Random) else generator.state
+    if isinstance(generator, random.Random):
+        return random.Random.getstate(generator)  # SystemRandom's own refuses
+    return generator.state
 
 
 def _seed(generator: Any, seed: int) -> None:
     if isinstance(generator, Problem):
         generator._objective.noise.counter = seed
     elif isinstance(generator, random.Random):
-        generator.seed(seed)
+        random.Random.seed(generator, seed)
+    elif isinstance(generator, np.random.SeedSequence):
+        np.random.SeedSequence.__init__(generator, seed)  # it has no other way to be changed
     else:
         generator.state = type(generator)(seed).state
 

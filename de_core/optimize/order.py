@@ -30,7 +30,7 @@ def check_order(values: Any, source: str) -> None:
         "and drop the labels with .to_numpy()."
     )
     if numbers := _numbers_in(labels):
-        if all(first < second for first, second in pairwise(numbers)):
+        if all(first + 1 == second for first, second in pairwise(numbers)):
             return
         if all(first + 1 == second for first, second in pairwise(sorted(numbers))):
             raise InputError(

@@ -12,7 +12,9 @@ import numpy as np
 from de_core.identity.digests import Digest
 from de_core.optimize.noise import Stream, all_streams
 
-_WATCHED = 1000  # of a call's evaluations; reading the generators takes longer than a line does
+# Reading generators is slow. So a call reads only so many states, and within a batch it reads them
+# after the first few evaluations, and then after every doubling of their number.
+_MOST_READS, _FIRST_OF_BATCH = 10_000, 8
 
 
 class NoiseSources:
@@ -23,7 +25,7 @@ class NoiseSources:
         self._starts = {stream: Digest().of(stream.state()) for stream in all_streams()}
         self._marked: dict[Stream, bytes] = {}
         self._drawn: set[Stream] = set()
-        self._evaluations = 0
+        self._reads = self._in_batch = 0
 
     def seed_used_ones(self, stored: int) -> None:
         """Seed the generators that start as used ones did, apart for each number of `stored`."""
@@ -34,7 +36,12 @@ class NoiseSources:
 
     def mark(self) -> None:
         """Note the present states, so that what an algorithm or a callback drew does not count."""
-        if self._evaluations < _WATCHED:
+        self._in_batch = 0
+        self._read_states()
+
+    def _read_states(self) -> None:
+        if self._reads < _MOST_READS:
+            self._reads += len(self._starts)
             self._marked = {stream: pickle.dumps(stream.state()) for stream in self._starts}
 
     def newly_used(self) -> list[str]:
@@ -42,9 +49,12 @@ class NoiseSources:
 
         It takes two evaluations that draw: one alone may draw data that must be the same again.
         """
+        self._in_batch += 1
+        is_due = self._in_batch <= _FIRST_OF_BATCH or self._in_batch.bit_count() == 1
+        if not is_due or self._reads >= _MOST_READS:
+            return []
         before = self._marked
-        self.mark()
-        self._evaluations += 1
+        self._read_states()
         drawn = {stream for stream, state in before.items() if self._marked[stream] != state}
         found = {self._starts[stream] for stream in drawn & self._drawn} - self.used
         self._drawn |= drawn

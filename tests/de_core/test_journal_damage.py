@@ -125,6 +125,7 @@ def test_a_call_goes_on_after_a_full_disk():
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
+    assert kept.value.filename == str(Path("j").absolute())
     stored = Path("j").read_bytes().count(b"\n") - 2
     assert members(minimize(function := Bowl(), BOUNDS, **DE)) == members(whole)
     assert (function.calls, kept.value.errno) == (60 - stored, errno.EFBIG)
@@ -138,3 +139,27 @@ def test_without_file_locks_a_journal_works_and_names_its_lock_file(monkeypatch)
     with pytest.raises(InputError, match=r"another call is writing.*delete .*\.j\.lock"):
         minimize(lambda x: minimize(Bowl(), BOUNDS, **DE).fun, BOUNDS, **DE)
     assert minimize(Bowl(), BOUNDS, **DE).nfev == 60
+
+
+def test_a_drawn_seed_outlives_the_first_lines():
+    whole = minimize(Bowl(), BOUNDS, **DE)
+    Path("j").write_bytes(bytes(600) + Path("j").read_bytes()[600:])
+    with pytest.warns(UserWarning, match="damaged"):
+        assert members(minimize(Bowl(), BOUNDS, **DE)) == members(whole)
+
+
+def test_args_that_another_cpu_rounded_differently_are_accepted():
+    def scaled(x, scale):
+        return scale * float(x @ x)
+
+    first = minimize(scaled, BOUNDS, args=(1.0,), **DE)
+    with pytest.warns(UserWarning, match="have changed"):
+        assert minimize(scaled, BOUNDS, args=(1 + 1e-15,), **DE).fun == first.fun
+    with pytest.raises(InputError, match="another objective"):
+        minimize(scaled, BOUNDS, args=(1 + 1e-9,), **DE)
+
+
+def test_a_link_to_a_journal_shares_its_lock():
+    Path("link").symlink_to("j")
+    with pytest.raises(InputError, match="another call is writing"):
+        minimize(lambda x: minimize(sum, BOUNDS, journal="link").fun, BOUNDS, **DE)

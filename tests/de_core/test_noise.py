@@ -78,7 +78,14 @@ def calling_a_problem():
     return lambda: problem([0, 0])
 
 
+def spawning():
+    parent = np.random.default_rng(0)
+    return lambda: parent.spawn(1)[0].random()
+
+
 SEEDED = {
+    "spawned": spawning,
+    "own subclass": lambda: type("Dice", (random.Random,), {})(0).random,
     "numpy": lambda: np.random.seed(0) or np.random.random,
     "python": lambda: random.seed(0) or random.random,
     "numba": lambda: seed_numba() or draw_in_numba,
@@ -149,3 +156,25 @@ def test_an_algorithms_own_draws_are_repeated():
         np.random.seed(0)
         call = {"budget": 60, "journal": "j", "callback": lambda now, stop=stop: now.nfev >= stop}
         assert minimize(sum, BOUNDS, Blind, **call).nfev == stop
+
+
+def test_a_vectorized_script_with_large_batches_draws_new_noise():
+    drawn = []
+    for stop in (4000, 6000):
+        np.random.seed(0)
+        objective = Drawing(lambda: np.random.random(2000))
+        call = DE | {"pop_size": 2000, "budget": 6000, "vectorized": True, "journal": "j"}
+        minimize(objective, BOUNDS, callback=lambda now, stop=stop: now.nfev >= stop, **call)
+        drawn += np.concatenate(objective.drawn).tolist()
+    assert len(set(drawn)) == len(drawn) == 6000
+
+
+def test_workers_that_draw_from_a_copy_only_late_are_warned_of():
+    rng, calls = np.random.default_rng(0), []
+
+    def late(x):
+        calls.append(x)
+        return rng.random() if len(calls) > 10 else 0.0
+
+    with pytest.warns(UserWarning, match="repeat each other's noise"):
+        minimize(late, BOUNDS, workers=2, **DE)

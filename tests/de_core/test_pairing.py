@@ -122,9 +122,11 @@ def test_labels_in_order_are_accepted_and_others_are_warned_of():
 
     expected = members(minimize(bowl, BOUNDS, **DE))
     with warnings.catch_warnings(action="error"):
-        assert members(run("trial {}".format)) == members(run(lambda k: 2 * k + 7)) == expected
+        assert members(run("trial {}".format)) == members(run(lambda k: k + 7)) == expected
     with pytest.warns(UserWarning, match="taken by position"):
         assert members(run(lambda k: k % 3)) == expected  # as those of a look-up may be
+    with pytest.warns(UserWarning, match="taken by position"):
+        run(lambda k: 2 * k)  # as those of a groupby, which has sorted its groups
 
 
 def test_a_series_of_a_value_and_its_constraints_is_read_by_its_labels():
