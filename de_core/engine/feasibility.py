@@ -109,6 +109,7 @@ def key(limits: Limits, value: float, violation: float, passes_guards: bool) -> 
 
 def keys_of(values: Floats, violations: Floats) -> Floats:
     """Return the keys of results, of which it is not known whether they passed their guards."""
+    # The Python function behind the kernel, so that a report compiles nothing.
     compressed = np.vectorize(inspect.unwrap(_compressed), otypes=[float])
     keys = np.where(np.isfinite(values), values, math.inf)
     is_large, is_infeasible = keys > LARGE, violations > 0

@@ -5,7 +5,7 @@ import numpy as np
 from de_core.box import Box
 from de_core.jit import Ints, Matrix
 
-_ROUNDING = 1e-12  # of a variable's range, or of its values if those are larger
+_NEGLIGIBLE = 1e-6  # a spread, as a share of the variable's range
 _DEPENDENT = 1e-9  # a singular value, as a share of the largest
 _MOST_NAMED = 5
 _ADVICE = "Spread the rows, or give a larger pop_size, which adds random members."
@@ -20,7 +20,7 @@ def spread_warning(points: Matrix, box: Box, free: Ints, has_equality: bool) -> 
         return None
     columns, widths = points[:, free], (box.upper - box.lower)[free]
     spreads = np.ptp(columns, axis=0)
-    constant = free[spreads <= _ROUNDING * np.maximum(widths, abs(columns[0]))]
+    constant = free[spreads <= _NEGLIGIBLE * widths]
     if len(constant):
         names = ", ".join(f"x[{j}]" for j in constant[:_MOST_NAMED])
         if len(constant) > _MOST_NAMED:

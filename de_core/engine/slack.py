@@ -9,18 +9,18 @@ import numpy as np
 from de_core.engine.feasibility import Limits
 from de_core.jit import Floats, Ints, Matrix
 
-_NEGLIGIBLE = 1e-6  # a slack, as a share of the farthest that the value has been from its limits
+_NEGLIGIBLE = 1e-6  # a slack, as a share of the largest that the value has had
 _MOST_WAITING = 256  # rows; NumPy is slow on a few at a time
 
 
 class Slacks:
-    """The extremes of each constraint value's slack, over all points of a run."""
+    """The largest slack of each constraint value, over all points of a run."""
 
     def __init__(self, limits: Limits) -> None:
         self._lower, self._upper = limits.lower, limits.upper
         self._equality_tol = limits.equality_tol
         self._allowed_miss = np.where(self._lower == self._upper, self._equality_tol, 0.0)
-        self._least, self._most, self._most_feasible = np.zeros((3, len(self._lower)))
+        self._most, self._most_feasible = np.zeros((2, len(self._lower)))
         self._waiting: list[Matrix] = []
         self._waiting_rows = 0
 
@@ -39,7 +39,6 @@ class Slacks:
         slacks = self._of(np.concatenate(self._waiting))
         self._waiting, self._waiting_rows = [], 0
         feasible = slacks[(slacks >= -self._allowed_miss).all(axis=1)]
-        self._least = np.fmin(self._least, np.fmin.reduce(slacks))
         self._most = np.fmax(self._most, np.fmax.reduce(slacks))
         self._most_feasible = np.fmax(self._most_feasible, feasible.max(axis=0, initial=0.0))
 
@@ -47,8 +46,7 @@ class Slacks:
         """Return the values that are at a limit at the best point, and at every feasible one."""
         if self._waiting:
             self._update_extremes()
-        farthest = np.maximum(self._most, -self._least)
-        negligible = np.minimum(_NEGLIGIBLE * farthest, self._equality_tol)
+        negligible = np.minimum(_NEGLIGIBLE * self._most, self._equality_tol)
         is_at_limit = (abs(self._of(best)) <= negligible) & (self._most_feasible <= negligible)
         # Limits that are close by themselves work, and max(g, 0) <= 0 never has any slack.
         could_have_room = (self._upper > self._lower + self._equality_tol) & (self._most > 0)

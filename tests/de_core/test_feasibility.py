@@ -131,6 +131,7 @@ def test_also_where_the_objective_returns_them():
         (at_least_0(lambda x: h(x) + 0.01, lambda x: 0.01 - h(x)), {}),
         (Bounds([0, 0, 0], INF), {}),  # all are active at the optimum
         (at_least_0(lambda x: 1e-9 * x), {}),
+        (at_least_0(lambda x: 1e-5 - np.exp(-10 * x)), {}),
         (at_least_0(lambda x: np.minimum(x, 0)), {}),
         (LinearConstraint([[1, 2, 3], [1, 0, 0]], 1, 1), {}),
         (LinearConstraint([[1, 2, 3], [1, 0, 0]], 1, 1 + 1e-9), {}),

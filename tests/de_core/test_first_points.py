@@ -18,7 +18,7 @@ PLANE = ROWS - ROWS.mean(axis=1, keepdims=True)
     ("x0", "options", "said"),
     [
         (CONSTANT, {}, r"agree in x\[1\]\."),
-        (CONSTANT + 1e-15 * ROWS, {}, r"agree in x\[1\]\."),
+        (CONSTANT + 1e-9 * ROWS, {}, r"agree in x\[1\]\."),
         (ROWS * [1, 0.1, 1], {"integrality": [0, 1, 0]}, r"agree in x\[1\]\."),
         (np.ones((12, 3)), {}, r"agree in x\[0\], x\[1\], x\[2\]\."),
         (PLANE, {}, "only 2 of 3"),
@@ -35,7 +35,7 @@ def test_a_population_without_spread_is_named_and_kept(x0, options, said):
 @pytest.mark.parametrize(
     ("x0", "options"),
     [
-        (ROWS * [1e-8, 1, 1], {}),
+        (ROWS * [1e-8, 1, 1], {"bounds": [(-5e-8, 5e-8), *BOX[1:]]}),
         (ROWS.reshape(4, 9), {"bounds": [(-5, 5)] * 9}),  # four rows can span no more
         (CONSTANT, {"pop_size": 20}),
         (CONSTANT, {"bounds": [(-5, 5), (0.3, 0.3), (-5, 5)]}),
