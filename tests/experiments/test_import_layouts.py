@@ -287,3 +287,29 @@ def test_the_other_limits(load, monkeypatch):
     assert "limit of 1,000 bytes" in load({"A_5_10.mat": content.getvalue()}, status=2)
     monkeypatch.setattr(files, "MAX_FILES", 2)
     assert "more files than" in load({"t.zip": zipped(a="", b="", c="")}, status=2)
+
+
+@pytest.mark.parametrize("cell", ["1.5 ± 0.1", "1.5 (0.1)", "1.5+/-0.1"])
+def test_a_table_without_a_header_keeps_its_first_row(load, cell):
+    named = "--column", "function=#1", "--column", "mean=#2"
+    load({"M.csv": f"F1,{cell}\nF2,2.5 ± 0.2\n"}, *CEC2022, *named)
+    assert results() == {("M", 1, 10): (1.5, 0.1), ("M", 2, 10): (2.5, 0.2)}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "function,seed,Residual\nF1,1,5\nF1,2,6\n",
+        "function,rep,Residual\nF1,1,5\nF1,2,6\n",
+        "function,Residual\nF1,5\nF1,6\n",
+    ],
+)
+def test_an_unknown_title_over_runs_is_warned_of(load, table):
+    assert "--column" in load({"t.csv": table}, *CEC2022)
+    assert results() == {("Residual", 1, 10): [[5], [6]]}
+
+
+def test_a_column_of_instances_keeps_them_apart(load):
+    table = "function,instance,run,error\nbbob_f08,2,1,5\nbbob_f08,3,1,6\n"
+    load({"t.csv": table}, "--dim", "2", "--evaluations", "100")
+    assert [cell.spec["options"]["instance"] for cell, _ in imported()] == [2, 3]

@@ -262,8 +262,9 @@ def make_cell(
     results += [[r.run, r.reached] for r in runs if r.reached]
     spec["imported"] = digest(results)
 
-    taken = any(cell.label == entry.label and not cell.imported for cell in cells)
-    label = f"{entry.label} (imported)" if taken else entry.label
+    marked = f"{entry.label} (imported)"  # an earlier import of it may have got this label
+    taken = any(cell.label == (marked if cell.imported else entry.label) for cell in cells)
+    label = marked if taken else entry.label
     return Cell("", spec, label, runs[-1].run + 1 if runs else 0, measure), runs
 
 

@@ -32,8 +32,9 @@ _WEAK_SYNONYMS = {
     "dim": "d dims dimensions",
     "algorithm": "method alg algo algorithms optimizer optimiser algorithmname algname",
     "statistic": "metric measure stat stats criteria criterion statistics",
-    "run": "trial repetition runid runno runnumber runindex",
+    "run": "trial rep repetition replicate runid runno runnumber runindex",
     "evaluations": "nfe nfev maxfes feterm",
+    "problem.instance": "instance iid instanceid",
 }
 _INDEXES = {*_WEAK_SYNONYMS["problem"].split(), "id", "index", "unnamed:0"}  # never results
 DESCRIBING = {"algorithm", "problem", "dim", "run", "evaluations", "budget", "target", "seed"}
@@ -187,8 +188,13 @@ def read_header(cells: list[Any], place: str, problems: Collection[str]) -> Head
             header.results[i] = _said_by(cells[i], found, problems)
     header.results = _only_results(header.results, has_p_values="p_value" in found)
     for i, said in header.results.items():
-        if list(header.results.values()).count(said) > 1:
-            raise InputError(f"{place}: the column {cells[i]!r} appears twice.")
+        alike = [str(cells[j]) for j, other in header.results.items() if other == said]
+        if len(set(alike)) > 1:
+            raise InputError(
+                f"{place}: the columns {alike[0]!r} and {alike[-1]!r} would hold the same results."
+            )
+        if len(alike) > 1:
+            raise InputError(f"{place}: the column {str(cells[i])!r} appears twice.")
     runs = [said["run"] for said in header.results.values() if "run" in said]
     if runs and (runs[0] > 1 or runs != list(range(runs[0], runs[0] + len(runs)))):
         raise InputError(f"{place}: columns with numbers for names must be runs, as in 1, 2, 3.")

@@ -88,6 +88,7 @@ class _Table:
         self.has_numbered_rows, self.ignored_columns = False, dict[Any, None]()
         self.algorithm_titles: dict[str, None] = {}  # over runs, where any measurement may stand
         self.count = 0  # of rows under this header
+        self.seen: set[frozenset[tuple[str, str]]] = set()  # their labels; runs may share them
         self.around: dict[str, Any] = {}
         for name in (*file.folders, file.path.stem, grid.title):
             self._hear(name)
@@ -156,7 +157,7 @@ class _Table:
         ):
             cells = ["problem", *cells[1:]]
         self.header = headers.read_header(cells, place, self.problems)
-        self.count, self.carried = 0, {}
+        self.count, self.carried, self.seen = 0, {}, set()
 
     def _results(self, cells: list[Any], place: str) -> Iterator[Row]:
         header, self.count = self.header, self.count + 1
@@ -178,9 +179,12 @@ class _Table:
             if "algorithm" in said and "algorithm" in header.describing.values():
                 results = headers.without_algorithms(header, place)
                 unused |= {i: cells[i] for i in header.results if i not in results}
+            labels = frozenset((key, str(cell)) for key, cell in said.items() if key != "row")
+            is_a_run = "run" in said or "seed" in said or labels in self.seen
+            self.seen.add(labels)
             for i, own in results.items():
                 column = str(header.titles[i])
-                if "algorithm" in own and "run" in said:
+                if "algorithm" in own and is_a_run:
                     self.algorithm_titles[column] = None
                 for row in self._of_cell(cells[i], around | said | own, f"{place}, column {i + 1}"):
                     yield replace(row, column=column)
