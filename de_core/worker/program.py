@@ -13,7 +13,7 @@ import numpy as np
 
 from de_core.errors import InputError
 from de_core.worker.output import how_it_ended
-from de_core.worker.start_failures import line_ends_hint, why_not_started
+from de_core.worker.start_failures import line_ends_hint, why_env_failed, why_not_started
 
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{([^\W\d]\w*)\}")  # {{name}} is the text {name}
 _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII)
@@ -21,6 +21,7 @@ _NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)",
 _SEPARATOR = re.compile(r"\s*,\s+|\s+|(?<=\d)(?=[-+]\d*\.\d)")
 _NEGATIVE_WITH_EXPONENT = re.compile(r"-\d(\.\d+)?e[-+]\d{2,3}", re.ASCII)  # as Python writes it
 _TAIL, _MOST_IN_A_PIPE = 65_536, 2**20
+_NOT_FOUND = 127  # the exit status of `env` if there is no such program
 
 
 class ProgramFailed(Exception):
@@ -60,6 +61,8 @@ class Program:
             except BaseException:  # such as a timeout
                 program.kill()
                 raise
+        if program.returncode == _NOT_FOUND and (cause := why_env_failed(words[0])):
+            raise CannotStart(f"{cause}.")
         if program.returncode:
             ending = how_it_ended(program.returncode)
             raise ProgramFailed(f"{self.title} ended {ending}{line_ends_hint(words)}")

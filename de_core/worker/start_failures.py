@@ -29,6 +29,20 @@ def why_not_started(program: str, error: OSError) -> str:
     return error.strerror or str(error)
 
 
+def why_env_failed(program: str) -> str:
+    """Return why the `#!/usr/bin/env NAME` of a script finds nothing to run; empty if it does."""
+    path = shutil.which(program) or ""
+    line = _first_line(path)
+    words = [os.fsdecode(word) for word in line[2:].split()] if line.startswith(b"#!") else []
+    if len(words) != 2 or os.path.basename(words[0]) != "env":
+        return ""
+    if line.endswith(b"\r\n"):
+        return f"{path} {_LINE_ENDS}"
+    if shutil.which(words[1]):
+        return ""
+    return f"{path} names the interpreter {words[1]}, which is not on the PATH"
+
+
 def line_ends_hint(words: list[str]) -> str:
     """Return a sentence on a failed script's Windows line ends, if they can have made it fail."""
     is_shell = os.path.basename(words[0]) in _SHELLS and len(words) > 1

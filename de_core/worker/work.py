@@ -132,7 +132,7 @@ Work = WholeRun | Steering | OneEvaluation
 
 def given_up(job: Job, known: dict[int, Evaluation], seconds: float = 0.0) -> Outcome | None:
     """Return the run's failure if its first evaluations have all failed, up to its limit."""
-    limit = job.handling.failure_limit
+    limit = min(job.handling.failure_limit, job.budget)
     if len(known) < limit or not all(n in known and known[n].failure for n in range(limit)):
         return None
     failure = f"its first {limit:,} evaluations all failed. The last: {known[limit - 1].failure}"

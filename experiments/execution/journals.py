@@ -54,7 +54,8 @@ class Journals:
         known = {evaluation.number: evaluation for evaluation in found}
         is_first_try = item not in self._tried
         self._tried.add(item)
-        if is_first_try and len(found) >= FIRST_FAILURES and all(e.failure for e in found):
+        enough = min(FIRST_FAILURES, self._jobs[item[0]].budget)
+        if is_first_try and len(found) >= enough and all(e.failure for e in found):
             self._store.history.forget(*item)  # the cause may have been mended
             return {}
         self.replayed += 0 if item in self.standings else len(known)

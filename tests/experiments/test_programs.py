@@ -118,3 +118,14 @@ def test_a_program_that_cannot_start_leaves_no_skipped_evaluations(study, export
     Path("solver").chmod(0o755)
     study(*command)
     assert float(exported("s")[0]["value"]) == 7
+
+
+@pytest.mark.parametrize(
+    ("first_line", "cause"),
+    [(b"#!/usr/bin/env nosuchshell\n", "not on the PATH"), (b"#!/usr/bin/env sh\r\n", "CRLF")],
+)
+def test_an_interpreter_that_env_does_not_find_fails_the_run(study, first_line, cause):
+    script("solver", first_line + b"echo 7\n")
+    said = study(*BRIEF, "problem.command=[./solver,{x}]", "problem.on_error=skip", status=1).err
+    assert cause in said
+    assert "evaluations" not in said
