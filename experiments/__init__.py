@@ -85,6 +85,7 @@ def _data_frame(name: str, folder: Path, warns: bool) -> "pd.DataFrame":
     from tracking.store import Store
 
     with Store(folder) as store:
+        store.check_integrity()
         study = store.study(name)
         warn_of_omissions(store, study)
         if warns:

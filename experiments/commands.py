@@ -78,6 +78,7 @@ def _point_to_ui(request: Request, folder: Path) -> None:
 
 def report(args: Namespace) -> None:
     with Store(args.results) as store:
+        store.check_integrity()
         show_result_warnings(store, store.study(args.name))
         print(write_report(store, args.name))
         _catch_up(store, args.name)

@@ -85,6 +85,7 @@ def _without_quote(failure: str) -> str:
 
 def best(args: Namespace) -> None:
     with Store(args.results) as store:
+        store.check_integrity()
         study = store.study(args.name)
         points = best_points(store, study.cells)
         show_result_warnings(store, study)

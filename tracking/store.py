@@ -113,7 +113,8 @@ class Store:
         return version if tables else 0
 
     def check_integrity(self) -> None:
-        [(verdict,)] = self._query("PRAGMA quick_check(1)")
+        """Raise StoreError if the file's structure is damaged, which can hide whole rows."""
+        [(verdict,)] = self._query("PRAGMA integrity_check(1)")
         if verdict != "ok":
             raise self._damaged(verdict)
 
@@ -174,7 +175,7 @@ class Store:
             return self._damaged(cause)
         return self._damaged(
             cause,
-            ", or delete that row and repeat the study's command, which makes what is missing:\n"
+            ", or delete that row and repeat the run or the import that stored it:\n"
             f"  sqlite3 {shlex.quote(str(self.path))} 'DELETE FROM {table} WHERE rowid = {rowid}'",
         )
 

@@ -195,10 +195,9 @@ def warn_of_omissions(store: Store, study: Study) -> None:
 
 def export_study(store: Store, study: Study, form: str, out: Path | None) -> Path | None:
     """Returns where it was written; None for standard output."""
+    store.check_integrity()
     show_result_warnings(store, study)
-    if form == "evaluations":
-        store.check_integrity()  # nothing else would tell that some are lost
-    else:
+    if form != "evaluations":
         warn_of_omissions(store, study)
         if labels := dict.fromkeys(cell.label for cell in study.cells if cell.summary):
             warn(f"imported means have no runs, and are left out: {'; '.join(labels)}.")

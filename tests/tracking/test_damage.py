@@ -101,3 +101,15 @@ def test_without_locks_a_marker_file_excludes_and_is_named(without_locks):
 
 def test_with_locks_no_file_is_called_stale():
     assert stale_lock_advice(file_lock(Path("x.lock"))) == ""
+
+
+def test_a_run_that_a_damaged_index_hides_is_not_passed_over(study, delab):
+    study(*RUN)
+    path = FOLDER / "results.db"
+    with closing(sqlite3.connect(path)) as db:
+        sql = "SELECT rootpage FROM sqlite_master WHERE name = 'sqlite_autoindex_runs_1'"
+        end = db.execute(sql).fetchone()[0] * db.execute("PRAGMA page_size").fetchone()[0]
+    content = path.read_bytes()
+    path.write_bytes(content[: end - 12] + bytes(4) + content[end - 8 :])
+    for command in ("best", "export", "report"):
+        assert "is damaged" in delab(command, "s", status=2).err
