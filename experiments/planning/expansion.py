@@ -83,5 +83,6 @@ def _counted_select(
 
 
 # OmegaConf follows every reference through this method, also for a resolver or while Hydra merges.
+# Outside `limited_expansion` nothing is counted, so a user's own configs behave as before.
 _select: Any = Container._select_impl
 Container._select_impl = _counted_select  # type: ignore[method-assign,assignment]

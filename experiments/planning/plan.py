@@ -63,15 +63,19 @@ def make_plan(studies: Sequence[Study], code: UserCode) -> Plan:
             "no part of the study has one of these algorithms on one of these problems."
         )
     check_size(found)
-    cells, jobs, sources = {}, {}, {}
+    cells: dict[tuple[str, str], Cell] = {}
+    jobs, sources = {}, {}
+    runs = 0
     for pairing in found:
         for cell, job in _cells(pairing, code):
+            replaced = cells.get((cell.key, cell.label))
+            runs += cell.runs - (replaced.runs if replaced else 0)
+            if runs > MAX_RUNS:  # at once, as making all cells may take long
+                raise InputError(f"the study has {runs:,} runs or more; the limit is {MAX_RUNS:,}.")
             cells[cell.key, cell.label], jobs[cell.key] = cell, job
             sources[cell.key, cell.label] = id(pairing.study)
     if len(set(sources.values())) < len(studies):
         warn_once("some values of the swept helper keys change no cell.")
-    if (runs := sum(cell.runs for cell in cells.values())) > MAX_RUNS:
-        raise InputError(f"the study has {runs:,} runs; the limit is {MAX_RUNS:,}.")
     name_cells(plan := list(cells.values()))
     if len({(cell.variant, cell.instance) for cell in plan}) < len(plan):
         raise InputError(
