@@ -5,6 +5,7 @@ the files behind each cell of a user's code, and later commands compare them wit
 """
 
 import os
+import re
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,8 @@ from experiments.console import cells_in_words, first_few, warn
 from experiments.late_code import late_digests
 from tracking.records import Cell, Study
 from tracking.store import Store
+
+_DIGEST = re.compile("[0-9a-f]{24}")  # of a snapshot
 
 
 class Source(TypedDict):
@@ -59,8 +62,11 @@ def outdated_results(store: Store, study: Study) -> list[str]:
     """Return a sentence for each change of code, which names the results that predate it."""
     changes: dict[str, list[Cell]] = {}
     edited = _edited_files(store, study)
+    unnoted = set(_without_sources(study))
     for cell in study.cells:
         causes = [f"{name} has been edited" for name in edited.get(cell.key, [])]
+        if cell in unnoted:
+            causes += [f"{name} may have been edited" for name in _saved_later(store, cell)]
         causes += [f"delab has changed {name}" for name in _revised_in_delab(cell)]
         if causes and (store.done(cell) or store.failures(cell)):
             changes.setdefault(first_few(causes, 3, " and "), []).append(cell)
@@ -73,12 +79,24 @@ def outdated_results(store: Store, study: Study) -> list[str]:
 
 def warn_of_unknown_sources(study: Study) -> None:
     """Name the cells of a user's code that were stored without a note of their files."""
-    noted = {key for source in study.info.get("sources", {}).values() for key in source["cells"]}
-    if cells := [cell for cell in study.cells if cell.key not in noted and _is_users(cell)]:
+    if cells := _without_sources(study):
         warn(
             f"an earlier delab stored the runs of {cells_in_words(cells)}, and this one cannot "
             "tell whether their code has changed since. Repeating their command checks that."
         )
+
+
+def _without_sources(study: Study) -> list[Cell]:
+    noted = {key for source in study.info.get("sources", {}).values() for key in source["cells"]}
+    return [cell for cell in study.cells if cell.key not in noted and _is_users(cell)]
+
+
+def _saved_later(store: Store, cell: Cell) -> list[str]:
+    """Return the files in the cell's names that lie in this folder and are newer than its runs."""
+    names = [cell.spec[side].partition(":")[0] for side in ("algorithm", "problem")]
+    files = [name for name in dict.fromkeys(names) if name.endswith(".py") and os.path.isfile(name)]
+    times = [run.finished for run in store.runs(cell)] if files else []
+    return [name for name in files if times and os.path.getmtime(name) > max(times)]
 
 
 def _edited_files(store: Store, study: Study) -> dict[str, list[str]]:
@@ -116,7 +134,7 @@ def _revised_in_delab(cell: Cell) -> list[str]:
 
 def has_own_algorithm(cell: Cell) -> bool:
     """Return whether the algorithm is a user's: whatever its name, its revision holds a digest."""
-    return len(cell.spec["algorithm_revision"]) > 20
+    return bool(_DIGEST.search(cell.spec["algorithm_revision"]))
 
 
 def _is_users(cell: Cell) -> bool:

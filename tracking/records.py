@@ -203,8 +203,10 @@ def name_cells(cells: list[Cell]) -> None:
 def _relabel_imports(cells: list[Cell]) -> None:
     """Mark each import that has the label of runs made here, or tables would merge the two."""
     imports = [cell for cell in cells if cell.imported]
-    labels = {cell.label for cell in cells} if imports else set()
-    own = {cell.label for cell in cells if not cell.imported} if imports else set()
+    if not imports:
+        return
+    labels = {cell.label for cell in cells}
+    own = {cell.label for cell in cells if not cell.imported}
     for cell in (cell for cell in imports if cell.label in own):
         while cell.label in labels:
             cell.label += " (imported)"

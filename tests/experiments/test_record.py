@@ -123,6 +123,9 @@ def test_a_run_whose_whole_budget_fails_is_not_stored(run):
     said = run(f"{words} budget=30 runs=1", status=1).err
     assert "its first 30 evaluations all failed" in said
     assert "repeat the command" not in said
+    run(f"{words} budget=10 runs=1", status=1)
+    Path("calls").write_text("mended\n" * 99)
+    assert "failed" not in run(f"{words} budget=10 runs=1").err
 
 
 def test_a_tuning_scores_only_runs_that_were_made(delab):
@@ -171,6 +174,9 @@ def test_own_code_without_noted_files_and_a_revised_algorithm_are_named(run):
     said = " ".join(run(f"{SHIPPED} algorithm=de").err.split())
     assert "runs of mine.py:Search on yao_f01, and this one cannot tell" in said
     assert "delab has changed jade since" in said
+    assert "may have been edited" not in said
+    edit()
+    assert "mine.py may have been edited since" in run(f"{SHIPPED} algorithm=de").err
 
 
 def test_an_import_stays_apart_from_later_runs_of_its_name(run, delab):
@@ -184,6 +190,9 @@ def test_an_import_stays_apart_from_later_runs_of_its_name(run, delab):
         study.cells[0].label = "de"
         store.save_study(study)
     assert list(outcomes()) == ["de (imported) on yao_f01", "de on yao_f01"]
+    run(f"{SHIPPED} algorithm=jade keep=false")
+    delab("import", "s", "theirs.csv")
+    assert list(outcomes()) == ["jade on yao_f01", "de (imported) on yao_f01"]
 
 
 def test_a_tuning_leaves_a_study_alone_that_has_the_name_of_its_check(run, delab):
