@@ -2,26 +2,30 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTHON ?= $(or $(wildcard $(BIN)/python),python3)
 
-.PHONY: demo test test-long test-faults test-clusters test-installs lint bench venv
+.PHONY: demo test test-long test-faults test-clusters test-installs bytecode lint bench venv
 
 # Python compiles the few modules that the demo uses, and keeps them. pip would compile all.
 demo: $(VENV)/.base
 	PYTHONDONTWRITEBYTECODE= $(BIN)/delab run study=quickstart
 
-test: $(VENV)/.dev
+test: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m "not long and not faults and not clusters and not installs"
 
-test-long: $(VENV)/.dev
+test-long: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m long
 
-test-faults: $(VENV)/.dev
+test-faults: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m faults
 
-test-clusters: $(VENV)/.dev
+test-clusters: bytecode
 	$(BIN)/pytest -m clusters
 
-test-installs: $(VENV)/.dev
+test-installs: bytecode
 	$(BIN)/pytest -n 2 -m installs
+
+# Tests start hundreds of processes, and under PYTHONDONTWRITEBYTECODE each would compile delab.
+bytecode: $(VENV)/.dev
+	@$(BIN)/python -m compileall -q de_core experiments tracking
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -12,6 +12,8 @@ from de_core import Algorithm, InputError, Optimizer, get_problem, minimize, set
 from de_core.jit import kernel
 from de_core.operators.population import Population
 
+pytestmark = pytest.mark.long
+
 BOX = [(0, 1)] * 3
 
 

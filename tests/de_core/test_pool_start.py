@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.long
+
 START = """
 import multiprocessing, numpy as np, de_core
 multiprocessing.set_start_method({!r}, force=True)

@@ -12,6 +12,8 @@ import pytest
 from de_core.worker.isolation import Isolation
 from experiments.execution import ray_cluster
 
+pytestmark = pytest.mark.long
+
 CALLER = """
 import faulthandler, json, logging, os, re, resource, signal, sys
 from experiments.execution import ray_cluster

@@ -10,6 +10,8 @@ import pytest
 from de_core.worker.watch import Watch
 from experiments import load_results, run_study
 
+pytestmark = pytest.mark.long
+
 MODEL = """
 import json, multiprocessing, os
 from concurrent.futures import ProcessPoolExecutor

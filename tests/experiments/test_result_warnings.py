@@ -6,6 +6,8 @@ import pytest
 
 from de_core import Optimizer
 
+pytestmark = pytest.mark.long
+
 SPHERE = """
 def total(x): return x.sum()
 def both_ways(x): return [x @ x - 1, 1 - x @ x]

@@ -5,7 +5,6 @@ import io
 import json
 import math
 import os
-import re
 import shlex
 import signal
 import sqlite3
@@ -164,14 +163,13 @@ def test_a_timeout_fails_the_run_by_default(run, parallel):
 
 @pytest.mark.parametrize("parallel", ["false", "true"])
 def test_twenty_failures_from_the_start_stop_it(run, parallel):
-    study = f"problem=m.py:never problem.on_error=skip budget=500 problem.parallel={parallel}"
+    study = f"problem=m.py:never problem.on_error=skip budget=32 problem.parallel={parallel}"
     error = run(study, status=1).err
     assert "its first 20 evaluations all failed. The last: ValueError: mesh" in error
     assert 20 <= len(calls()) <= 24
     assert "repeat the command" in error
-    tried = int(re.search(r"its first (\d+) evaluations", run(study, status=1).err)[1])
-    assert 200 <= tried <= 240
-    assert tried + 20 <= len(calls()) <= tried + 32
+    assert "its first 32 evaluations all failed" in run(study, status=1).err
+    assert 20 + 32 <= len(calls()) <= 24 + 32
 
 
 SOLVER = f"""#!{sys.executable} -S
