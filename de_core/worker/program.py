@@ -29,7 +29,7 @@ class ProgramFailed(Exception):
 
 
 class CannotStart(ProgramFailed):
-    """It says nothing about the point, and mending it need not change the key."""
+    """Raised when a program cannot start. The point is not at fault, so it is never skipped."""
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,7 @@ class Executor:
         return len(self._failed)
 
     def complete(self, plan: Plan, announce: bool = True, may_give_up: bool = True) -> None:
-        """Make the plan's missing runs. It `may_give_up` on a cell whose runs only fail."""
+        """Make the plan's missing runs. With `may_give_up`, stop cells that only fail."""
         cells: dict[str, Cell] = {}
         for cell in sorted(plan.cells, key=lambda cell: cell.runs):
             cells[cell.key] = cell  # two labels may share a cell
@@ -64,6 +64,7 @@ class Executor:
         worked = [key for key, runs in missing.items() if len(runs) < cells[key].runs]
         journals = Journals(self._store, cells, plan.jobs)
         limits = FailureLimits(self._store, cells, plan.jobs)
+        # The schedule shares `limits.jobs`, so a raised limit holds for the runs that start later.
         schedule = Schedule(limits.jobs, missing, worked, may_give_up)
         total = sum(cell.runs for cell in cells.values())
         if announce:
@@ -88,7 +89,7 @@ class Executor:
             )
 
     def _untried_first(self, cell: Cell) -> list[int]:
-        """Return the missing runs, the failed ones last, lest they stop the others again."""
+        """Return the missing runs, the failed ones last, so that a repeat tries new runs."""
         missing = self._store.missing(cell)
         failed = self._store.failures(cell) if missing else {}
         return sorted(missing, key=failed.__contains__)

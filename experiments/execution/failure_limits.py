@@ -35,7 +35,7 @@ class FailureLimits:
                 self._prove(cell.instance)
 
     def note(self, item: Item, outcome: Outcome) -> None:
-        """Take in the end of a run."""
+        """Raise the problem's limits if the run succeeded, or remember a run that was given up."""
         if outcome.result:
             self._prove(self._cells[item[0]].instance)
         elif outcome.is_hopeless:

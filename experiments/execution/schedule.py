@@ -67,7 +67,7 @@ class Schedule:
             self._costs[key].left += 1
 
     def try_again(self, items: list[Item]) -> None:
-        """Start anew with these runs, and the skipped ones that a later success speaks for."""
+        """Queue these runs again, and the skipped runs whose algorithm has since succeeded."""
         for key, _ in items:
             self._costs[key].has_worked = True
         hopeful = [item for item in self.skipped if self._costs[item[0]].has_worked]

@@ -17,7 +17,7 @@ _FIELDS = {"algorithm": r"[^/]+?", "function": r"[^/]+?", "dim": r"\d{1,6}"}
 
 @dataclass(frozen=True)
 class NamedColumn:
-    """It stands in a header in place of a title to which --column has given a role."""
+    """A column title with the role that --column gave it. It replaces the title in a header."""
 
     role: str
     title: str
