@@ -59,6 +59,13 @@ class OnRay:
         self._stored: dict[str, Any] = {}  # Ray sends each snapshot to a node once
         self.mailbox: Any = None
         self.numbers = itertools.count()
+        # Our first tasks hold their CPUs while their workers start, which may take long.
+        self.awaits_first_workers = options.mode == "remote" and not self.is_full()
+
+    def is_full(self) -> bool:
+        """Return whether the cluster has room for a run, but no free CPU for it."""
+        free_cpus = self.ray.available_resources().get("CPU", 0)
+        return self.nodes.slots > 0 and free_cpus < self.options.cpus_per_run
 
     def _point_out_unused(self) -> None:
         """Warn of nodes and GPUs that stay idle, unless `cluster.workers` is the cause."""
@@ -202,6 +209,7 @@ class Dispatch:
         for reference in (reference for reference in ready if reference in self._flying):
             arrived += self._collect(reference)
             self._heard, self._has_warned = time.monotonic(), False
+            self._cluster.awaits_first_workers = False
         self._warn_if_starved()
         return arrived
 
@@ -300,15 +308,19 @@ class Dispatch:
         nodes, silence = self._cluster.nodes, time.monotonic() - self._heard
         if not nodes.slots and self._cluster.options.mode == "slurm":  # where none can join
             raise InputError("the job has lost all its nodes. The same command goes on from here.")
-        if self._has_warned or self._cluster.options.is_embedded:
+        if self._has_warned or self._cluster.options.mode != "remote":
             return
         if not nodes.slots and silence > 2:
             warn(f"no node of the cluster has {nodes.needs} for a run. Waiting for one to join.")
-        elif silence > _STARVED_SECONDS and not any(task.node for task in self._flying.values()):
-            if self._ray.available_resources().get("CPU", 0) >= self._cluster.options.cpus_per_run:
-                return
+        elif silence > _STARVED_SECONDS and self._others_hold_the_cpus():
             waiting = counted(len(self._flying), "task")
             warn(f"the cluster has no CPU left, as other jobs hold them. Waiting, with {waiting}.")
         else:
             return
         self._has_warned = True
+
+    def _others_hold_the_cpus(self) -> bool:
+        is_any_running = any(task.node for task in self._flying.values())
+        if is_any_running or self._cluster.awaits_first_workers:
+            return False
+        return self._cluster.is_full()

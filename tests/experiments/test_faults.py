@@ -394,6 +394,24 @@ def test_a_remote_cluster_whose_nodes_come_and_go(trial, cluster):
     trial.is_whole()
 
 
+SLOW_WORKERS = """
+import sys, time
+if any(word.endswith("default_worker.py") for word in sys.orig_argv):
+    time.sleep(13)
+"""
+
+
+def test_other_jobs_are_blamed_for_a_wait_only_if_they_hold_the_cpus(trial, cluster, tmp_path):
+    Path("slow").mkdir()
+    Path("slow/sitecustomize.py").write_text(SLOW_WORKERS)
+    cluster(f"add {tmp_path / 'slow'}")
+    first = trial.start(*cluster.options, fault="sleep")
+    first.until(lambda: trial.stored() >= 2)
+    assert "other jobs" not in first.output
+    second = trial.start(*cluster.options, "name=other", "seed=7", fault="sleep")
+    second.until(lambda: "no CPU left, as other jobs hold them" in second.output)
+
+
 def test_a_node_with_another_delab_or_none_is_named_and_a_wrong_token_refused(
     trial, cluster, repository, tmp_path
 ):
