@@ -10,7 +10,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -28,8 +28,8 @@ NUMBA_AFTER_FORK = (
 )
 
 
-def has_guarded_main() -> bool:
-    """Tell whether the program is a file that another process can import without running it all."""
+def script_mentions_main() -> bool:
+    """Return whether the running script's file quotes `__main__`, as a main guard does."""
     with suppress(OSError):
         file = getattr(sys.modules.get("__main__"), "__file__", None) or ""
         return bool(re.search(rb"""["']__main__["']""", Path(file).read_bytes()))
@@ -43,6 +43,7 @@ def start_processes(executor: ProcessPoolExecutor, imports_main: bool) -> None:
     if method == "fork":
         if libraries := _gnu_openmp():  # otherwise the executor forks them, for its first work
             _in_new_thread(launch, libraries)
+            executor.submit(int).result()  # an executor that never had work never ends them
         return
     names = names_read_by_functions() if imports_main else []
     try:
@@ -83,16 +84,24 @@ def _in_new_thread(launch: Callable[[], None], libraries: list[ctypes.CDLL]) -> 
     team_sizes = [(library, library.omp_get_max_threads()) for library in libraries]
     stores = [found for found in gc.get_objects() if issubclass(type(found), threading.local)]
     contents = [(store, dict(getattr(store, "__dict__", {}))) for store in stores]
+    errors: list[Exception] = []
 
     def launch_with_settings() -> None:
         for library, size in team_sizes:
             library.omp_set_num_threads(size)
         for store, content in contents:  # such as scikit-learn's config
             getattr(store, "__dict__", {}).update(content)
-        launch()
+        try:
+            launch()
+        except Exception as error:
+            errors.append(error)
 
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(contextvars.copy_context().run, launch_with_settings).result()
+    # A process that is forked from a ThreadPoolExecutor's thread would not flush its output.
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[launch_with_settings])
+    thread.start()
+    thread.join()
+    if errors:
+        raise errors[0]
 
 
 @contextmanager

@@ -28,8 +28,8 @@ from de_core.optimize.noise import REPEATED_NOISE
 from de_core.optimize.order import check_order
 from de_core.optimize.pool_start import (
     NUMBA_AFTER_FORK,
-    has_guarded_main,
     numba_forbids_forks,
+    script_mentions_main,
     start_processes,
 )
 from de_core.optimize.values import as_number
@@ -53,7 +53,7 @@ def spread_over(
         yield partial(_until, deadline, partial(_mapped, workers, errand))
         return
     size = how_many(workers)
-    imports_main = has_guarded_main()
+    imports_main = script_mentions_main()
     errand = Errand(Portable(function, by_value=not imports_main), seed, this_process())
     # The function travels once; where processes fork, it need not even be picklable.
     with ProcessPoolExecutor(size, initializer=_begin, initargs=(errand,)) as executor:
@@ -93,18 +93,20 @@ def _mapped(mapping: Callable[..., Any], errand: Errand, batch: Batch, deadline:
     answers = mapping(partial(errand.in_map, batch.start, deadline), points)
     check_order(answers, "`workers`")
     batch.rows, open_rows, answered = [], set(range(len(points))), 0
-    for answer in answers:
-        rows = [answered]
+    is_in_order = True
+    for position, answer in enumerate(answers):
+        answered, named = position + 1, [position]
         if isinstance(answer, ValueAtPoint):
-            rows, answer = rows_of.get(answer.point, rows), answer.answer
-        answered += 1
+            named, answer = rows_of.get(answer.point, named), answer.answer
         if isinstance(answer, Raised):
             raise answer.exception()
         if answer is None or answered > len(points):
             continue
-        if open_rows.isdisjoint(rows):
+        if open_rows.isdisjoint(named) and not is_in_order:
             raise InputError("`workers` gave two values for one point.")
-        row = min(open_rows.intersection(rows))
+        # A map that keeps the order may have a cache, which repeats an earlier point's value.
+        row = min(open_rows.intersection(named), default=position)
+        is_in_order &= row == position
         open_rows.remove(row)
         _take(errand, batch, row, answer)
     if answered != len(points):

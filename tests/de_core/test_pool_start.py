@@ -21,7 +21,7 @@ call = dict(bounds=[(1, 1)], algorithm="de", pop_size=8, budget=8, seed=0, worke
 def run(method, program):
     Path("fit.py").write_text(START.format(method) + program)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    environment = os.environ | {"OMP_NUM_THREADS": "2"}
+    environment = os.environ | {"OMP_NUM_THREADS": "2", "PYTHONUNBUFFERED": ""}
     command = [sys.executable, "fit.py"]
     with subprocess.Popen(command, env=environment, start_new_session=True, **pipes) as script:
         try:
@@ -62,6 +62,23 @@ def team_size(x):
 print(team_size(None), de_core.minimize(team_size, **call).fun)
 """
     assert run("fork", program)[-1] == "2 2.0"
+
+
+def test_workers_forked_beside_openmp_flush_their_output_and_end_without_work():
+    program = """
+import sklearn
+def talks(x):
+    print("evaluated")
+    return 0.0
+for _ in range(2):  # the second call finds all values in the journal
+    de_core.minimize(talks, journal="j", **call)
+children = multiprocessing.active_children()
+print(len(children), "children")
+for child in children:
+    child.kill()
+"""
+    printed = run("fork", program)
+    assert (printed.count("evaluated"), printed[-1]) == (8, "0 children")
 
 
 def test_forked_workers_keep_the_settings_of_the_calling_thread():
