@@ -36,7 +36,11 @@ class _GeneratorWatch:
         if self._evaluations < self._next_look:
             return False
         self._next_look = self._evaluations * 9 // 8
-        return self._generators.were_drawn_from()
+        if self._generators.were_drawn_from():
+            return True
+        if self._evaluations == 1:  # which may have made a generator
+            self._generators = OwnGenerators(earlier=self._generators)
+        return False
 
 
 @lru_cache(maxsize=8)
@@ -52,7 +56,7 @@ class RepeatedNoise:
 
 
 class NumberedPoint(np.ndarray):
-    """A point that takes the number of its evaluation through a user's `map`."""
+    """A point that carries its evaluation's number through a user's `map`."""
 
     number: int
 
@@ -174,7 +178,7 @@ class Errand:
                 return as_number(self.function(x))
             except StopIteration as error:  # `map` would take it for its own end
                 return Raised(error)
-        seed_global_generators(self.seed, number, zlib.crc32(x.tobytes()))
+        seed_global_generators(self.seed, number, zlib.crc32(np.asarray(x).tobytes()))
         watch = _watch_of(self.token)
         try:
             value = as_number(self.function(x))
@@ -184,8 +188,9 @@ class Errand:
 
     def in_map(self, first: int, deadline: float, x: Floats) -> ValueAtPoint | Raised | None:
         """Evaluate for a user's `map`. A point that has lost its number counts as `first`."""
-        point = x.tobytes()  # the objective may write into it
-        answer = self(getattr(x, "number", first), deadline, np.asarray(x))
+        number = getattr(x, "number", first)
+        point = np.asarray(x).tobytes()  # the objective may write into it
+        answer = self(number, deadline, np.asarray(x) if isinstance(x, NumberedPoint) else x)
         if answer is None or isinstance(answer, Raised):
             return answer
         value = ValueAtPoint(answer.value if isinstance(answer, RepeatedNoise) else answer)

@@ -10,7 +10,7 @@ from de_core.constraints import Assessed
 from de_core.jit import Floats
 from de_core.optimize.evaluators import Batch, Evaluator
 
-_ROUNDING = 1e-12  # relative
+ROUNDING = 1e-12  # the relative difference that another CPU or library may cause
 
 
 class Evaluation(NamedTuple):
@@ -72,7 +72,7 @@ def _is_same_point(known: Evaluation, x: Floats) -> bool:
     if known.x.shape != x.shape:
         return False
     is_whole = x == np.floor(x)
-    return bool(np.all(abs(known.x - x) <= np.where(is_whole, 0.0, _ROUNDING * abs(x))))
+    return bool(np.all(abs(known.x - x) <= np.where(is_whole, 0.0, ROUNDING * abs(x))))
 
 
 def _fill(batch: Batch, missing: list[int], evaluate: Evaluator, journal: Journal) -> None:

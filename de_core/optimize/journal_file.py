@@ -22,7 +22,7 @@ from de_core.errors import InputError
 from de_core.identity.digests import Digest, state_of
 from de_core.identity.packages import is_installed
 from de_core.locks import file_lock, stale_lock_advice
-from de_core.optimize.journal import Evaluation
+from de_core.optimize.journal import ROUNDING, Evaluation
 from de_core.optimize.resumed_noise import NoiseSources
 
 _MARK, _FORMAT = "delab journal", 1
@@ -78,6 +78,9 @@ class JournalFile:
         content = self._file.read()
         start = json.dumps({_MARK: _FORMAT}).encode()[:-1]
         is_ours = start.startswith(content[: len(start)])
+        refusal = InputError(f"{self.path} is not a journal of this delab; it was left as it is.")
+        if not is_ours and b'"checksum"' not in content:  # without parsing a large foreign file
+            raise refusal
         *lines, torn = content.split(b"\n")
         for number, line in enumerate(lines, 1):
             try:
@@ -86,7 +89,7 @@ class JournalFile:
                 self._damaged.append(number)
         has_lost_its_start = self._has_checksums and 1 in self._damaged
         if not (is_ours or has_lost_its_start):
-            raise InputError(f"{self.path} is not a journal of this delab; it was left as it is.")
+            raise refusal
         self._file.truncate(len(content) - len(torn))  # by a kill
         self._first_known = min(self.known, default=None)
         if self._damaged:
@@ -182,7 +185,7 @@ class JournalFile:
                 )
         self._objective = objective
         self._accept(identity)
-        self._noise.seed_used_ones(len(self.known))
+        self._noise.reseed_used_generators(len(self.known))
 
     def _samples(self) -> list[Evaluation]:
         """The last with a value, and the last that was infeasible."""
@@ -211,7 +214,7 @@ class JournalFile:
         self._write(line)
 
     def diverged(self, number: int) -> None:
-        """Refuse a journal whose very first point is another. A run may take a new way later."""
+        """Raise InputError if the first stored point differs; otherwise warn once."""
         advice = "An algorithm of your own must draw only from its `rng`."
         if number == self._first_known:
             raise InputError(
@@ -235,7 +238,9 @@ def _checksum(line: dict[str, Any]) -> str:
 def _agree(then: float, now: float) -> bool:
     """Tell whether two values and their constraints differ only by another CPU's rounding."""
     first, second = _numbers_of(then), _numbers_of(now)
-    return len(first) == len(second) and np.allclose(first, second, 1e-12, 0, equal_nan=True)
+    if len(first) != len(second):
+        return False
+    return np.allclose(first, second, rtol=ROUNDING, atol=0, equal_nan=True)
 
 
 def _numbers_of(value: float) -> list[float]:

@@ -68,11 +68,11 @@ class Monitor:
     def _stop_at_tol(self, tol: float) -> str | None:
         """Return the reason to stop, if a population has converged and the algorithm agrees."""
         run, ledger = self.run, self.run.ledger
-        best = float(run.without_key(ledger.best))
+        best = float(run.value_of_key(ledger.best))
         if not math.isfinite(best):
             return None
         members = run.search.population()
-        worst = float(run.without_key(np.max(members[1])))
+        worst = float(run.value_of_key(np.max(members[1])))
         self._scale = self._scale or min(worst - best, 1.0)
         margin = tol * (abs(run.sign * best + run.bias) + self._scale)
         if self._improved_to - best > margin:

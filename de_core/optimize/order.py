@@ -10,6 +10,7 @@ from typing import Any
 from de_core.errors import InputError
 
 _NUMBERED = re.compile(r"[^\d.]*(\d+)")  # such as 7 or "trial 7"
+_FEW = 8  # fewer rows of a look-up are often neighbours by chance
 
 
 def check_order(values: Any, source: str) -> None:
@@ -30,9 +31,10 @@ def check_order(values: Any, source: str) -> None:
         "and drop the labels with .to_numpy()."
     )
     if numbers := _numbers_in(labels):
-        if all(first + 1 == second for first, second in pairwise(numbers)):
+        if _are_consecutive(numbers):
             return
-        if all(first + 1 == second for first, second in pairwise(sorted(numbers))):
+        may_be_a_look_up = len(numbers) < _FEW and min(numbers) > 1
+        if _are_consecutive(sorted(numbers)) and not may_be_a_look_up:
             raise InputError(
                 f"{source} has values whose labels are out of order: {reprlib.repr(labels)}. "
                 + advice
@@ -42,6 +44,10 @@ def check_order(values: Any, source: str) -> None:
         f"taken by position. {advice}",
         stacklevel=1,
     )
+
+
+def _are_consecutive(numbers: list[int]) -> bool:
+    return all(first + 1 == second for first, second in pairwise(numbers))
 
 
 def _labels(values: Any) -> list[Any]:

@@ -6,6 +6,7 @@ generator that it finds in such a state. All others are left alone.
 """
 
 import pickle
+import warnings
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _MOST_READS, _FIRST_OF_BATCH = 10_000, 8
 
 
 class NoiseSources:
-    """The generators of this process. `used` has the digests of those starting states."""
+    """Tracks which generators the objective draws from, by the digests of their starting states."""
 
     def __init__(self) -> None:
         self.used: set[str] = set()
@@ -27,12 +28,19 @@ class NoiseSources:
         self._drawn: set[Stream] = set()
         self._reads = self._in_batch = 0
 
-    def seed_used_ones(self, stored: int) -> None:
-        """Seed the generators that start as used ones did, apart for each number of `stored`."""
-        for stream, start in self._starts.items():
-            if start in self.used:
-                sequence = np.random.SeedSequence([int(start, 16), stored])
-                stream.seed(sequence.generate_state(1, np.uint64).item() >> 1)
+    def reseed_used_generators(self, stored_count: int) -> None:
+        """Seed the generators that start as used ones did, apart for each `stored_count`."""
+        matches = {stream: start for stream, start in self._starts.items() if start in self.used}
+        for stream, start in matches.items():
+            sequence = np.random.SeedSequence([int(start, 16), stored_count])
+            stream.seed(sequence.generate_state(1, np.uint64).item() >> 1)
+        if len(set(matches.values())) < len(matches):
+            warnings.warn(
+                "several random generators have the seed of the one that the objective drew its "
+                "noise from, so going on from the journal has seeded all of them anew. Give each "
+                "its own seed, and the others are left alone.",
+                stacklevel=1,
+            )
 
     def mark(self) -> None:
         """Note the present states, so that what an algorithm or a callback drew does not count."""

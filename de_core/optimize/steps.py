@@ -88,11 +88,11 @@ def _problem_step(run: Run, problem: Problem, vectorized: bool, journal: Journal
     else:
         evaluate = one_by_one(Assessor(lambda x: objective.values(x[None]), run.constraints), None)
     if journal and problem.noisy:
-        return through_python(run, _with_noise_in_step(run, evaluate, journal))
+        return through_python(run, _reevaluating_journaled_points(run, evaluate, journal))
     return through_python(run, evaluate, journal)
 
 
-def _with_noise_in_step(run: Run, evaluate: Evaluator, journal: Journal) -> Evaluator:
+def _reevaluating_journaled_points(run: Run, evaluate: Evaluator, journal: Journal) -> Evaluator:
     """Evaluate the journal's points too, since a problem's noise advances with each evaluation."""
 
     def evaluate_all(batch: Batch) -> None:

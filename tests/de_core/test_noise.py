@@ -1,5 +1,6 @@
 """Every evaluation gets its own noise: in any process, and after a call has gone on."""
 
+import functools
 import multiprocessing
 import random
 import warnings
@@ -122,6 +123,13 @@ def test_a_script_that_is_run_again_draws_new_noise(source):
     assert len(set(drawn)) == len(drawn) == 60
 
 
+def test_a_twin_of_the_noises_generator_is_not_seeded_anew_in_silence():
+    run_script(np.random.default_rng(70).random, 20)
+    twins = np.random.default_rng(70), np.random.default_rng(70)
+    with pytest.warns(UserWarning, match="Give each its own seed"):
+        run_script(twins[0].random, 40)
+
+
 def test_a_generator_that_has_moved_on_is_left_alone():
     draw = np.random.default_rng(0).random
     drawn = run_script(draw, 20) + run_script(draw, 60)
@@ -178,3 +186,9 @@ def test_workers_that_draw_from_a_copy_only_late_are_warned_of():
 
     with pytest.warns(UserWarning, match="repeat each other's noise"):
         minimize(late, BOUNDS, workers=2, **DE)
+
+
+def test_workers_that_make_equal_generators_on_first_use_are_warned_of():
+    generator = functools.cache(lambda: np.random.default_rng(0))
+    with pytest.warns(UserWarning, match="repeat each other's noise"):
+        minimize(lambda x: generator().random(), BOUNDS, workers=2, **DE)

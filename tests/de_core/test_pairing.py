@@ -67,13 +67,25 @@ def test_a_map_of_plain_numbers_is_taken_in_order(workers):
     assert members(minimize(bowl, BOUNDS, workers=workers, **DE)) == expected
 
 
+def test_a_map_may_pass_lists_and_answer_from_a_cache():
+    def rounded_bowl(x):
+        return bowl(np.round(np.divide(x, 5)))
+
+    def caching(function, points):
+        cache = {}
+        return [cache.setdefault(rounded_bowl(x), function(x.tolist())) for x in points]
+
+    expected = members(minimize(rounded_bowl, BOUNDS, **DE))
+    assert members(minimize(rounded_bowl, BOUNDS, workers=caching, **DE)) == expected
+
+
 @pytest.mark.parametrize(
     ("workers", "message"),
     [
         (lambda function, points: dict(enumerate(map(function, points))), "not as a dict"),
         (lambda _, points: set(map(bowl, points)), "not as a set"),
         (lambda _, points: bowls(points).sort_values(), "out of order"),
-        (lambda function, points: [function(points[0])] * len(points), "two values for one"),
+        (lambda function, points: [function(points[1])] * len(points), "two values for one"),
         (lambda function, points: map(function, points[1:]), "11 values for 12"),
         (lambda function, points: map(function, points * 2), "24 values for 12"),
     ],
@@ -127,6 +139,16 @@ def test_labels_in_order_are_accepted_and_others_are_warned_of():
         assert members(run(lambda k: k % 3)) == expected  # as those of a look-up may be
     with pytest.warns(UserWarning, match="taken by position"):
         run(lambda k: 2 * k)  # as those of a groupby, which has sorted its groups
+
+
+def test_a_few_neighbouring_rows_of_a_table_are_a_look_up_and_not_a_disorder():
+    table, optimizer = pd.Series(range(12)), Optimizer(BOUNDS, **DE | {"pop_size": 4})
+    optimizer.ask()
+    with pytest.raises(InputError, match="out of order"):
+        optimizer.tell(table.iloc[[2, 0, 3, 1]])
+    with pytest.warns(UserWarning, match="taken by position"):
+        optimizer.tell(table.iloc[[6, 5, 8, 7]])
+    assert optimizer.result.population_values.tolist() == [6, 5, 8, 7]
 
 
 def test_a_series_of_a_value_and_its_constraints_is_read_by_its_labels():
