@@ -152,9 +152,10 @@ def _decimal(number: float) -> str:
     """Return the fewest digits that give the same float back, as a rule without an exponent.
 
     bc reads no exponents, and argparse takes -5e-05 for an option. But a solver that reads into a
-    buffer of fixed length would silently cut a long word, so extreme positive ones keep theirs.
+    buffer of fixed length would silently cut a long word, so extreme numbers keep theirs. Tiny
+    negative ones do not, since searches reach them often, and a cut only rounds them to zero.
     """
-    if 0 < number < 1e-20 or number >= 1e30:
+    if 0 < number < 1e-20 or abs(number) >= 1e30:
         return str(number)
     return np.format_float_positional(number, trim="0")
 
