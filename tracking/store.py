@@ -180,7 +180,7 @@ class Store:
         )
 
     def _write(self, table: str, rows: Iterable[Sequence[Value]], replaces: bool = True) -> None:
-        """Store whole rows with their checksums. Each replaces a row with its key, or yields."""
+        """Store whole rows with checksums. Unless `replaces`, a row with the same key is kept."""
         verb = "REPLACE" if replaces else "INSERT OR IGNORE"
         with self.transaction():
             for row in map(with_checksum, rows):
@@ -201,10 +201,10 @@ class Store:
         return [name for name, *_ in rows]
 
     def study(self, name: str) -> Study:
-        if name not in self.names():
-            raise unknown("study", name, self.names())
         with self.transaction(writes=False):  # another command may be changing the study
-            heads = self._select("studies", "WHERE name = ?", name)
+            heads = [] if self.is_blank else self._select("studies", "WHERE name = ?", name)
+            if not heads:
+                raise unknown("study", name, self.names())
             members = self._select("members", "WHERE study = ? ORDER BY position", name)
             of_members = "WHERE key IN (SELECT cell FROM members WHERE study = ?)"
             specs = dict(self._select("cells", of_members, name))

@@ -62,6 +62,18 @@ def test_a_change_to_any_column_is_noticed():
             read()
 
 
+def test_a_damaged_study_leaves_the_others_readable():
+    fill()
+    with Store(FOLDER, create=True) as store:
+        store.save_study(Study("other", {"b": 2}, []))
+    with closing(sqlite3.connect(FOLDER / "results.db")) as db, db:
+        db.execute("UPDATE studies SET info = '{}' WHERE name = 's'")
+    with Store(FOLDER) as store:
+        assert store.study("other").info == {"b": 2}
+        with pytest.raises(StoreError, match="checksum"):
+            store.study("s")
+
+
 def test_a_zeroed_result_is_refused_with_a_remedy_that_works(study, delab):
     study(*RUN)
     true, path = delab("export", "s").out, FOLDER / "results.db"
