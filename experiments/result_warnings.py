@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from de_core.box import Box
-from de_core.problems import DEFINITIONS, get_problem
+from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
 from experiments.console import cells_in_words, warn
 from experiments.outdated import has_own_algorithm, outdated_results
@@ -50,7 +50,7 @@ def _box_of(cell: Cell) -> Box | None:
     """Return the bounds of the cell's problem, or None if only the user's object knows them."""
     problem, dim = cell.spec["problem"], cell.spec["dim"]
     if problem in DEFINITIONS:
-        return get_problem(problem, dim).box
+        return DEFINITIONS[problem].box(dim)
     if problem in bbob.NAMES:
         return Box.cube(-5, 5, dim)
     bounds = cell.spec["options"].get("bounds")

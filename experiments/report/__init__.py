@@ -24,17 +24,18 @@ def _state(store: Store, name: str) -> str:
 
 
 def write_report(store: Store, name: str) -> Path:
-    from experiments.report.page import write_page  # SciPy and Matplotlib are slow to import
-
-    state, folder = _state(store, name), store.folder / name
-    write_page(store, store.study(name), folder)
-    (folder / ".reported").write_text(state)
-    return folder / "report.html"
+    """Write the report, and return the path of its page."""
+    (store.folder / name / ".reported").unlink(missing_ok=True)
+    return refresh_report(store, name)
 
 
 def refresh_report(store: Store, name: str) -> Path:
     """Write the report, unless the one that is there already shows these very results."""
-    page, mark = store.folder / name / "report.html", store.folder / name / ".reported"
-    if page.is_file() and mark.is_file() and mark.read_text() == _state(store, name):
-        return page
-    return write_report(store, name)
+    state, folder = _state(store, name), store.folder / name
+    page, mark = folder / "report.html", folder / ".reported"
+    if not (page.is_file() and mark.is_file() and mark.read_text() == state):
+        from experiments.report.page import write_page  # SciPy and Matplotlib are slow to import
+
+        write_page(store, store.study(name), folder)
+        mark.write_text(state)
+    return page

@@ -1,10 +1,12 @@
 """The reasons to doubt a result reach the user of a study and of an `Optimizer`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from de_core import Optimizer
+from de_core import InputError, Optimizer
+from de_core.problems import DEFINITIONS
 
 pytestmark = pytest.mark.long
 
@@ -59,3 +61,24 @@ def test_stored_runs_that_won_from_outside_the_bounds_are_named(study):
     study(*PROBLEM, "problem.dim=1", "algorithm=a.py:OUTSIDE")
     said = study(*PROBLEM, "problem.dim=1", "algorithm=a.py:OUTSIDE")
     assert "best point outside the bounds" in said.err
+
+
+BLIND = """
+class Blind:
+    def __init__(self, lower, upper, budget, rng):
+        self.point = (lower + upper) / 2
+    def ask(self):
+        return [self.point]
+    def tell(self, points, values):
+        pass
+"""
+
+
+def test_results_are_read_without_the_data_of_their_problem(study, exported, monkeypatch):
+    def missing():
+        raise InputError("install the data")
+
+    Path("a.py").write_text(BLIND)
+    study("name=s", "algorithm=a.py:Blind", "problem=yao_f01", "budget=3", "runs=1")
+    monkeypatch.setitem(DEFINITIONS, "yao_f01", replace(DEFINITIONS["yao_f01"], requires=missing))
+    assert exported("s")
