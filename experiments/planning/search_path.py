@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from de_core.errors import InputError, unknown
+from experiments.console import warn_once
 from experiments.planning import hydra_settings
 from experiments.planning.configs import SHIPPED, Configs
 from experiments.planning.interpolation import standing_alone
@@ -69,11 +70,15 @@ def locate(
 
 def refuse_unread_primary(config_dirs: Sequence[Path]) -> None:
     for folder in config_dirs:
-        if (file := yaml_file(folder / "config")) and folder.absolute() != SHIPPED:
-            raise InputError(
-                f"{file} would not be read. To make it the primary config, add "
-                f"--config-name config; else move it to {folder / 'study'}/NAME.yaml."
-            )
+        if not (file := yaml_file(folder / "config")) or folder.absolute() == SHIPPED:
+            continue
+        message = (
+            f"{file} would not be read. To make it the primary config, add "
+            f"--config-name config; else move it to {folder / 'study'}/NAME.yaml."
+        )
+        if file.suffix == ".yaml":
+            raise InputError(message)
+        warn_once(message)  # Hydra ignores other suffixes, so the file may be another tool's
 
 
 def _primary_file(name: str, folders: list[Path]) -> Path | None:

@@ -1,5 +1,6 @@
 """A command's snapshots of the user's code and objects. None of that code runs in this process."""
 
+import filecmp
 import os
 import re
 import reprlib
@@ -137,7 +138,18 @@ class UserCode:
     def _locate(self, what: Any, files: Sequence[str]) -> Snapshot:
         if isinstance(what, Target):
             what = capture.by_dotted_path(what.path, self._folders)
+        if isinstance(what, str):
+            self._warn_if_ambiguous(what.rpartition(":")[0])
         return capture.locate(what, self._folders, files)
+
+    def _warn_if_ambiguous(self, file: str) -> None:
+        """Warn if several folders hold different files of this name, as two projects may."""
+        paths = [folder / file for folder in self._folders if os.path.isfile(folder / file)]
+        if others := [path for path in paths[1:] if not filecmp.cmp(paths[0], path, shallow=False)]:
+            warn_once(
+                f"{file} is taken to be {paths[0]}, not {others[0]}. If you mean that one, give "
+                "its whole path."
+            )
 
     def _problem(self, what: Any, *files: str) -> OwnProblem:
         snapshot, survey = self._survey(self._locate(what, files))

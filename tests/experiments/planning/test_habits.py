@@ -145,6 +145,12 @@ def test_a_primary_config_with_groups_of_its_own(write, delab):
     assert "90 cells" in delab("run", "-cn", "pac_sweep", "--dry-run").out
 
 
+def test_another_tools_config_yml_in_a_config_dir_only_gets_a_warning(delab):
+    Path("my").mkdir()
+    Path("my/config.yml").write_text("a: 1")
+    assert "would not be read" in delab("run", "-cd", "my", "study=quickstart", "--dry-run").err
+
+
 def test_cfg_shows_the_settings_without_a_problem_too(delab):
     for command in (["run", "algorithm=de"], ["tune", "tune=sacdehas_tuning"]):
         shown = delab(*command, "--cfg", "algorithm.CR=0.2", "-p", "algorithms").out
