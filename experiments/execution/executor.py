@@ -62,8 +62,8 @@ class Executor:
             cells[cell.key] = cell  # two labels may share a cell
         missing = {key: self._untried_first(cells[key]) for key in _in_turns(plan)}
         worked = [key for key, runs in missing.items() if len(runs) < cells[key].runs]
-        journals = Journals(self._store, cells, plan.jobs)
         limits = FailureLimits(self._store, cells, plan.jobs)
+        journals = Journals(self._store, cells, limits)
         # The schedule shares `limits.jobs`, so a raised limit holds for the runs that start later.
         schedule = Schedule(limits.jobs, missing, worked, may_give_up)
         total = sum(cell.runs for cell in cells.values())

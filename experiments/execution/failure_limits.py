@@ -8,7 +8,8 @@ each repeat of the command allows ten times as many failures as the one before.
 from collections import defaultdict
 from dataclasses import replace
 
-from de_core.worker.job import Job, Outcome
+from de_core.optimize.journal import Evaluation
+from de_core.worker.job import FIRST_FAILURES, Job, Outcome
 from experiments.execution.schedule import Item
 from tracking.records import Cell
 from tracking.store import Store
@@ -33,6 +34,17 @@ class FailureLimits:
         for cell in skipping:
             if store.done(cell):
                 self._prove(cell.instance)
+        self._unproven_at_start = set(self._unproven)
+
+    def starts_afresh(self, key: str, stored: list[Evaluation]) -> bool:
+        """Return whether a run drops its stored failures, since their cause may have been mended.
+
+        If the objective is known to work, they are only bad luck, unless they fill the budget.
+        """
+        enough = self.jobs[key].budget
+        if self._cells[key].instance in self._unproven_at_start:
+            enough = min(enough, FIRST_FAILURES)
+        return len(stored) >= enough and all(evaluation.failure for evaluation in stored)
 
     def note(self, item: Item, outcome: Outcome) -> None:
         """Raise the problem's limits if the run succeeded, or remember a run that was given up."""
@@ -56,5 +68,5 @@ class FailureLimits:
 
     def _raise(self, key: str, limit: int) -> None:
         job = self.jobs[key]
-        limit = max(job.handling.failure_limit, min(limit, job.budget))
+        limit = max(job.handling.failure_limit, limit)
         self.jobs[key] = replace(job, handling=replace(job.handling, failure_limit=limit))

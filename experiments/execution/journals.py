@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from de_core.constraints import violation_of
 from de_core.optimize.journal import Evaluation
 from de_core.worker.diary import SLOW
-from de_core.worker.job import FIRST_FAILURES, Job, Outcome
+from de_core.worker.job import Outcome
+from experiments.execution.failure_limits import FailureLimits
 from experiments.execution.schedule import Item
 from tracking.history import Underway
 from tracking.records import Cell, key_without_skipping
@@ -36,8 +37,9 @@ class RunSoFar:
 
 
 class Journals:
-    def __init__(self, store: Store, cells: dict[str, Cell], jobs: dict[str, Job]) -> None:
-        self._store, self._cells, self._jobs = store, cells, jobs
+    def __init__(self, store: Store, cells: dict[str, Cell], limits: FailureLimits) -> None:
+        self._store, self._cells, self._limits = store, cells, limits
+        self._jobs = limits.jobs
         self._begun = {(u.cell, u.run) for runs in store.history.underway().values() for u in runs}
         self._tried: set[Item] = set()  # by this command
         self.standings: dict[Item, RunSoFar] = {}
@@ -54,9 +56,8 @@ class Journals:
         known = {evaluation.number: evaluation for evaluation in found}
         is_first_try = item not in self._tried
         self._tried.add(item)
-        enough = min(FIRST_FAILURES, self._jobs[item[0]].budget)
-        if is_first_try and len(found) >= enough and all(e.failure for e in found):
-            self._store.history.forget(*item)  # the cause may have been mended
+        if is_first_try and self._limits.starts_afresh(item[0], found):
+            self._store.history.forget(*item)
             return {}
         self.replayed += 0 if item in self.standings else len(known)
         for evaluation in found:

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from experiments import load_results
+from experiments.execution.journals import Journals
 from tracking.store import Store
 
 CODE = """
@@ -109,6 +110,26 @@ def test_an_unlucky_start_goes_on_once_another_run_has_succeeded(run, parallel):
     assert list(outcomes().values()) == [([0, 1], [], 2)]
     calls = Path("calls").read_text().splitlines()
     assert len(calls) == len(set(calls)) == 50
+
+
+def test_an_unlucky_start_outlasts_an_interruption_once_the_objective_has_worked(run, monkeypatch):
+    words = f"{OWN} problem=mine.py:unlucky problem.args.failures=35 problem.on_error=skip"
+    Path("calls").write_text("lucky\n" * 35)
+    run(f"{words} budget=40 runs=1")
+    Path("calls").unlink()
+    save = Journals.save
+
+    def save_and_interrupt(journals, evaluations):
+        save(journals, evaluations)
+        if journals.new >= 25:
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Journals, "save", save_and_interrupt)
+        run(f"{words} budget=40 runs=2", status=130)
+    run(f"{words} budget=40 runs=2")
+    calls = Path("calls").read_text().splitlines()
+    assert calls.count(calls[0]) == calls.count(calls[24]) == 1
 
 
 def test_a_lone_unlucky_run_goes_on_when_the_command_is_repeated(run):
@@ -215,7 +236,10 @@ def test_a_winner_runs_the_code_of_the_project_that_it_lies_in(run, delab, monke
     Path("second/mine.py").write_text("raise RuntimeError('the copy')")
     run(f"{SHIPPED} --config-dir first/results/t/conf algorithm=t_tuned")
     monkeypatch.chdir("second")
-    assert "the copy" in run(f"{SHIPPED} --config-dir results/t/conf algorithm=t_tuned", 2).err
+    said = run(f"{SHIPPED} --config-dir results/t/conf algorithm=t_tuned", 2).err
+    assert ("the copy" in said, "is taken to be" in said) == (True, False)
+    said = run(f"{SHIPPED} --config-dir ../first/results/t/conf algorithm=t_tuned", 2).err
+    assert f"mine.py is taken to be {Path.cwd()}/mine.py, not " in said
 
 
 @pytest.mark.parametrize("opened", [pty.openpty, os.pipe], ids=["terminal", "pipe"])
