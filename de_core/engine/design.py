@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from de_core.engine import loop, projection
-from de_core.engine.feasibility import Limits, Table, key, violation, weighted
+from de_core.engine.feasibility import Limits, Table, key, violation, violation_for_repair
 from de_core.engine.loop import Ledger, Loop
 from de_core.engine.projection import Projection
 from de_core.jit import Floats, Ints, Matrix, Struct, inline, kernel
@@ -78,7 +78,7 @@ def _record(d: Design) -> None:
     t, ledger, stop = d.table, d.ledger, d.first + d.count
     for k in range(d.first, stop):
         missed, passes = violation(d.limits, t.constraints[k])
-        t.violations[k] = weighted(d.limits, missed, passes)
+        t.violations[k] = violation_for_repair(d.limits, missed, passes)
         t.keys[k] = key(d.limits, d.values[k], missed, passes) if d.is_constrained else d.values[k]
     before, best = ledger.evaluations, ledger.best
     loop.record(ledger, t.y, t.keys, d.first, stop)

@@ -222,7 +222,7 @@ class DesignSearch:
 
     def equality_warning(self) -> str | None:
         """Return a warning if inequalities seem to state an equality. Integers can meet those."""
-        tight = self._slacks.without_room(self.design.best_constraints)
+        tight = self._slacks.indices_without_slack(self.design.best_constraints)
         if len(tight) < 2 or self._variables.integer.all():
             return None
         owners = np.repeat([c.name for c in self.constraints.each], self._sizes)

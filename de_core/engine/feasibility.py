@@ -70,7 +70,7 @@ def violation(limits: Limits, constraints: Floats) -> tuple[float, bool]:
 
 
 @inline
-def weighted(limits: Limits, violation: float, passes_guards: bool) -> float:
+def violation_for_repair(limits: Limits, violation: float, passes_guards: bool) -> float:
     """Return a violation as the repair sees it, for which passing the guards is a great gain."""
     if passes_guards or not limits.has_returned:
         return violation

@@ -184,9 +184,9 @@ class Run:
         return Stop(self.sign, self._offset, target)
 
     def value(self, seen: Any) -> Any:
-        return self.sign * self.without_key(seen) + self.bias
+        return self.sign * self.value_of_key(seen) + self.bias
 
-    def without_key(self, seen: Any) -> Any:
+    def value_of_key(self, seen: Any) -> Any:
         return feasibility.values_in(seen) if self.constraints else seen
 
     def _best_x(self) -> Floats:
@@ -212,7 +212,7 @@ class Run:
         counts, best = ledger.grid[: ledger.noted].copy(), ledger.trace[: ledger.noted]
         if counts[-1] < ledger.evaluations:
             counts, best = np.append(counts, ledger.evaluations), np.append(best, ledger.best)
-        errors = self.without_key(best) + self._offset if self.knows_optimum else None
+        errors = self.value_of_key(best) + self._offset if self.knows_optimum else None
         violations = None
         if self.constraints:
             violations = feasibility.violations_in(best, bool(self.constraints.returned))

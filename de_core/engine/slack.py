@@ -42,8 +42,8 @@ class Slacks:
         self._most = np.fmax(self._most, np.fmax.reduce(slacks))
         self._most_feasible = np.fmax(self._most_feasible, feasible.max(axis=0, initial=0.0))
 
-    def without_room(self, best: Floats) -> Ints:
-        """Return the values that are at a limit at the best point, and at every feasible one."""
+    def indices_without_slack(self, best: Floats) -> Ints:
+        """Return the indices of the values at a limit at `best` and at every feasible point."""
         if self._waiting:
             self._update_extremes()
         negligible = np.minimum(_NEGLIGIBLE * self._most, self._equality_tol)

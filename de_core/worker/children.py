@@ -40,7 +40,7 @@ class _Setup:
         return _set_up_child, (self.scratch, self.sources, snapshots, next_child_seed())
 
 
-def pass_on(scratch: Path, sources: dict[str, bytes]) -> None:
+def set_up_child_processes(scratch: Path, sources: dict[str, bytes]) -> None:
     """Have every process that `multiprocessing` or joblib starts from now on import `sources`."""
     setup = _Setup(scratch, sources)
     # Each new Process copies this dict, which is unpickled before the function that it is to call.

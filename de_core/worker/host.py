@@ -72,7 +72,7 @@ class Host:
         sources = {p: f.content or b"" for p, f in place.files.items() if f.is_source}
         sources |= {place.prefix + path: source for path, source in sources.items()}
         loading.take_over(self.scratch, sources)
-        children.pass_on(self.scratch, sources)
+        children.set_up_child_processes(self.scratch, sources)
         place.enter()
         with Watch([str(self.scratch)]).active() as watch:
             algorithm = code.algorithm and self._load_algorithm(code.algorithm)

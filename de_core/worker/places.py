@@ -92,7 +92,7 @@ class Place:
 
 
 def _change_folder(folder: str) -> None:
-    """Do as a shell's `cd` does. Some programs find their folder by PWD."""
+    """Change the working folder, and set PWD as a shell does, since some programs read it."""
     os.chdir(folder)
     named = os.environ.get("PWD", "")  # which may rightly name it through a link
     if not (os.path.isabs(named) and os.path.isdir(named) and os.path.samefile(named, ".")):

@@ -11,7 +11,7 @@ from de_core.worker import host
 from de_core.worker.job import GRACE, Job, Outcome, overdue
 from de_core.worker.output import Excerpt, split_off_stack
 from de_core.worker.processes import Process
-from de_core.worker.work import Begun, WholeRun, Work, given_up
+from de_core.worker.work import Begun, WholeRun, Work, outcome_if_given_up
 
 T = TypeVar("T")
 Conversation = Generator[Any, Any, T]
@@ -85,4 +85,4 @@ class Supervisor:
         return self._kept(Evaluation(number, point, math.nan, took, failure, ending.trace), process)
 
     def hopeless(self) -> Outcome | None:
-        return given_up(self._job, self._known)
+        return outcome_if_given_up(self._job, self._known)

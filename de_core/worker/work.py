@@ -130,7 +130,9 @@ class OneEvaluation:
 Work = WholeRun | Steering | OneEvaluation
 
 
-def given_up(job: Job, known: dict[int, Evaluation], seconds: float = 0.0) -> Outcome | None:
+def outcome_if_given_up(
+    job: Job, known: dict[int, Evaluation], seconds: float = 0.0
+) -> Outcome | None:
     """Return the run's failure if its first evaluations have all failed, up to its limit."""
     limit = min(job.handling.failure_limit, job.budget)
     if len(known) < limit or not all(n in known and known[n].failure for n in range(limit)):

@@ -12,7 +12,7 @@ from de_core.worker.job import Job, Outcome, overdue
 from de_core.worker.output import Excerpt
 from de_core.worker.supervisor import Conversation
 from de_core.worker.trail import Trail
-from de_core.worker.work import OneEvaluation, Steering, Wanted, given_up
+from de_core.worker.work import OneEvaluation, Steering, Wanted, outcome_if_given_up
 from experiments.execution.schedule import Item, Schedule
 
 _MOST_OPEN = 500
@@ -157,7 +157,7 @@ class Fan:
 
     def _go_on(self, run: OpenRun) -> None:
         assert run.wanted
-        if outcome := given_up(run.job, run.known, run.seconds):
+        if outcome := outcome_if_given_up(run.job, run.known, run.seconds):
             self._end(run, outcome)
         elif run.failure and not run.awaited:
             self._end(run, run.failure)

@@ -97,13 +97,17 @@ def cluster(repository):
         yield slurm
 
 
-@pytest.fixture
-def slurm(cluster):
+def for_one_test(cluster):
     Path("model.py").write_text(f"HERE = {str(Path.cwd())!r}\n{OBJECTIVE}")
     yield cluster
     cluster("scancel --me")
     until(cluster.is_idle)
     cluster(f"rm -rf {SCRATCH}/*")
+
+
+@pytest.fixture
+def slurm(cluster):
+    yield from for_one_test(cluster)
 
 
 @pytest.fixture
@@ -261,10 +265,7 @@ def larger_cluster(repository, tmp_path_factory):
 
 @pytest.fixture
 def larger(larger_cluster):
-    Path("model.py").write_text(f"HERE = {str(Path.cwd())!r}\n{OBJECTIVE}")
-    yield larger_cluster
-    larger_cluster("scancel --me")
-    until(larger_cluster.is_idle)
+    yield from for_one_test(larger_cluster)
 
 
 @pytest.mark.parametrize(
