@@ -313,3 +313,31 @@ def test_a_column_of_instances_keeps_them_apart(load):
     table = "function,instance,run,error\nbbob_f08,2,1,5\nbbob_f08,3,1,6\n"
     load({"t.csv": table}, "--dim", "2", "--evaluations", "100")
     assert [cell.spec["options"]["instance"] for cell, _ in imported()] == [2, 3]
+
+
+@pytest.mark.parametrize(
+    ("table", "de", "jade"),
+    [
+        ("Function,DE,JADE,Gap\nF1,5,3,2\n", (5, None), (3, None)),
+        ("Function,Fitness,DE,JADE\nF1,2,5,3\n", (5, None), (3, None)),
+        ("Function,DE mean,DE std,JADE mean,Gap\nF1,5,1,3,2\n", (5, 1), (3, None)),
+        ("Function,run,DE,JADE,Cost\nF1,1,5,3,2\n", [[5]], [[3]]),
+    ],
+    ids=range(4),
+)
+def test_a_measurement_beside_algorithms_does_not_displace_them(load, table, de, jade):
+    assert "are taken for algorithms" in load({"a.csv": table}, *CEC2022)
+    assert results() == {("DE", 1, 10): de, ("JADE", 1, 10): jade}
+
+
+@pytest.mark.parametrize("title", ["FinalError", "Mean"])
+def test_a_result_beside_other_numbers_is_warned_of(load, title):
+    said = load({"A.csv": f"Function,Restarts,NP,{title}\nF1,5,3,2\n"}, *CEC2022)
+    assert f"--column ignore={title}" in said
+    assert results() == {("A", 1, 10): (2, None)}
+
+
+def test_columns_of_text_do_not_displace_a_result(load):
+    said = load({"A.csv": "Function,Kind,Group,Fitness\nF1,smooth,easy,2\n"}, *CEC2022)
+    assert "--column" not in said
+    assert results() == {("A", 1, 10): (2, None)}

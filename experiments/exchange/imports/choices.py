@@ -50,7 +50,7 @@ def _position(title: str, cells: list[Any]) -> int | None:
     return titles.index(wanted) if wanted in titles else None
 
 
-def _holds_a_result(cell: Any) -> bool:
+def holds_a_result(cell: Any) -> bool:
     """Return whether a cell is a number, perhaps with a deviation or a mark after it."""
     first = re.split(r"[(±†‡*≈=$\\]|\+/?-|\s[-+−]", cell)[0] if isinstance(cell, str) else cell
     return numbers.is_numeric(first.strip() if isinstance(first, str) else first)
@@ -68,7 +68,7 @@ def with_named_columns(lines: Iterable[Line], columns: list[NamedColumn]) -> Ite
             if None not in named:
                 titles, header = cells, [named.get(i, cell) for i, cell in enumerate(cells)]
                 by_number = all(column.title.startswith("#") for column in columns)
-                if by_number and any(_holds_a_result(cells[i or 0]) for i in named):
+                if by_number and any(holds_a_result(cells[i or 0]) for i in named):
                     titles = []
                     yield number, [named.get(i) for i in range(len(cells))]
         yield number, header if titles and cells == titles else cells

@@ -7,14 +7,14 @@ A column either describes its row, as `algorithm` does, or holds results and des
 import itertools
 import re
 import shlex
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from de_core.errors import InputError
 from experiments.exchange.imports import names, numbers
-from experiments.exchange.imports.choices import NamedColumn
+from experiments.exchange.imports.choices import NamedColumn, holds_a_result
 
 Said = dict[str, Any]  # of some results: their algorithm, problem, dim, run, statistic or quantity
 
@@ -123,6 +123,7 @@ class Header:
     describing: dict[int, str] = field(default_factory=dict)
     results: dict[int, dict[str, Any]] = field(default_factory=dict)
     is_long: bool = False  # its results are in `value` and `error`, which count as describing
+    doubt: str = ""  # about which of its columns hold the results
 
     @cached_property
     def ignored(self) -> list[int]:
@@ -164,7 +165,10 @@ def joined(upper: list[Any], lower: list[Any], place: str) -> list[Any]:
     return titles
 
 
-def read_header(cells: list[Any], place: str, problems: Collection[str]) -> Header:
+def read_header(
+    cells: list[Any], place: str, problems: Collection[str], sample: list[list[Any]]
+) -> Header:
+    """Return what each column means. `sample` has the table's first rows."""
     found, header = names_of(cells), Header(cells, is_long=is_long(cells))
     is_history = header.is_long and {"evaluation", "seconds"} <= set(found)
     own = ("value", "error", "evaluation")[: header.is_long * (2 + is_history)]
@@ -186,6 +190,8 @@ def read_header(cells: list[Any], place: str, problems: Collection[str]) -> Head
             )
         elif not has_named_results:
             header.results[i] = _said_by(cells[i], found, problems)
+    if "algorithm" not in found:
+        _choose_algorithms_or_measurement(header, sample)
     header.results = _only_results(header.results, has_p_values="p_value" in found)
     for i, said in header.results.items():
         alike = [str(cells[j]) for j, other in header.results.items() if other == said]
@@ -199,6 +205,40 @@ def read_header(cells: list[Any], place: str, problems: Collection[str]) -> Head
     if runs and (runs[0] > 1 or runs != list(range(runs[0], runs[0] + len(runs)))):
         raise InputError(f"{place}: columns with numbers for names must be runs, as in 1, 2, 3.")
     return header
+
+
+def _columns_with(is_wanted: Callable[[Any], bool], rows: list[list[Any]]) -> set[int]:
+    return {i for row in rows for i, cell in enumerate(row) if is_wanted(cell)}
+
+
+def _choose_algorithms_or_measurement(header: Header, sample: list[list[Any]]) -> None:
+    """Settle a header that has both possible algorithms, as DE, and a measurement, as Gap.
+
+    No title proves which are the results, so the header gets a doubt either way.
+    """
+    means = {
+        i: said
+        for i, said in header.results.items()
+        if said and said.get("statistic", "mean") == "mean"
+    }
+    numeric = _columns_with(holds_a_result, sample)
+    named = [i for i, said in means.items() if "algorithm" in said and i in numeric]
+    measured = [i for i, said in means.items() if not said.keys() & {"algorithm", "problem", "run"}]
+    if not (named and measured):
+        return
+    titles, title = ", ".join(str(header.titles[i]) for i in named), header.titles[measured[0]]
+    is_plainly_the_result = any(means[i].keys() & {"quantity", "statistic"} for i in measured)
+    if not is_plainly_the_result and (len(named) > 1 or named[0] < measured[0]):
+        header.results = {i: said for i, said in header.results.items() if "result" not in said}
+        header.doubt = (
+            f"{titles} are taken for algorithms, and {title} is ignored. If it holds the results, "
+            f"remove this import and say --column {shlex.quote(f'error={title}')}."
+        )
+    elif any("statistic" not in means[i] for i in named):  # which `_only_results` leaves out
+        header.doubt = (
+            f"{title} is taken for the results. If {titles} are algorithms, remove this import "
+            f"and say --column {shlex.quote(f'ignore={title}')}."
+        )
 
 
 def without_algorithms(header: Header, place: str) -> dict[int, Said]:

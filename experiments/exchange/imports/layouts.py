@@ -83,6 +83,7 @@ class _Table:
     def __init__(self, grid: Grid, file: File, problems: Collection[str], notes: Notes) -> None:
         self.grid, self.problems, self.notes = grid, problems, notes
         self.header = Header([])
+        self.sample: list[list[Any]] = []  # the first rows, which show what a column holds
         self.carried: dict[str, Any] = {}  # from merged cells
         self.doubt = ""  # that its titles cast on any means
         self.has_numbered_rows, self.ignored_columns = False, dict[Any, None]()
@@ -118,6 +119,7 @@ class _Table:
 
     def rows(self, start: list[Line], at: int) -> Iterator[Row]:
         self._read_titles(start[:at])
+        self.sample = [cells for _, cells in start[at + 1 :]]
         above = start[at - 1][1] if at else []
         for number, cells in itertools.chain(start[at:], self.grid.lines):
             place, filled = f"{self.grid.place} {number}", [c for c in cells if c is not None]
@@ -156,11 +158,13 @@ class _Table:
             and not headers.is_header(cells, self.problems)
         ):
             cells = ["problem", *cells[1:]]
-        self.header = headers.read_header(cells, place, self.problems)
+        self.header = headers.read_header(cells, place, self.problems, self.sample)
         self.count, self.carried, self.seen = 0, {}, set()
 
     def _results(self, cells: list[Any], place: str) -> Iterator[Row]:
         header, self.count = self.header, self.count + 1
+        if header.doubt and self.count == 1:
+            self.notes.warnings.append(f"{place}: {header.doubt}")
         if len(cells) > len(header.titles):
             raise InputError(
                 f"{place}: it has {len(cells)} fields, but the header has {len(header.titles)}. "
