@@ -341,3 +341,13 @@ def test_columns_of_text_do_not_displace_a_result(load):
     said = load({"A.csv": "Function,Kind,Group,Fitness\nF1,smooth,easy,2\n"}, *CEC2022)
     assert "--column" not in said
     assert results() == {("A", 1, 10): (2, None)}
+
+
+@pytest.mark.parametrize(
+    "titles",
+    ["Mean Value,Std. Err.", "Mean Value,Std Error", "Mean,Std. Err.", "Mean,Standard Error"],
+)
+def test_a_standard_error_is_no_deviation(load, titles):
+    options = () if "Value" in titles else ("--quantity", "value")
+    load({"A.csv": f"Function,{titles}\nF1,302.5,1\n"}, *CEC2022, *options)
+    assert results() == {("A", 1, 10): (2.5, None)}

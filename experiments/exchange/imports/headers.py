@@ -49,6 +49,7 @@ _AND_STD = re.compile(r"(?i)(mean(?: error| value)?)\s*(?:±|\+/?-|\()\s*(?:std|
 RUN = re.compile(r"(?i)(?:run|r|trial)?[\s_#]*(\d+)(\.0)?")
 _NO_RESULTS = re.compile(
     r"(?i)[\W_]+|w/t/l|bias|name|type|f\*|caveat|notes?|source|"
+    r"std[ ._]*err\.?|standard[ _]err(or)?|"  # a standard error is no deviation
     r"((global[ _])?optim(um|al)|best[ _]known)([ _]?value)?|f_?opt"
 )
 # Titles that say what was measured, and so are no algorithm's name.
@@ -263,6 +264,8 @@ def _only_results(columns: dict[int, Said], has_p_values: bool) -> dict[int, Sai
     if any(said.get("statistic", "mean") == "mean" for said in errors.values()):
         # Values beside the errors only repeat them.
         columns = {i: said for i, said in columns.items() if i in errors or i not in measured}
+    elif any(said.get("quantity") == "value" for said in measured.values()):
+        columns = {i: said for i, said in columns.items() if i not in errors}
     means = [said for said in columns.values() if said and said.get("statistic", "mean") == "mean"]
     named = {said.get("algorithm", said.get("problem")) for said in means}
     kept = {}
