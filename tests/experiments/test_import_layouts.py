@@ -351,3 +351,40 @@ def test_a_standard_error_is_no_deviation(load, titles):
     options = () if "Value" in titles else ("--quantity", "value")
     load({"A.csv": f"Function,{titles}\nF1,302.5,1\n"}, *CEC2022, *options)
     assert results() == {("A", 1, 10): (2.5, None)}
+
+
+@pytest.fixture
+def cec2014(study):
+    problems = "problem=cec2014_f01,cec2014_f05"
+    study("name=s", "algorithm=de", problems, "problem.dim=10", "runs=1", "budget=100")
+
+
+def test_an_unknown_suite_cell_is_not_the_studys_suite(load, cec2014):
+    table = {"t.csv": "algorithm,suite,function,dim,run,evaluations,error\nA,PBO,5,10,1,1000,2\n"}
+    assert "is of PBO" in load(table, status=2)
+    assert not imported()
+
+
+def test_an_unknown_suite_cell_leaves_a_new_study_its_own_names(load):
+    load({"A.csv": "suite,function,run,error\nclassic,F5,1,2\n"}, *CEC2022[2:])
+    assert imported()[0][0].spec["problem"] == "F5"
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Suite,Function,DE\nCEC2014,F1,1\n,F2,3\nCEC2022,F3,4\n,F4,5\nAverage rank,,1\n",
+        "Suite,Function,DE\nCEC2014,,\n,F1,1\n,F2,3\nCEC2022,,\n,F3,4\n,F4,5\n",
+        "Suite,Function,run,error\nCEC2014,F1,1,1\n,F2,1,3\nCEC2022,F3,1,4\n,F4,1,5\n",
+    ],
+    ids=range(3),
+)
+def test_merged_suite_cells_hold_for_the_rows_below(load, cec2014, table):
+    load({"t.csv": table}, *CEC2022[2:])
+    problems = [cell.spec["problem"] for cell, _ in imported()]
+    assert sorted(problems) == ["cec2014_f01", "cec2014_f02", "cec2022_f03", "cec2022_f04"]
+
+
+def test_the_option_overrides_a_suite_with_a_warning(load):
+    said = load({"t.csv": "Suite,F,A\nCEC2022,1,2\nPBO,2,3\n"}, *CEC2022)
+    assert "functions of PBO are read as those of cec2022" in said

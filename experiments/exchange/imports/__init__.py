@@ -107,7 +107,7 @@ def _read(paths: Sequence[Path], known: list[Cell], options: Options, notes: Not
             + _requirements(first, options)
         )
     _apply(options, entries)
-    names.resolve(entries, problems, options)
+    names.resolve(entries, problems, options, notes)
     return entries
 
 

@@ -172,7 +172,10 @@ class _Table:
             )
         cells = cells + [None] * (len(header.titles) - len(cells))
         said = {name: cells[i] for i, name in header.describing.items() if cells[i] is not None}
-        around = {k: v for k, v in self.around.items() if k not in header.describing.values()}
+        if "suite" in said and not _is_summary([said["suite"]], self.problems):
+            self.around["suite"] = said.pop("suite")  # like a title, it holds for the rows below
+        in_columns = set(header.describing.values()) - {"suite"}
+        around = {k: v for k, v in self.around.items() if k not in in_columns}
         if "algorithm" not in header.describing.values():
             around["algorithm"] = self.label
         unused = {i: cells[i] for i in header.ignored if cells[i] is not None}
@@ -201,7 +204,7 @@ class _Table:
         """
         first_result = min(self.header.results, default=0)
         labels = {i: cell for i, cell in unused.items() if i < first_result}
-        if _is_summary([name := said.get("problem")], self.problems):
+        if _is_summary([name := said.get("problem", said.get("suite"))], self.problems):
             self.notes.ignored.append(f"the row {name!r}")
             return {}
         if word := next(

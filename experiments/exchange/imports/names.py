@@ -9,7 +9,7 @@ from de_core.errors import InputError, unknown
 from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
 from experiments.competitions import COMPETITIONS
-from experiments.exchange.imports.entries import Entry, Options
+from experiments.exchange.imports.entries import Entry, Notes, Options
 
 SHIPPED = [*DEFINITIONS, *bbob.NAMES]
 _BY_NUMBER = {
@@ -46,9 +46,9 @@ def said_by(name: str) -> Said:
     )
 
 
-def suite_in(text: str) -> str | None:
-    """Return the suite that a cell names, if it names one."""
-    return text.lower() if text.lower() in _SUITES.values() else said_by(text).suite
+def suite_in(text: str) -> str:
+    """Return the suite that a cell names, which delab may not have."""
+    return said_by(text).suite or text.lower()
 
 
 def _suite_of(name: str) -> str:
@@ -62,7 +62,7 @@ def function_in(text: str) -> tuple[str, int] | None:
     return ((match[1] or "").lower(), int(match[2])) if match else None
 
 
-def resolve(entries: list[Entry], problems: list[str], options: Options) -> None:
+def resolve(entries: list[Entry], problems: list[str], options: Options, notes: Notes) -> None:
     """Give each entry the name of its problem. `problems` are the study's."""
     spellings = {name.casefold(): name for name in [*SHIPPED, *problems]}
     in_study = list(dict.fromkeys(_SUITES[name] for name in problems if name in _SUITES))
@@ -72,6 +72,10 @@ def resolve(entries: list[Entry], problems: list[str], options: Options) -> None
         if not (found and (suite := _suite(entry, in_study, options))):
             entry.problem = spellings.setdefault(entry.problem.casefold(), entry.problem)
             continue
+        if entry.suite and entry.suite != suite:
+            notes.warnings.append(
+                f"functions of {entry.suite.upper()} are read as those of {suite}, as --suite says."
+            )
         letters, number = found
         if suite == "cec2011" and number > 10 and letters != "t" and entry.matrix is None:
             raise InputError(
@@ -96,6 +100,8 @@ def _suite(entry: Entry, in_study: list[str], options: Options) -> str | None:
             raise unknown("suite", options.suite, known)
         return suite
     if entry.suite and entry.suite not in known:
+        if not (in_study or entry.suite.startswith("cec")):  # no suite that it could be taken for
+            return None
         raise InputError(
             f"{entry.place} is of {entry.suite.upper()}, whose functions delab does not have. If "
             "they are another suite's, name that with --suite."
