@@ -388,3 +388,37 @@ def test_merged_suite_cells_hold_for_the_rows_below(load, cec2014, table):
 def test_the_option_overrides_a_suite_with_a_warning(load):
     said = load({"t.csv": "Suite,F,A\nCEC2022,1,2\nPBO,2,3\n"}, *CEC2022)
     assert "functions of PBO are read as those of cec2022" in said
+
+
+def test_an_instance_counts_only_where_the_problem_has_instances(load, cec2014):
+    load({"t.csv": "algorithm,function,instance,run,error\nA,F1,1,1,2\n"})
+    load({"t.csv": "algorithm,function,instance,run,FEs,error\nA,F5,1,1,100,3\n"})
+    assert results() == {("A", 1, 10): [[2]], ("A", 5, 10): [[3]]}
+    assert [cell.instance for cell, _ in imported()] == ["cec2014_f01", "cec2014_f05"]
+
+
+def test_instances_of_a_problem_that_has_none_are_asked_about(load):
+    table = {"A.csv": "function,iid,run,error\nF1,1,1,2\nF1,2,2,3\n"}
+    assert "--column problem.instance=TITLE" in load(table, *CEC2022, status=2)
+    load(table, *CEC2022, "--column", "ignore=iid")
+    assert results() == {("A", 1, 10): [[2], [3]]}
+
+
+def test_merged_instance_cells_hold_for_the_rows_below(load):
+    table = "instance,function,A\n2,bbob_f01,5\n,bbob_f02,6\n"
+    load({"t.csv": table}, "--dim", "2", "--evaluations", "100")
+    assert [cell.spec["options"].get("instance") for cell, _ in imported()] == [2, 2]
+
+
+@pytest.mark.parametrize(
+    ("table", "means"),
+    [
+        ("No,Prob,DE\n1,0.5,5\n", {"DE": 5}),
+        ("No,Prob,DE\n7,F1,5\n", {"DE": 5}),
+        ("Function,DE,REP\nF1,5,3\n", {"DE": 5, "REP": 3}),
+    ],
+    ids=range(3),
+)
+def test_a_title_that_may_mean_something_else(load, table, means):
+    load({"t.csv": table}, *CEC2022)
+    assert results() == {(label, 1, 10): (mean, None) for label, mean in means.items()}

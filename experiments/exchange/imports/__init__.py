@@ -147,6 +147,7 @@ def _with_counterparts(
 def _made(entries: list[Entry], known: list[Cell], options: Options, notes: Notes) -> list[Made]:
     cells.check_problems(entries, known)
     cells.check_directions(entries, known)
+    cells.apply_instances(entries, known, notes)
     paired = _with_counterparts(entries, known, options, notes)
     assumed = [not (entry.quantity or options.quantity) for entry, _ in paired]
     for entry, like in paired:

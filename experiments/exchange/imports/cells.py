@@ -10,6 +10,7 @@ import numpy as np
 from de_core.engine.run import MAX_CHECKPOINTS, trace_grid
 from de_core.errors import InputError, flag, unknown
 from de_core.problems import DEFINITIONS
+from de_core.worker import bbob
 from experiments.exchange.imports import names, numbers, stops
 from experiments.exchange.imports.entries import Entry, Notes, Options, Series
 from tracking.records import PROTOCOL, Cell, Run, adopt_protocols, digest
@@ -49,6 +50,24 @@ def check_directions(entries: list[Entry], cells: list[Cell]) -> None:
             said, ours = ("maxim", "minim") if entry.maximizes else ("minim", "maxim")
             raise InputError(
                 f"{entry.place}: these runs {said}ise {entry.problem}, which is {ours}ised here."
+            )
+
+
+def apply_instances(entries: list[Entry], cells: list[Cell], notes: Notes) -> None:
+    """Make each entry's instance one of its conditions, if its problem has instances."""
+    with_instances = {cell.spec["problem"] for cell in cells if "instance" in cell.options}
+    with_instances |= set(bbob.NAMES)
+    first: dict[tuple[str, int | None], Any] = {}
+    for entry in (entry for entry in entries if entry.instance is not None):
+        if entry.problem in with_instances:
+            entry.conditions.setdefault("instance", entry.instance)
+        elif first.setdefault((entry.problem, entry.dim), entry.instance) == entry.instance:
+            notes.ignored.append("the instance of problems that have none")
+        else:
+            raise InputError(
+                f"{entry.place}: this is a second instance of {entry.problem}, which has none "
+                "here. Say --column problem.instance=TITLE to keep them apart, or --column "
+                "ignore=TITLE to take them for runs of one problem."
             )
 
 

@@ -77,6 +77,7 @@ class Entry:
     settings: dict[str, Any] = field(default_factory=dict)
     conditions: dict[str, Any] = field(default_factory=dict)
     suite: str | None = None  # that its file's name says
+    instance: Any = None  # in a column of instances, which its problem may not have
     is_numbered_as_in_2017: bool = False  # by its file's name and layout
     runs: dict[int, Series] = field(default_factory=dict)
     summary: Summary | None = None

@@ -28,17 +28,17 @@ _SYNONYMS = {
 # compared without their spaces, points and underscores.
 _WEAK_SYNONYMS = {
     "problem": "funcid functionid fid funcnum funcno functionno functionnumber problemid func fun "
-    "fn functions benchmark prob f f# no benchmarkfunction testfunction functionname funcname",
+    "fn functions benchmark f f# no prob benchmarkfunction testfunction functionname funcname",
     "dim": "d dims dimensions",
     "algorithm": "method alg algo algorithms optimizer optimiser algorithmname algname",
     "statistic": "metric measure stat stats criteria criterion statistics",
     "run": "trial rep repetition replicate runid runno runnumber runindex",
     "evaluations": "nfe nfev maxfes feterm",
-    "problem.instance": "instance iid instanceid",
+    "instance": "iid instanceid",
 }
 _INDEXES = {*_WEAK_SYNONYMS["problem"].split(), "id", "index", "unnamed:0"}  # never results
 DESCRIBING = {"algorithm", "problem", "dim", "run", "evaluations", "budget", "target", "seed"}
-DESCRIBING |= {"statistic", "runs", "quantity", "feasible", "violation", "suite"}
+DESCRIBING |= {"statistic", "runs", "quantity", "feasible", "violation", "suite", "instance"}
 _STATISTICS = {
     "mean": r"mean|avg|ave|average",
     "std": r"std|sd|s\.d|stdev|stddev|st\.?d|std?[ ._]+dev|standard[ _]deviation",
@@ -81,7 +81,8 @@ def _squeezed(title: str) -> str:
     return re.sub(r"[\s_.-]", "", title.lower())
 
 
-def names_of(cells: list[Any]) -> list[str]:
+def names_of(cells: list[Any], with_problems: Collection[int] = ()) -> list[str]:
+    """Return the columns' usual names. The columns `with_problems` hold names such as F5."""
     found = list(map(name_of, cells))
     roles = {name_of(cell) for cell in cells if isinstance(cell, NamedColumn)}
     if roles:  # the user's choice displaces the columns that have those names
@@ -91,10 +92,12 @@ def names_of(cells: list[Any]) -> list[str]:
             for name, cell in zip(found, cells, strict=True)
         ]
     squeezed = list(map(_squeezed, found))
+    if "REP" in cells and not {"algorithm", "error", "value"} & set(found):
+        squeezed[cells.index("REP")] = ""  # in capitals, it is an algorithm's name
     for usual, synonyms in _WEAK_SYNONYMS.items():
-        present = [synonym for synonym in synonyms.split() if synonym in squeezed]
+        present = [squeezed.index(synonym) for synonym in synonyms.split() if synonym in squeezed]
         if present and usual not in found:
-            found[squeezed.index(present[0])] = usual
+            found[next((i for i in present if i in with_problems), present[0])] = usual
     return found
 
 
@@ -170,7 +173,8 @@ def read_header(
     cells: list[Any], place: str, problems: Collection[str], sample: list[list[Any]]
 ) -> Header:
     """Return what each column means. `sample` has the table's first rows."""
-    found, header = names_of(cells), Header(cells, is_long=is_long(cells))
+    found = names_of(cells, _columns_with(lambda cell: is_problem(cell, problems), sample))
+    header = Header(cells, is_long=is_long(cells))
     is_history = header.is_long and {"evaluation", "seconds"} <= set(found)
     own = ("value", "error", "evaluation")[: header.is_long * (2 + is_history)]
     has_named_results = any(isinstance(c, NamedColumn) and name_of(c) == "result" for c in cells)

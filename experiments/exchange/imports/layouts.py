@@ -220,7 +220,8 @@ class _Table:
             "algorithm",
         }:
             return self._by_its_label(said, labels, unused, place)
-        merged = ("dim", "problem") if said else ("dim",)  # a row with no label at all is unclear
+        merged = {"dim", "instance"}
+        merged |= {"problem"} if said else set()  # a row with no label at all is unclear
         self.carried = {k: v for k, v in self.carried.items() if k in merged} | said
         return self.carried | {"row": self.count}
 
@@ -242,7 +243,7 @@ class _Table:
             i: cell for i, cell in labels.items() if not headers.RUN.fullmatch(str(cell))
         }
         self.has_numbered_rows |= not names_of_it
-        self.carried = {k: v for k, v in self.carried.items() if k == "dim"} | said
+        self.carried = {k: v for k, v in self.carried.items() if k in ("dim", "instance")} | said
         if not names_of_it:
             return self.carried | {"row": self.count}
         if len(labels) > 1:

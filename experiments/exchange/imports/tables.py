@@ -86,7 +86,9 @@ class _Reader:
             del settings[key]
         about = algorithm, label, self.name(row, "problem"), self.count(row, "dim", 1)
         suite = names.suite_in(str(row.fields["suite"])) if "suite" in row.fields else None
-        return Entry(row.place, *about, settings, conditions, suite)
+        instance = row.fields.get("instance")
+        instance = None if instance is None else numbers.setting(instance, self.mark)
+        return Entry(row.place, *about, settings, conditions, suite, instance)
 
     def violation(self, row: Row) -> float:
         """inf if the row only says that it is infeasible."""
