@@ -422,3 +422,28 @@ def test_merged_instance_cells_hold_for_the_rows_below(load):
 def test_a_title_that_may_mean_something_else(load, table, means):
     load({"t.csv": table}, *CEC2022)
     assert results() == {(label, 1, 10): (mean, None) for label, mean in means.items()}
+
+
+@pytest.mark.parametrize("name", ["jSO_D30", "jSO_Table2_D30"])
+def test_means_without_runs_are_kept_beside_matrices(load, name):
+    entry = {"in/jSO_1_10.txt": text(falling(14)), f"in/{name}.csv": "300000 FEs\nF,Mean\n1,7\n"}
+    entry |= {"in/jSO_D10.csv": "100000 FEs\nF,Mean\n1,1.5\n30,8\n"}
+    assert "the means in in/jSO_D10.csv" in load(entry, "--suite", "cec2017")
+    assert results() == {
+        ("jSO", 1, 10): np.transpose(falling(14)).tolist(),
+        ("jSO", 30, 10): (8, None),
+        ("jSO", 1, 30): (7, None),
+    }
+
+
+def test_means_of_other_algorithms_are_kept_beside_matrices(load, cec2014):
+    entry = {"in/DE_1_10.txt": text(falling(14)), "in/t.csv": "F,DE best,DE rand\n1,7,8\n"}
+    entry |= {"in/DE_bin.csv": "F,Mean\n1,9\n", "in/DE_summary.csv": "F,Mean\n1,1.5\n"}
+    assert "the means in in/DE_summary.csv" in load(entry)
+    assert {label for label, _, _ in results()} == {"DE", "DE best", "DE rand", "DE_bin"}
+
+
+def test_means_without_a_budget_do_not_stop_an_entrys_import(load):
+    entry = {"in/jSO_1_10.txt": text(falling(14)), "in/jSO_D30.csv": "F,Mean\n1,7\n"}
+    assert "no cec2014_f01 at D = 30 to take the budget" in load(entry, "--suite", "cec2014")
+    assert list(results()) == [("jSO", 1, 10)]

@@ -27,6 +27,7 @@ from tracking.records import Cell, Study, canonical, name_cells
 from tracking.store import Store
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
+_TABLE_SUFFIX = re.compile(r"(?i)([_ ](tables?[_ ]?\d*|results?|summary|stat(istic)?s|means?))+$")
 _HOW_TO_NAME = (
     "Name the columns, as in --column function=Problem --column error=Final (or mean=Average), or "
     "the table's cells, as in --sheet Results --range B3:F20."
@@ -76,10 +77,32 @@ def _requirements(file: File | None, options: Options) -> str:
     )
 
 
-def _summarises(found: list[Entry], labels: set[str]) -> bool:
-    """Return whether these are means of one of the algorithms, as in jSO_Table2.csv."""
-    prefixes = tuple(label + separator for label in labels for separator in "_ ")
-    return all(entry.summary and f"{entry.label}_".startswith(prefixes) for entry in found)
+def _label_means(entries: list[Entry]) -> None:
+    """Give the means in a file such as jSO_Table2.csv the label of jSO's matrices."""
+    labels = {entry.label for entry in entries if entry.matrix is not None}
+    for entry in entries:
+        if entry.summary and (label := _TABLE_SUFFIX.sub("", entry.label)) in labels:
+            entry.algorithm = entry.label = label
+
+
+def _without_repeating_means(entries: list[Entry], known: list[Cell], notes: Notes) -> list[Entry]:
+    """Leave out the means whose runs a matrix has."""
+
+    def subject(entry: Entry) -> str:
+        like = None if entry.dim else cells.counterpart(entry, known)
+        dim = like.spec["dim"] if like else entry.dim
+        return canonical([entry.label, entry.settings, entry.problem, entry.conditions, dim])
+
+    with_runs = {subject(entry) for entry in entries if entry.matrix is not None}
+    kept = []
+    for entry in entries:
+        if entry.summary and subject(entry) in with_runs:
+            notes.ignored.append(
+                f"the means in {entry.place.partition(', ')[0]} whose runs are given too"
+            )
+        else:
+            kept.append(entry)
+    return kept
 
 
 def _read(paths: Sequence[Path], known: list[Cell], options: Options, notes: Notes) -> list[Entry]:
@@ -92,23 +115,21 @@ def _read(paths: Sequence[Path], known: list[Cell], options: Options, notes: Not
         for path, file in chosen.items()
         if file.is_named or not is_of_ioh(path)
     }
-    with_matrices = {e.label for found in by_path.values() for e in found if e.matrix is not None}
-    for path, file in files.items():
-        if not (found := by_path.get(path)):
-            notes.ignored.append(f"the file {path}")
-        elif not file.is_named and _summarises(found, with_matrices):
-            notes.ignored.append(f"the means in {path}, as the runs are given too")
-        else:
+    for path in files:
+        if found := by_path.get(path):
             entries += found
+        else:
+            notes.ignored.append(f"the file {path}")
     if not entries:
         listed, first = ", ".join(map(str, paths)), next(iter(files.values()), None)
         raise InputError(
             f"{listed} has no results, in any of {counted(len(files), 'file')}. "
             + _requirements(first, options)
         )
+    _label_means(entries)
     _apply(options, entries)
     names.resolve(entries, problems, options, notes)
-    return entries
+    return _without_repeating_means(entries, known, notes)
 
 
 def _apply(options: Options, entries: list[Entry]) -> None:
@@ -129,9 +150,11 @@ def _with_counterparts(
     entries: list[Entry], known: list[Cell], options: Options, notes: Notes
 ) -> list[tuple[Entry, Cell | None]]:
     paired, lacking = [], []
+    has_matrices = any(entry.matrix is not None for entry in entries)
     for entry in entries:
         like = cells.counterpart(entry, known)
-        if known and cells.has_no_budget(entry, like, options):
+        may_be_left_out = known or (has_matrices and entry.summary)
+        if may_be_left_out and cells.has_no_budget(entry, like, options):
             lacking.append(entry.problem + (f" at D = {entry.dim}" if entry.dim else ""))
         else:
             paired.append((entry, like))
