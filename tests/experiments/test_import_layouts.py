@@ -447,3 +447,30 @@ def test_means_without_a_budget_do_not_stop_an_entrys_import(load):
     entry = {"in/jSO_1_10.txt": text(falling(14)), "in/jSO_D30.csv": "F,Mean\n1,7\n"}
     assert "no cec2014_f01 at D = 30 to take the budget" in load(entry, "--suite", "cec2014")
     assert list(results()) == [("jSO", 1, 10)]
+
+
+@pytest.mark.parametrize("stops", [[300], [300, 300]])
+def test_a_solved_function_has_the_budget_of_a_table_of_stops(load, stops):
+    rows = [(1, 1, 500, 0), (1, 2, 700, 0), (2, 1, 1000, 4)]
+    rows += [(3, run, stop, 0) for run, stop in enumerate(stops)]
+    said = load({"A.csv": "F,run,FEs,error\n" + text(rows, ",")}, *CEC2022[:4])
+    assert [cell.spec["budget"] for cell, _ in imported()] == [1000] * 3
+    assert "--evaluations" not in said
+
+
+@pytest.mark.parametrize(
+    ("rows", "is_doubtful"),
+    [
+        ("3,1,300,0\n", True),
+        ("3,1,200,0\n3,2,300,0\n", True),
+        ("3,1,300,0\n3,2,300,0\n4,1,1000,4\n", True),
+        ("3,1,200,0\n3,2,300,0\n4,1,1000,4\n5,1,2000,4\n", True),
+        ("3,1,300,0\n3,2,300,0\n", False),
+        ("3,1,300,0\n4,1,300,4\n", False),
+    ],
+    ids=range(6),
+)
+def test_a_solved_functions_budget_is_warned_of_if_it_may_be_a_stop(load, rows, is_doubtful):
+    said = load({"A.csv": "F,run,FEs,error\n" + rows}, *CEC2022[:4])
+    assert imported()[0][0].spec["budget"] == 300
+    assert ("300 evaluations are taken for the budget" in said) == is_doubtful

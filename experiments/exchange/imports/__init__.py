@@ -178,7 +178,7 @@ def _made(entries: list[Entry], known: list[Cell], options: Options, notes: Note
         if entry.matrix is not None:
             matrices.lay_out(entry, like, options, notes)
         cells.name_results(entry, like, options)
-    cells.extend_stopped_runs(paired, options)
+    cells.extend_stopped_runs(paired, options, notes)
     lacking_errors = {entry.problem for entry, _ in paired if not entry.has_errors}
     made = []
     for (entry, like), is_assumed in zip(paired, assumed, strict=True):

@@ -81,8 +81,7 @@ def counterpart(entry: Entry, cells: list[Cell]) -> Cell | None:
         and all(_conditions(cell).get(key) == value for key, value in entry.conditions.items())
     ]
     found = [cell for cell in found if not cell.imported] or found
-    ends = [int(n) for run in entry.runs.values() for n in run.evaluations[-1:]]
-    last = entry.summary.evaluations if entry.summary else max(ends, default=None)
+    last = entry.summary.evaluations if entry.summary else max(_ends(entry), default=None)
     found = [cell for cell in found if cell.spec["budget"] == last] or found
     if len(instances := {cell.instance for cell in found}) > 1:
         hint = " Name the dimension with --dim." if len({c.spec["dim"] for c in found}) > 1 else ""
@@ -131,19 +130,40 @@ def optimum_of(spec: dict[str, Any]) -> float | None:
     return spec["options"].get("optimum")
 
 
-def extend_stopped_runs(paired: list[tuple[Entry, Cell | None]], options: Options) -> None:
+def extend_stopped_runs(
+    paired: list[tuple[Entry, Cell | None]], options: Options, notes: Notes
+) -> None:
     """Let each run that stopped at its target keep its last result up to the budget."""
-    paired = [(entry, like) for entry, like in paired if entry.runs and not entry.is_trace]
+    paired = [(entry, like) for entry, like in paired if _ends(entry) and not entry.is_trace]
     solved = [_solved_runs(entry, like, options) for entry, like in paired]
-    unsolved_counts: dict[tuple[str, int | None], list[int]] = {}
+    # Elsewhere, a function's last count may be a budget of its own.
+    labels_with_stops = {entry.label for entry, _ in paired if len(_ends(entry)) > 1}
+    checkpoints_by_budget: dict[tuple[str, int | None], dict[int, list[int]]] = defaultdict(dict)
     for (entry, _), numbers_solved in zip(paired, solved, strict=True):
         for k in entry.runs.keys() - numbers_solved:
-            unsolved_counts[entry.label, entry.dim] = entry.runs[k].evaluations.tolist()
+            if counts := entry.runs[k].evaluations.tolist():
+                checkpoints_by_budget[entry.label, entry.dim][counts[-1]] = counts
     for (entry, like), numbers_solved in zip(paired, solved, strict=True):
-        later = stops.later_checkpoints(like, options)
-        if not later and len({tuple(run.evaluations[-1:]) for run in entry.runs.values()}) > 1:
-            later = unsolved_counts.get((entry.label, entry.dim), [])
+        later = stops.later_checkpoints(entry, like, options)
+        lacks_budget = not later and entry.matrix is None and numbers_solved == entry.runs.keys()
+        budgets = checkpoints_by_budget[entry.label, entry.dim]
+        has_stops = entry.label in labels_with_stops
+        if lacks_budget and has_stops and len(budgets) == 1:
+            [later] = budgets.values()
         stops.extend(entry, numbers_solved, later, stops.target_of(entry, like, options))
+        end = max(_ends(entry))
+        may_be_a_stop = has_stops or len(entry.runs) == 1 or end < max(budgets, default=0)
+        if lacks_budget and may_be_a_stop and end not in budgets:
+            notes.warnings.append(
+                f"{entry.place}: all runs on {entry.problem} are solved, and {end:,} evaluations "
+                "are taken for the budget. If they stopped early, remove this import and give the "
+                "budget with --evaluations."
+            )
+
+
+def _ends(entry: Entry) -> set[int]:
+    """Return the evaluations at which its runs end, where the file says them."""
+    return {int(count) for run in entry.runs.values() for count in run.evaluations[-1:]}
 
 
 def _solved_runs(entry: Entry, like: Cell | None, options: Options) -> set[int]:

@@ -22,9 +22,11 @@ def target_of(entry: Entry, like: Cell | None, options: Options) -> float:
     return max(target, SMALL) * 1.0001  # an error taken from a value is rounded
 
 
-def later_checkpoints(like: Cell | None, options: Options) -> list[int]:
-    """Return the counts at which the user and the study want results."""
+def later_checkpoints(entry: Entry, like: Cell | None, options: Options) -> list[int]:
+    """Return the counts at which the file, the user and the study want results."""
+    budget = entry.conditions.get("budget")
     return [
+        *([budget] if isinstance(budget, int) else []),
         *numbers.listed_counts(options.evaluations),
         *(like.spec["checkpoints"] if like else []),
     ]
