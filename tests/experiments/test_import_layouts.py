@@ -474,3 +474,13 @@ def test_a_solved_functions_budget_is_warned_of_if_it_may_be_a_stop(load, rows, 
     said = load({"A.csv": "F,run,FEs,error\n" + rows}, *CEC2022[:4])
     assert imported()[0][0].spec["budget"] == 300
     assert ("300 evaluations are taken for the budget" in said) == is_doubtful
+
+
+@pytest.mark.parametrize("kind", ["txt", "mat"])
+@pytest.mark.parametrize("infinity", [np.inf, -np.inf])
+def test_inf_after_a_solved_checkpoint_is_no_stop(load, kind, infinity):
+    rows = [[9, 9], [0, 7], [infinity, 3]]
+    savemat(content := io.BytesIO(), {"data": rows})
+    saved = text(rows) if kind == "txt" else content.getvalue()
+    assert "worst" in load({f"A_CEC2017_5_10.{kind}": saved}, "--evaluations", "10,20,30")
+    assert results() == {("A", 5, 10): [[9, 0, np.inf], [9, 7, 3]]}

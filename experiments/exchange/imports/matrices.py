@@ -80,7 +80,7 @@ def read(entry: Entry, file: File, content: bytes, options: Options, notes: Note
         text = decode(content, file.path, options.encoding)[0]
         sheets.check_length(text, file.path)
         matrix = _from_cells(_split(text, entry.place, options), entry, options, notes)
-    entry.matrix = np.where(np.isfinite(matrix), matrix, math.nan)
+    entry.matrix = np.where(np.isinf(matrix), math.inf, matrix)
     entry.is_numbered_as_in_2017 &= max(matrix.shape) < 1000
 
 
@@ -183,9 +183,13 @@ def _from_cells(lines: list[Line], entry: Entry, options: Options, notes: Notes)
         ]
         if entry.matrix_counts != sorted(set(entry.matrix_counts)) or width == 1:
             raise InputError(f"{place}: it needs rising evaluations, with results beside them.")
-    return np.array(
-        [[numbers.parsed(c, mark, where, "result") for c in cells] for where, cells in placed]
-    )
+    return np.array([[_result(cell, mark, where) for cell in cells] for where, cells in placed])
+
+
+def _result(cell: Any, mark: str, place: str) -> float:
+    """Return a cell's number. NaN stays apart from inf, as it alone can follow a stop."""
+    found = numbers.parsed(cell, mark, place, "result")
+    return math.nan if math.isinf(found) and "nan" in str(cell).lower() else found
 
 
 def _layouts(entry: Entry, like: Cell | None, choice: str | None) -> dict[int, list[list[int]]]:
@@ -273,9 +277,9 @@ def _without_gaps(
     for before, row in itertools.pairwise(matrix[:rows]):
         has_stopped = np.isnan(row) & (np.abs(before - solved_at) <= target)
         row[has_stopped] = before[has_stopped]
-    if np.isnan(matrix).any():
-        if entry.matrix_gap:
-            raise InputError(entry.matrix_gap)
+    if entry.matrix_gap and np.isnan(matrix).any():
+        raise InputError(entry.matrix_gap)
+    if not np.isfinite(matrix).all():
         notes.warnings.append(f"{entry.place} has NaN or inf, which count as the worst result.")
     return np.where(np.isnan(matrix), math.inf, matrix)
 
