@@ -484,3 +484,18 @@ def test_inf_after_a_solved_checkpoint_is_no_stop(load, kind, infinity):
     saved = text(rows) if kind == "txt" else content.getvalue()
     assert "worst" in load({f"A_CEC2017_5_10.{kind}": saved}, "--evaluations", "10,20,30")
     assert results() == {("A", 5, 10): [[9, 0, np.inf], [9, 7, 3]]}
+
+
+@pytest.mark.parametrize(
+    ("table", "is_of_layout"),
+    [
+        ("F,A\n1,2,3\n", True),
+        ("F,run,error\n1,1,see --help\n", True),
+        ("F,run,error\n1,1,2\n1,1,3\n", True),
+        ("F;run;error\n1;1;2,5\n1;2;2.5\n", False),
+        ("F,run,error,feasible,violation\n1,1,2,true,5\n", False),
+    ],
+    ids=range(5),
+)
+def test_only_a_fault_of_layout_gets_advice_on_columns(load, table, is_of_layout):
+    assert ("Name the columns" in load({"t.csv": table}, *CEC2022, status=2)) == is_of_layout

@@ -16,7 +16,7 @@ from experiments.console import counted, say
 from experiments.exchange.export import note_beside
 from experiments.exchange.imports import cells, choices, doubts, ioh_folders, matrices, names
 from experiments.exchange.imports.doubts import Made
-from experiments.exchange.imports.entries import Entry, Notes, Options
+from experiments.exchange.imports.entries import Entry, LayoutError, Notes, Options
 from experiments.exchange.imports.files import File, gather, is_of_ioh, matching
 from experiments.exchange.imports.layouts import HEADER_WITHIN, read_sheet
 from experiments.exchange.imports.tables import entries_of
@@ -48,9 +48,7 @@ def _of_file(file: File, problems: list[str], options: Options, notes: Notes) ->
             sheet = read_sheet(file, content, problems, options, notes, only_long=bool(matrix))
             if sheet.rows:
                 return entries_of(sheet, options, notes)
-        except InputError as error:
-            if re.search(r" --\w|the limit of|not a (readable|text)|unknown sheet", str(error)):
-                raise
+        except LayoutError as error:
             raise InputError(f"{error}\n{_HOW_TO_NAME}") from None
     if matrix and not options.columns:
         matrices.read(matrix, file, content, options, notes)

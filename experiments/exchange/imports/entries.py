@@ -6,7 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from de_core.errors import InputError
 from de_core.jit import Floats, Ints, Matrix
+
+
+class LayoutError(InputError):
+    """A fault of a table that naming its columns or its range may mend."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from typing import Any
 from de_core.errors import InputError
 from experiments.exchange.imports import names, numbers
 from experiments.exchange.imports.choices import NamedColumn, holds_a_result
+from experiments.exchange.imports.entries import LayoutError
 
 Said = dict[str, Any]  # of some results: their algorithm, problem, dim, run, statistic or quantity
 
@@ -165,7 +166,7 @@ def joined(upper: list[Any], lower: list[Any], place: str) -> list[Any]:
         titles.append(f"{above} {below}" if is_named else below)
         has_name |= {is_named} if statistic_in(below)[1] in ("mean", "std") else set()
     if len(has_name) > 1:
-        raise InputError(f"{place}: put each name above the first of its columns.")
+        raise LayoutError(f"{place}: put each name above the first of its columns.")
     return titles
 
 
@@ -182,7 +183,7 @@ def read_header(
         side, _, key = name.partition(".")
         if name in (*DESCRIBING, *own) or (side in ("algorithm", "problem") and key):
             if name in header.describing.values():
-                raise InputError(f"{place}: the column {name!r} appears twice.")
+                raise LayoutError(f"{place}: the column {name!r} appears twice.")
             header.describing[i] = name
         elif header.is_long or name in ("", "ignore"):
             continue
@@ -201,14 +202,14 @@ def read_header(
     for i, said in header.results.items():
         alike = [str(cells[j]) for j, other in header.results.items() if other == said]
         if len(set(alike)) > 1:
-            raise InputError(
+            raise LayoutError(
                 f"{place}: the columns {alike[0]!r} and {alike[-1]!r} would hold the same results."
             )
         if len(alike) > 1:
-            raise InputError(f"{place}: the column {str(cells[i])!r} appears twice.")
+            raise LayoutError(f"{place}: the column {str(cells[i])!r} appears twice.")
     runs = [said["run"] for said in header.results.values() if "run" in said]
     if runs and (runs[0] > 1 or runs != list(range(runs[0], runs[0] + len(runs)))):
-        raise InputError(f"{place}: columns with numbers for names must be runs, as in 1, 2, 3.")
+        raise LayoutError(f"{place}: columns with numbers for names must be runs, as in 1, 2, 3.")
     return header
 
 

@@ -7,10 +7,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from de_core.errors import InputError
 from experiments.exchange.imports import choices, headers, names, numbers, sheets
 from experiments.exchange.imports.choices import Line, NamedColumn
-from experiments.exchange.imports.entries import Notes, Options
+from experiments.exchange.imports.entries import LayoutError, Notes, Options
 from experiments.exchange.imports.files import File, is_workbook
 from experiments.exchange.imports.headers import Header, Said
 from experiments.exchange.imports.sheets import Grid
@@ -166,7 +165,7 @@ class _Table:
         if header.doubt and self.count == 1:
             self.notes.warnings.append(f"{place}: {header.doubt}")
         if len(cells) > len(header.titles):
-            raise InputError(
+            raise LayoutError(
                 f"{place}: it has {len(cells)} fields, but the header has {len(header.titles)}. "
                 "Does a column lack its name, or is there a comma in a cell, without quotes?"
             )
@@ -247,7 +246,7 @@ class _Table:
         if not names_of_it:
             return self.carried | {"row": self.count}
         if len(labels) > 1:
-            raise InputError(
+            raise LayoutError(
                 f"{place}: name the columns that say what a row is `algorithm` or `run`."
             )
         [(column, name)] = names_of_it.items()
@@ -265,7 +264,7 @@ class _Table:
             self.notes.warnings.append(f"{place} has no result.")
             return
         if self.doubt and "run" not in said:
-            raise InputError(self.doubt)
+            raise LayoutError(self.doubt)
         match = _printed(cell) if isinstance(cell, str) else None
         if not match or ("run" in said and any(match.groups()[1:])):
             yield Row(place, said | {"result": cell})

@@ -10,6 +10,7 @@ from functools import cache
 from typing import Any
 
 from de_core.errors import InputError
+from experiments.exchange.imports.entries import LayoutError
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or one and a bit?
 _NOT_FINITE = re.compile(r"(?i)[-+]?(inf|infinity|nan|∞)")
@@ -66,7 +67,7 @@ def parsed(cell: Any, mark: str, place: str, what: str) -> float:
     """inf, as in our own runs, for any result that is not finite."""
     value = as_number(cell, mark)
     if value is None and not _NOT_FINITE.fullmatch(str(cell)):
-        raise InputError(f"{place}: the {what} {cell!r:.60} is not a number.")
+        raise LayoutError(f"{place}: the {what} {cell!r:.60} is not a number.")
     return value if value is not None and math.isfinite(value) else math.inf
 
 
@@ -83,7 +84,7 @@ def whole_number(cell: Any, mark: str, place: str, what: str, least: int) -> int
     if isinstance(cell, str) and _AMBIGUOUS.fullmatch(cell) and mark in cell:
         raise InputError(f"{place}: write the {what} {cell} without a mark; it is ambiguous.")
     if value is None or not least <= value <= 1e15 or value != int(value):
-        raise InputError(f"{place}: the {what} {cell!r:.60} is not a whole number from {least}.")
+        raise LayoutError(f"{place}: the {what} {cell!r:.60} is not a whole number from {least}.")
     return int(value)
 
 

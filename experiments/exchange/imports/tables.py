@@ -12,7 +12,7 @@ from de_core.algorithms import get_algorithm
 from de_core.constraints import EQUALITY_TOL
 from de_core.errors import InputError
 from experiments.exchange.imports import names, numbers
-from experiments.exchange.imports.entries import Entry, Notes, Options, Series, Summary
+from experiments.exchange.imports.entries import Entry, LayoutError, Notes, Options, Series, Summary
 from experiments.exchange.imports.layouts import Row, Sheet
 from experiments.planning.values import text
 from tracking.records import canonical
@@ -55,7 +55,7 @@ class _Reader:
     def name(self, row: Row, column: str) -> str:
         """As first spelled, whatever the letter case."""
         if column not in row.fields:
-            raise InputError(f"{row.place}: the {column} is missing.")
+            raise LayoutError(f"{row.place}: the {column} is missing.")
         cell = row.fields[column]
         cell = int(cell) if isinstance(cell, float) and cell.is_integer() else cell
         try:
@@ -95,7 +95,7 @@ class _Reader:
         violation = self.result(row, "violation")
         said = str(row.fields.get("feasible", "")).strip().lower()
         if violation < 0 or said not in ("", *_YES, *_NO):
-            raise InputError(
+            raise LayoutError(
                 f"{row.place}: `feasible` must be true or false, and `violation` at least 0."
             )
         if said in _YES and violation > EQUALITY_TOL:
@@ -110,7 +110,7 @@ class _Reader:
     def fill(self, entry: Entry, rows: list[Row]) -> None:
         quantities = {str(r.fields["quantity"]).lower() for r in rows if "quantity" in r.fields}
         if len(quantities) > 1 or quantities - {"error", "value"}:
-            raise InputError(f"{entry.place}: the quantity must be either error or value.")
+            raise LayoutError(f"{entry.place}: the quantity must be either error or value.")
         entry.quantity = next(iter(quantities), None)
         runs = [row for row in rows if "run" in row.fields or "statistic" not in row.fields]
         is_lone = len(runs) == 1 and "result" in runs[0].fields and "run" not in runs[0].fields
@@ -130,7 +130,7 @@ class _Reader:
                 self.notes.ignored.append(f"the rows of {statistic!r}")
                 continue
             if getattr(found, statistic) is not None:
-                raise InputError(f"{row.place}: this {statistic} of {entry.label} appears twice.")
+                raise LayoutError(f"{row.place}: this {statistic} of {entry.label} appears twice.")
             is_missing = str(row.fields.get(column)).lower() == "nan"
             setattr(found, statistic, math.nan if is_missing else self.result(row, column))
             if statistic == "mean":
@@ -147,7 +147,9 @@ class _Reader:
         if found.std is not None and math.isnan(found.std):
             found.std = None
         if found.std is not None and found.std < 0:
-            raise InputError(f"{entry.place}: a standard deviation of {found.std:g} is impossible.")
+            raise LayoutError(
+                f"{entry.place}: a standard deviation of {found.std:g} is impossible."
+            )
         return found
 
     def fill_runs(self, entry: Entry, rows: list[Row]) -> None:
@@ -165,18 +167,18 @@ class _Reader:
             if entry.is_trace and math.isnan(value):  # that evaluation failed
                 value = math.inf
             if run is None or (math.isnan(value) and math.isnan(error)):
-                raise InputError(
+                raise LayoutError(
                     f"{row.place}: the {'run' if run is None else 'value'} is missing."
                 )
             if evaluations in runs[run]:
-                raise InputError(
+                raise LayoutError(
                     f"{row.place}: run {run} of this algorithm and problem appears twice."
                 )
             entry.is_constrained |= bool(row.fields.keys() & {"feasible", "violation"})
             runs[run][evaluations] = value, error, self.violation(row)
         for run, points in runs.items():
             if None in points and len(points) > 1:
-                raise InputError(f"{entry.place}: some rows of run {run} lack their evaluations.")
+                raise LayoutError(f"{entry.place}: some rows of run {run} lack their evaluations.")
             counts = sorted(count for count in points if count)
             results = np.array([points[count] for count in counts] or [points[None]]).T
             entry.runs[run] = Series(np.array(counts, np.int64), *results)
