@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 from de_core.jit import Floats, Ints, Matrix
 
 PROTOCOL = ("budget", "checkpoints", "seed", "target", "stop_at_target")
+IMPORTED = " (imported)"  # marks an import whose label was taken
 SHARES = {"best": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "worst": 1.0}  # of the ranked runs
 
 
@@ -208,8 +209,19 @@ def _relabel_imports(cells: list[Cell]) -> None:
     labels = {cell.label for cell in cells}
     own = {cell.label for cell in cells if not cell.imported}
     for cell in (cell for cell in imports if cell.label in own):
-        while cell.label in labels:
-            cell.label += " (imported)"
+        cell.label = import_label(cell.label, taken=labels)
+
+
+def import_label(label: str, taken: Collection[str], earlier: Collection[str] = ()) -> str:
+    """Return an import's label, marked until it is not `taken`.
+
+    `earlier` are the labels of the study's imports. One that was marked keeps its marks.
+    """
+    while label in taken or (
+        label not in earlier and any(other.startswith(label + IMPORTED) for other in earlier)
+    ):
+        label += IMPORTED
+    return label
 
 
 def _telling_keys(cells: list[Cell]) -> set[str]:

@@ -4,7 +4,7 @@ import re
 
 from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
-from tracking.records import Cell, as_text
+from tracking.records import IMPORTED, Cell, as_text
 
 ALGORITHMS = {
     "arrde": "ARRDE",
@@ -55,7 +55,7 @@ def label_in_print(cell: Cell) -> str:
     """A label of the user's own stays as it is."""
     if cell.label == cell.spec.get("algorithm") and not cell.imported and ":" in cell.label:
         return cell.label.rpartition(":")[2]  # Mine, of mine.py:Mine
-    name = cell.label.removesuffix(" (imported)")
+    name = cell.label.partition(IMPORTED)[0]
     return ALGORITHMS.get(name, name) + cell.label.removeprefix(name)
 
 

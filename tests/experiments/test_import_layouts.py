@@ -14,6 +14,7 @@ from de_core.errors import InputError
 from experiments import commands
 from experiments.exchange.imports import files, layouts, matrices, sheets
 from experiments.exchange.imports.entries import Options
+from experiments.report.names import label_in_print
 from tracking.store import Store
 
 CEC2022 = "--suite", "cec2022", "--dim", "10", "--evaluations", "200000"
@@ -499,3 +500,16 @@ def test_inf_after_a_solved_checkpoint_is_no_stop(load, kind, infinity):
 )
 def test_only_a_fault_of_layout_gets_advice_on_columns(load, table, is_of_layout):
     assert ("Name the columns" in load({"t.csv": table}, *CEC2022, status=2)) == is_of_layout
+
+
+def test_an_import_that_is_marked_twice_is_replaced_printed_and_removed(load, delab, cec2014):
+    with Store(Path("results"), create=True) as store:
+        study = store.study("s")
+        study.cells[1].label = "de (imported)"
+        store.save_study(study)
+    for mean in (2, 3):
+        load({"t.csv": f"F,de\n1,{mean}\n"})
+    assert results() == {("de (imported) (imported)", 1, 10): (3, None)}
+    assert label_in_print(imported()[0][0]) == "DE (imported) (imported)"
+    delab("import", "s", "--remove", "de")
+    assert not imported()

@@ -23,7 +23,7 @@ from experiments.exchange.imports.tables import entries_of
 from experiments.exchange.imports.telling import tell
 from experiments.execution.session import exclusive
 from experiments.planning.values import text
-from tracking.records import Cell, Study, canonical, name_cells
+from tracking.records import Cell, Study, canonical, import_label, name_cells
 from tracking.store import Store
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet")
@@ -263,8 +263,8 @@ def remove(folder: Path, name: str, label: str) -> None:
             labels = list(dict.fromkeys(cell.label for cell in study.cells if cell.imported))
             if not labels:
                 raise InputError(f"{name} has no imports.")
-            found = next((n for n in (label, f"{label} (imported)") if n in labels), None)
-            if found is None:
+            found = import_label(label, taken=(), earlier=labels)
+            if found not in labels:
                 raise unknown("import", label, labels)
             kept = [cell for cell in study.cells if not (cell.imported and cell.label == found)]
             store.save_study(Study(name, study.info, kept))

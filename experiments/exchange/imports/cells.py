@@ -13,7 +13,7 @@ from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
 from experiments.exchange.imports import names, numbers, stops
 from experiments.exchange.imports.entries import Entry, Notes, Options, Series
-from tracking.records import PROTOCOL, Cell, Run, adopt_protocols, digest
+from tracking.records import PROTOCOL, Cell, Run, adopt_protocols, digest, import_label
 
 
 def _conditions(cell: Cell) -> dict[str, Any]:
@@ -301,9 +301,8 @@ def make_cell(
     results += [[r.run, r.reached] for r in runs if r.reached]
     spec["imported"] = digest(results)
 
-    marked = f"{entry.label} (imported)"  # an earlier import of it may have got this label
-    taken = any(cell.label == (marked if cell.imported else entry.label) for cell in cells)
-    label = marked if taken else entry.label
+    own = {cell.label for cell in cells if not cell.imported}
+    label = import_label(entry.label, own, {cell.label for cell in cells if cell.imported})
     return Cell("", spec, label, runs[-1].run + 1 if runs else 0, measure), runs
 
 
