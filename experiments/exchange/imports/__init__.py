@@ -95,9 +95,8 @@ def _without_repeating_means(entries: list[Entry], known: list[Cell], notes: Not
     kept = []
     for entry in entries:
         if entry.summary and subject(entry) in with_runs:
-            notes.ignored.append(
-                f"the means in {entry.place.partition(', ')[0]} whose runs are given too"
-            )
+            table = entry.place.rpartition(", ")[0]  # without the line's number
+            notes.ignored.append(f"the means in {table} whose runs are given too")
         else:
             kept.append(entry)
     return kept
