@@ -513,3 +513,23 @@ def test_an_import_that_is_marked_twice_is_replaced_printed_and_removed(load, de
     assert label_in_print(imported()[0][0]) == "DE (imported) (imported)"
     delab("import", "s", "--remove", "de")
     assert not imported()
+
+
+@pytest.mark.parametrize(
+    ("table", "std"),
+    [
+        ("Function,Mean,Std. Error\nF1,5,1\n", None),
+        ("Function,Mean,Std. Dev.,Std. Error\nF1,5,3,1\n", 3),
+        ("Function,DE Mean,DE Std. Err.\nF1,5,1\n", None),
+        ("Function,DE Mean,DE SE\nF1,5,1\n", None),
+        ("Function,DE,\n,Mean,Std. Err.\nF1,5,1\n", None),
+        ("Function,Stat,DE\nF1,Mean,5\n,Std. Err.,1\n", None),
+        ("Function,Stat,DE\nF1,Mean,5\n,Std. Error,1\n", None),
+        ("Function,Stat,DE\nF1,Mean Error,5\n,Std Error,3\n", 3),
+        ("function,mean_error,std_error\nF1,5,3\n", 3),
+    ],
+    ids=range(9),
+)
+def test_standard_errors_are_ignored_in_every_layout(load, table, std):
+    load({"DE.csv": table}, *CEC2022)
+    assert results() == {("DE", 1, 10): (5, std)}

@@ -7,7 +7,7 @@ A column either describes its row, as `algorithm` does, or holds results and des
 import itertools
 import re
 import shlex
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -50,7 +50,6 @@ _AND_STD = re.compile(r"(?i)(mean(?: error| value)?)\s*(?:±|\+/?-|\()\s*(?:std|
 RUN = re.compile(r"(?i)(?:run|r|trial)?[\s_#]*(\d+)(\.0)?")
 _NO_RESULTS = re.compile(
     r"(?i)[\W_]+|w/t/l|bias|name|type|f\*|caveat|notes?|source|"
-    r"std[ ._]*err\.?|standard[ _]err(or)?|"  # a standard error is no deviation
     r"((global[ _])?optim(um|al)|best[ _]known)([ _]?value)?|f_?opt"
 )
 # Titles that say what was measured, and so are no algorithm's name.
@@ -65,6 +64,9 @@ _EFFORT = re.compile(
     rf"(?:{_OF_THE_RUNS}|total|num|n|used)?(?:(?:run|wall|cpu|elapsed|exec|execution)?time|elapsed|"
     r"duration|seconds|n?fes|n?fevs?|nfe|feterm|evals|evaluations|iter(?:ation)?s?|generations?|"
     rf"hits?|solved|converged)(?:{_OF_THE_RUNS}|used|\(?(?:m?s|secs?|seconds)\)?)?"
+)
+_STANDARD_ERROR = re.compile(
+    r"(?i)(?:(.*?)[\s_.(]+)?(?:std[ ._]*err|stderror|standard[ _]err(?:or)?|(?<=[\s_(])sem?)[.)]*"
 )
 _QUANTITY = re.compile(r"(?i)(?:^|[\s_])(error|value)s?$")
 
@@ -105,6 +107,8 @@ def names_of(cells: list[Any], with_problems: Collection[int] = ()) -> list[str]
 def statistic_in(title: Any) -> tuple[str, str | None, str | None]:
     """Of "jSO mean error": the rest, the statistic and the quantity."""
     text, quantity = _AND_STD.sub(r"\1", str(title).rstrip(": ")), None
+    if match := _STANDARD_ERROR.fullmatch(text):
+        return match[1] or "", "other", None
     if not re.fullmatch(r"(?i).*\bp[ _-]value", text) and (match := _QUANTITY.search(text)):
         text, quantity = text[: match.start()], match[1].lower()
     for statistic, words in _STATISTICS.items():
@@ -113,6 +117,13 @@ def statistic_in(title: Any) -> tuple[str, str | None, str | None]:
         if match := after or (None if statistic == "other" else before):
             return match[1] or "", statistic, quantity
     return text, None, quantity
+
+
+def is_standard_error(title: Any, titles: Iterable[Any]) -> bool:
+    """Return whether a title is "Std Error", with no "Mean Error" whose deviation it would be."""
+    if statistic_in(title)[1:] != ("std", "error"):
+        return False
+    return all(statistic_in(other)[1:] != ("mean", "error") for other in titles)
 
 
 def is_statistic(cell: Any) -> bool:
@@ -194,7 +205,7 @@ def read_header(
                 f"{place}: is the column {cells[i]} `D` or `runs`? Say --column dim={cells[i]} or "
                 f"--column runs={cells[i]}."
             )
-        elif not has_named_results:
+        elif not (has_named_results or is_standard_error(cells[i], cells)):
             header.results[i] = _said_by(cells[i], found, problems)
     if "algorithm" not in found:
         _choose_algorithms_or_measurement(header, sample)
@@ -269,8 +280,6 @@ def _only_results(columns: dict[int, Said], has_p_values: bool) -> dict[int, Sai
     if any(said.get("statistic", "mean") == "mean" for said in errors.values()):
         # Values beside the errors only repeat them.
         columns = {i: said for i, said in columns.items() if i in errors or i not in measured}
-    elif any(said.get("quantity") == "value" for said in measured.values()):
-        columns = {i: said for i, said in columns.items() if i not in errors}
     means = [said for said in columns.values() if said and said.get("statistic", "mean") == "mean"]
     named = {said.get("algorithm", said.get("problem")) for said in means}
     kept = {}

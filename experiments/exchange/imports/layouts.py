@@ -87,6 +87,7 @@ class _Table:
         self.doubt = ""  # that its titles cast on any means
         self.has_numbered_rows, self.ignored_columns = False, dict[Any, None]()
         self.algorithm_titles: dict[str, None] = {}  # over runs, where any measurement may stand
+        self.statistics: set[Any] = set()  # the rows' words for them
         self.count = 0  # of rows under this header
         self.seen: set[frozenset[tuple[str, str]]] = set()  # their labels; runs may share them
         self.around: dict[str, Any] = {}
@@ -227,7 +228,8 @@ class _Table:
     def _of_statistic(self, word: Any, said: Said) -> Said:
         _, statistic, quantity = headers.statistic_in(word)
         self.carried = {k: v for k, v in self.carried.items() if k != "run"} | said
-        if statistic not in ("mean", "std"):
+        self.statistics.add(word)
+        if statistic not in ("mean", "std") or headers.is_standard_error(word, self.statistics):
             self.notes.ignored.append(f"the rows of {word!r}")
             return {}
         return (
