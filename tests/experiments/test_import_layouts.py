@@ -533,3 +533,23 @@ def test_an_import_that_is_marked_twice_is_replaced_printed_and_removed(load, de
 def test_standard_errors_are_ignored_in_every_layout(load, table, std):
     load({"DE.csv": table}, *CEC2022)
     assert results() == {("DE", 1, 10): (5, std)}
+
+
+@pytest.mark.parametrize(
+    ("table", "advice"),
+    [
+        ("Function,DE Mean,JADE Mean,Mean Gap\nF1,5,3,2\n", "--column 'ignore=Mean Gap'"),
+        ("No,Prob,Run,Error\n1,9,1,1\n2,9,2,2\n", "--column function=Prob"),
+        ("Function,run,DE,JADE,Gap\nF1,1,5,3,2\n", "--column error=Gap"),
+    ],
+    ids=range(3),
+)
+def test_a_doubtful_title_gets_one_warning(load, table, advice):
+    said = load({"t.csv": table}, *CEC2022)
+    assert advice in said
+    assert said.count("--column") == 1
+
+
+def test_rep_is_the_run_if_all_titles_are_in_capitals(load):
+    load({"A.csv": "FUNC,REP,FITNESS\n1,1,5\n1,2,6\n"}, *CEC2022)
+    assert results() == {("A", 1, 10): [[5], [6]]}

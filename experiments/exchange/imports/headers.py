@@ -95,8 +95,9 @@ def names_of(cells: list[Any], with_problems: Collection[int] = ()) -> list[str]
             for name, cell in zip(found, cells, strict=True)
         ]
     squeezed = list(map(_squeezed, found))
-    if "REP" in cells and not {"algorithm", "error", "value"} & set(found):
-        squeezed[cells.index("REP")] = ""  # in capitals, it is an algorithm's name
+    has_small_letters = any(letter.islower() for cell in filter(None, cells) for letter in str(cell))
+    if "REP" in cells and has_small_letters and not {"algorithm", "error", "value"} & set(found):
+        squeezed[cells.index("REP")] = ""  # its capitals make it an algorithm's name
     for usual, synonyms in _WEAK_SYNONYMS.items():
         present = [squeezed.index(synonym) for synonym in synonyms.split() if synonym in squeezed]
         if present and usual not in found:
@@ -139,7 +140,7 @@ class Header:
     describing: dict[int, str] = field(default_factory=dict)
     results: dict[int, dict[str, Any]] = field(default_factory=dict)
     is_long: bool = False  # its results are in `value` and `error`, which count as describing
-    doubt: str = ""  # about which of its columns hold the results
+    doubts: list[str] = field(default_factory=list)  # about what its columns hold
 
     @cached_property
     def ignored(self) -> list[int]:
@@ -207,6 +208,7 @@ def read_header(
             )
         elif not (has_named_results or is_standard_error(cells[i], cells)):
             header.results[i] = _said_by(cells[i], found, problems)
+    _doubt_function_column(header, sample)
     if "algorithm" not in found:
         _choose_algorithms_or_measurement(header, sample)
     header.results = _only_results(header.results, has_p_values="p_value" in found)
@@ -247,15 +249,37 @@ def _choose_algorithms_or_measurement(header: Header, sample: list[list[Any]]) -
     is_plainly_the_result = any(means[i].keys() & {"quantity", "statistic"} for i in measured)
     if not is_plainly_the_result and (len(named) > 1 or named[0] < measured[0]):
         header.results = {i: said for i, said in header.results.items() if "result" not in said}
-        header.doubt = (
-            f"{titles} are taken for algorithms, and {title} is ignored. If it holds the results, "
-            f"remove this import and say --column {shlex.quote(f'error={title}')}."
+        header.doubts.append(
+            f"the other titles ({titles}) are taken for algorithms, and {title} is ignored. If it "
+            f"holds the results, remove this import and say {_naming('error', title)}."
         )
-    elif any("statistic" not in means[i] for i in named):  # which `_only_results` leaves out
-        header.doubt = (
-            f"{title} is taken for the results. If {titles} are algorithms, remove this import "
-            f"and say --column {shlex.quote(f'ignore={title}')}."
+    else:
+        header.doubts.append(
+            f"{title} is taken for an algorithm's results. If those are only under {titles}, "
+            f"remove this import and say {_naming('ignore', title)}."
         )
+
+
+def _doubt_function_column(header: Header, sample: list[list[Any]]) -> None:
+    """Add a doubt if two columns of numbers, such as No and Prob, could each be the function."""
+    numeric = _columns_with(numbers.is_numeric, sample)
+    possible = [
+        i
+        for i, title in enumerate(header.titles)
+        if i in numeric and _squeezed(str(title)) in _WEAK_SYNONYMS["problem"].split()
+    ]
+    chosen = [header.titles[i] for i in possible if header.describing.get(i) == "problem"]
+    others = [header.titles[i] for i in possible if i not in header.describing]
+    if chosen and others:
+        header.doubts.append(
+            f"{chosen[0]} is taken for the function. If {others[0]} is, remove this import and "
+            f"say {_naming('function', others[0])}."
+        )
+
+
+def _naming(role: str, title: Any) -> str:
+    """Return the option that gives a column its role."""
+    return f"--column {shlex.quote(f'{role}={title}')}"
 
 
 def without_algorithms(header: Header, place: str) -> dict[int, Said]:
@@ -266,7 +290,7 @@ def without_algorithms(header: Header, place: str) -> dict[int, Said]:
         role = "error" if "run" in header.describing.values() else "mean"
         raise InputError(
             f"{place}: which column has the results: {', '.join(titles)}? Name it, as in "
-            f"--column {shlex.quote(f'{role}={titles[0]}')}."
+            f"{_naming(role, titles[0])}."
         )
     return kept
 

@@ -163,8 +163,8 @@ class _Table:
 
     def _results(self, cells: list[Any], place: str) -> Iterator[Row]:
         header, self.count = self.header, self.count + 1
-        if header.doubt and self.count == 1:
-            self.notes.warnings.append(f"{place}: {header.doubt}")
+        if self.count == 1:
+            self.notes.warnings += [f"{place}: {doubt}" for doubt in header.doubts]
         if len(cells) > len(header.titles):
             raise LayoutError(
                 f"{place}: it has {len(cells)} fields, but the header has {len(header.titles)}. "
@@ -191,7 +191,7 @@ class _Table:
             self.seen.add(labels)
             for i, own in results.items():
                 column = str(header.titles[i])
-                if "algorithm" in own and is_a_run:
+                if "algorithm" in own and is_a_run and not header.doubts:
                     self.algorithm_titles[column] = None
                 for row in self._of_cell(cells[i], around | said | own, f"{place}, column {i + 1}"):
                     yield replace(row, column=column)
