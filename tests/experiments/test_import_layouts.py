@@ -367,8 +367,14 @@ def test_an_unknown_suite_cell_is_not_the_studys_suite(load, cec2014):
 
 
 def test_an_unknown_suite_cell_leaves_a_new_study_its_own_names(load):
-    load({"A.csv": "suite,function,run,error\nclassic,F5,1,2\n"}, *CEC2022[2:])
+    said = load({"A.csv": "suite,function,run,error\nclassic,F5,1,2\n"}, *CEC2022[2:])
+    assert "does not have the suite CLASSIC" in said
     assert imported()[0][0].spec["problem"] == "F5"
+
+
+def test_a_kind_of_function_is_no_suite(load, cec2014):
+    load({"t.csv": "Suite,Function,A\nUnimodal,F1,1\nSimple multimodal,F5,2\n"})
+    assert [cell.spec["problem"] for cell, _ in imported()] == ["cec2014_f01", "cec2014_f05"]
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,8 @@ _DIM = re.compile(
 )
 _FUNCTION = re.compile(r"(?i)(f|fn|func?|function|[tg])?[ _.#]?\{?0*(\d{1,4})(?:[.,]0+)?\}?")
 
+_KIND = re.compile(r"(?i)modal|hybrid|composit|expanded|separable")
+
 
 class Said(NamedTuple):
     rest: str
@@ -46,9 +48,9 @@ def said_by(name: str) -> Said:
     )
 
 
-def suite_in(text: str) -> str:
-    """Return the suite that a cell names, which delab may not have."""
-    return said_by(text).suite or text.lower()
+def suite_in(text: str) -> str | None:
+    """Return the suite that a cell names, which delab may not have. A kind of function is none."""
+    return said_by(text).suite or (None if _KIND.search(text) else text.lower())
 
 
 def _suite_of(name: str) -> str:
@@ -71,6 +73,11 @@ def resolve(entries: list[Entry], problems: list[str], options: Options, notes: 
         found = None if entry.problem.casefold() in spellings else function_in(entry.problem)
         if not (found and (suite := _suite(entry, in_study, options))):
             entry.problem = spellings.setdefault(entry.problem.casefold(), entry.problem)
+            if found and entry.suite:
+                notes.warnings.append(
+                    f"delab does not have the suite {entry.suite.upper()}, so its functions are "
+                    "stored by their names alone. Any two of one name count as one problem."
+                )
             continue
         if entry.suite and entry.suite != suite:
             notes.warnings.append(
