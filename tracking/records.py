@@ -215,7 +215,7 @@ def _relabel_imports(cells: list[Cell]) -> None:
 def import_label(label: str, taken: Collection[str], earlier: Collection[str] = ()) -> str:
     """Return an import's label, marked until it is not `taken`.
 
-    `earlier` are the labels of the study's imports. One that was marked keeps its marks.
+    It keeps the marks that it has among `earlier`, the labels that it may have got before.
     """
     while label in taken or (
         label not in earlier and any(other.startswith(label + IMPORTED) for other in earlier)

@@ -559,3 +559,10 @@ def test_a_doubtful_title_gets_one_warning(load, table, advice):
 def test_rep_is_the_run_if_all_titles_are_in_capitals(load):
     load({"A.csv": "FUNC,REP,FITNESS\n1,1,5\n1,2,6\n"}, *CEC2022)
     assert results() == {("A", 1, 10): [[5], [6]]}
+
+
+def test_an_import_does_not_take_the_marked_label_of_another(load, delab):
+    for label, mean in (("X (imported)", 1), ("X", 2)):
+        load({"t.csv": f"F,{label}\n1,{mean}\n"}, *CEC2022)
+    delab("import", "s", "--remove", "X")
+    assert results() == {("X (imported)", 1, 10): (1, None)}

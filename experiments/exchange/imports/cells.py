@@ -302,7 +302,8 @@ def make_cell(
     spec["imported"] = digest(results)
 
     own = {cell.label for cell in cells if not cell.imported}
-    label = import_label(entry.label, own, {cell.label for cell in cells if cell.imported})
+    earlier = {c.label for c in cells if c.imported and c.spec["algorithm"] == spec["algorithm"]}
+    label = import_label(entry.label, own, earlier)
     return Cell("", spec, label, runs[-1].run + 1 if runs else 0, measure), runs
 
 
