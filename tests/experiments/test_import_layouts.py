@@ -566,3 +566,10 @@ def test_an_import_does_not_take_the_marked_label_of_another(load, delab):
         load({"t.csv": f"F,{label}\n1,{mean}\n"}, *CEC2022)
     delab("import", "s", "--remove", "X")
     assert results() == {("X (imported)", 1, 10): (1, None)}
+
+
+@pytest.mark.parametrize(("mean", "status"), [("8.1", 0), ("8.3", 2)])
+def test_an_entrys_tables_may_repeat_a_mean(load, cec2014, mean, status):
+    entry = {"in/A_1_10.txt": text(falling(14)), "in/A_Table2.csv": "F,Mean\n5,8.12\n"}
+    said = load(entry | {"in/A_summary.csv": f"F,Mean\n5,{mean}\n"}, status=status)
+    assert ("is there twice" if status else "which repeats") in said

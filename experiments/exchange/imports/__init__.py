@@ -198,7 +198,9 @@ def _made(entries: list[Entry], known: list[Cell], options: Options, notes: Note
 
 
 def _is_copy(one: Made, other: Made) -> bool:
-    """Return whether two matrices have the same runs, as an entry's text and CSV files may."""
+    """Return whether two files of an entry give the same runs, or the same mean."""
+    if (first := one.cell.summary) and (second := other.cell.summary):
+        return bool(abs(first["mean"] - second["mean"]) <= first["rounding"] + second["rounding"])
     if one.entry.matrix is None or other.entry.matrix is None:
         return False
     ours, theirs = (np.array([run.error for run in made.runs]) for made in (one, other))
