@@ -472,7 +472,7 @@ def test_a_solved_function_has_the_budget_of_a_table_of_stops(load, stops):
         ("3,1,200,0\n3,2,300,0\n", True),
         ("3,1,300,0\n3,2,300,0\n4,1,1000,4\n", True),
         ("3,1,200,0\n3,2,300,0\n4,1,1000,4\n5,1,2000,4\n", True),
-        ("3,1,300,0\n3,2,300,0\n", False),
+        ("3,1,300,0\n3,2,300,0\n", True),
         ("3,1,300,0\n4,1,300,4\n", False),
     ],
     ids=range(6),

@@ -136,7 +136,7 @@ def extend_stopped_runs(
     """Let each run that stopped at its target keep its last result up to the budget."""
     paired = [(entry, like) for entry, like in paired if _ends(entry) and not entry.is_trace]
     solved = [_solved_runs(entry, like, options) for entry, like in paired]
-    # Elsewhere, a function's last count may be a budget of its own.
+    # If no runs of an algorithm end at different counts, each function may have its own budget.
     labels_with_stops = {entry.label for entry, _ in paired if len(_ends(entry)) > 1}
     checkpoints_by_budget: dict[tuple[str, int | None], dict[int, list[int]]] = defaultdict(dict)
     for (entry, _), numbers_solved in zip(paired, solved, strict=True):
@@ -147,13 +147,10 @@ def extend_stopped_runs(
         later = stops.later_checkpoints(entry, like, options)
         lacks_budget = not later and entry.matrix is None and numbers_solved == entry.runs.keys()
         budgets = checkpoints_by_budget[entry.label, entry.dim]
-        has_stops = entry.label in labels_with_stops
-        if lacks_budget and has_stops and len(budgets) == 1:
+        if lacks_budget and entry.label in labels_with_stops and len(budgets) == 1:
             [later] = budgets.values()
         stops.extend(entry, numbers_solved, later, stops.target_of(entry, like, options))
-        end = max(_ends(entry))
-        may_be_a_stop = has_stops or len(entry.runs) == 1 or end < max(budgets, default=0)
-        if lacks_budget and may_be_a_stop and end not in budgets:
+        if lacks_budget and (end := max(_ends(entry))) not in budgets:
             notes.warnings.append(
                 f"{entry.place}: all runs on {entry.problem} are solved, and {end:,} evaluations "
                 "are taken for the budget. If they stopped early, remove this import and give the "
