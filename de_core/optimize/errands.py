@@ -76,6 +76,7 @@ class ValueAtPoint(float):
     """A value that names its point, so that a user's `map` may return it in any order."""
 
     point: bytes
+    number: int
     answer: float | RepeatedNoise
 
 
@@ -194,5 +195,5 @@ class Errand:
         if answer is None or isinstance(answer, Raised):
             return answer
         value = ValueAtPoint(answer.value if isinstance(answer, RepeatedNoise) else answer)
-        value.point, value.answer = point, answer
+        value.point, value.number, value.answer = point, number, answer
         return value

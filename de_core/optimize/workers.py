@@ -35,6 +35,11 @@ from de_core.optimize.pool_start import (
 from de_core.optimize.values import as_number
 
 _CHUNK_SECONDS = 0.02  # of work for a process at a time, which an interruption may lose
+_OF_ANOTHER_POINT = (
+    "`workers` gave a value that was computed at another point, as after rounding or from a cache. "
+    "It is taken by position, so the map must keep the order of the points. If it does, return "
+    "`float(value)`, which avoids this warning."
+)
 _in_worker: dict[str, Any] = {}
 _warned: set[str] = set()  # of repeated noise, by the errand's token
 
@@ -85,32 +90,55 @@ def _take(errand: Errand, batch: Batch, row: int, answer: Any) -> None:
 
 
 def _mapped(mapping: Callable[..., Any], errand: Errand, batch: Batch, deadline: float) -> None:
-    """Evaluate with a user's `map`. A value goes to the point that it names, else by position."""
+    """Evaluate with a user's `map`."""
     points = [NumberedPoint.of(x, batch.number(row)) for row, x in enumerate(batch.points)]
-    rows_of: dict[bytes, list[int]] = {}
-    for row, x in enumerate(points):
-        rows_of.setdefault(x.tobytes(), []).append(row)
+    pairing = _Pairing(points)
     answers = mapping(partial(errand.in_map, batch.start, deadline), points)
     check_order(answers, "`workers`")
-    batch.rows, open_rows, answered = [], set(range(len(points))), 0
-    is_in_order = True
+    batch.rows, answered = [], 0
     for position, answer in enumerate(answers):
-        answered, named = position + 1, [position]
-        if isinstance(answer, ValueAtPoint):
-            named, answer = rows_of.get(answer.point, named), answer.answer
+        answered = position + 1
         if isinstance(answer, Raised):
             raise answer.exception()
-        if answer is None or answered > len(points):
-            continue
-        if open_rows.isdisjoint(named) and not is_in_order:
-            raise InputError("`workers` gave two values for one point.")
-        # A map that keeps the order may have a cache, which repeats an earlier point's value.
-        row = min(open_rows.intersection(named), default=position)
-        is_in_order &= row == position
-        open_rows.remove(row)
-        _take(errand, batch, row, answer)
+        if answer is not None and answered <= len(points):
+            row = pairing.row_of(answer, position)
+            _take(errand, batch, row, answer.answer if isinstance(answer, ValueAtPoint) else answer)
     if answered != len(points):
         raise InputError(f"`workers` gave {answered} values for {len(points)} points.")
+
+
+class _Pairing:
+    """Gives each answer of a `map` the row whose point it names, or else goes by its position."""
+
+    def __init__(self, points: list[NumberedPoint]) -> None:
+        self._numbers = [x.number for x in points]
+        self._points = [x.tobytes() for x in points]  # the objective may write into them
+        self._open_rows: dict[bytes, list[int]] = {}
+        for row, point in enumerate(self._points):
+            self._open_rows.setdefault(point, []).append(row)
+        self._taken_by: dict[int, int] = {}  # the position of each row's answer
+        self._is_reordered = False
+
+    def row_of(self, answer: Any, position: int) -> int:
+        named = self._open_rows.get(answer.point) if isinstance(answer, ValueAtPoint) else None
+        if named:
+            row = position if position in named else named[0]
+            # An answer from a cache has another number, and says nothing of the order.
+            self._is_reordered |= row != position and answer.number == self._numbers[row]
+        elif self._is_reordered:
+            raise InputError(
+                "`workers` changed the order, and gave two values for one point or a value that "
+                "names none of the points."
+            )
+        else:
+            if isinstance(answer, ValueAtPoint):
+                warnings.warn(_OF_ANOTHER_POINT, stacklevel=1)
+            row = position
+            while row in self._taken_by:  # by a cached answer, whose own position is still open
+                row = self._taken_by[row]
+        self._taken_by[row] = position
+        self._open_rows[self._points[row]].remove(row)
+        return row
 
 
 class _Pool:

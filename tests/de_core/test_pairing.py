@@ -76,7 +76,32 @@ def test_a_map_may_pass_lists_and_answer_from_a_cache():
         return [cache.setdefault(rounded_bowl(x), function(x.tolist())) for x in points]
 
     expected = members(minimize(rounded_bowl, BOUNDS, **DE))
-    assert members(minimize(rounded_bowl, BOUNDS, workers=caching, **DE)) == expected
+    with pytest.warns(UserWarning, match="computed at another point"):
+        assert members(minimize(rounded_bowl, BOUNDS, workers=caching, **DE)) == expected
+
+
+@pytest.mark.filterwarnings("ignore:`workers` gave a value")
+@pytest.mark.parametrize("seed", range(10))
+def test_a_cache_of_rounded_points_may_outlast_a_batch(seed):
+    def rounded_bowl(x):
+        return bowl(np.round(x))
+
+    def caching(function, points):
+        for x in points:
+            key = tuple(np.round(x))
+            yield cache[key] if key in cache else cache.setdefault(key, function(x))
+
+    cache, call = {}, DE | {"seed": seed, "pop_size": 10, "budget": 1000}
+    expected = members(minimize(rounded_bowl, BOUNDS, **call))
+    assert members(minimize(rounded_bowl, BOUNDS, workers=caching, **call)) == expected
+
+
+def test_values_of_changed_points_are_not_paired_without_a_warning():
+    def single_precision(function, points):
+        return [function(x.astype("f4")) for x in points][::-1]
+
+    with pytest.warns(UserWarning, match="must keep the order"):
+        minimize(bowl, BOUNDS, workers=single_precision, **DE)
 
 
 @pytest.mark.parametrize(
