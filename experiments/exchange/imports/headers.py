@@ -95,7 +95,9 @@ def names_of(cells: list[Any], with_problems: Collection[int] = ()) -> list[str]
             for name, cell in zip(found, cells, strict=True)
         ]
     squeezed = list(map(_squeezed, found))
-    has_small_letters = any(letter.islower() for cell in filter(None, cells) for letter in str(cell))
+    has_small_letters = any(
+        letter.islower() for cell in filter(None, cells) for letter in str(cell)
+    )
     if "REP" in cells and has_small_letters and not {"algorithm", "error", "value"} & set(found):
         squeezed[cells.index("REP")] = ""  # its capitals make it an algorithm's name
     for usual, synonyms in _WEAK_SYNONYMS.items():
@@ -337,6 +339,8 @@ def _said_by_measure(title: str, is_of_a_run: bool) -> Said | None:
         return {}
     if not (match := _RESULT.fullmatch(_squeezed(rest))):
         return None
+    if _STANDARD_ERROR.fullmatch(rest):
+        return {}
     word = match["before"] or match["after"] or match["best"]
     is_final = not word or (is_of_a_run and word in ("best", "min"))
     statistic = None if is_final else statistic_in(word)[1]
