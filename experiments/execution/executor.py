@@ -15,7 +15,7 @@ from de_core.worker import bbob
 from de_core.worker.job import FIRST_FAILURES, Job, Outcome, prepare
 from de_core.worker.node import processor
 from experiments.console import command, counted, say, warn, warn_once
-from experiments.execution import provenance, ray_cluster
+from experiments.execution import provenance, ray_cluster, slurm_job
 from experiments.execution.doubts import Doubts
 from experiments.execution.failure_limits import FailureLimits
 from experiments.execution.fanning import Fan, News
@@ -112,6 +112,8 @@ class Executor:
         bar = ProgressBar(schedule.total, announce)
 
         def take(news: News) -> None:
+            ended = [*news.evaluations, *news.outcomes]
+            slurm_job.stop_if_preempted(one.seconds for _, one in ended if one.failure)
             outcomes = [(item, self._reviewed(jobs[item[0]], o)) for item, o in news.outcomes]
             for item, trail in news.trails:
                 so_far = Outcome(None, "", 0.0, trail=trail)

@@ -4,13 +4,21 @@ import os
 import re
 import subprocess
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+from de_core.errors import InputError
 from experiments.console import say
 
 _SCONTROL_SECONDS = 60
 _POLL_SECONDS = 30
+_STEP_SECONDS = 0.1
+_PREEMPTED = (
+    r" PreemptTime=(?!None)",
+    r" SuspendTime=None",  # suspending a job also sets PreemptTime, but the job goes on later
+    r" JobState=(RUNNING|SIGNALING)",
+)
+_MAY_BE_REQUEUED = (r" BatchFlag=1", r" Requeue=1")
 _NODES_AND_GRES = re.compile(r"^\s+Nodes=(\S+) .*GRES=(\S*)", re.MULTILINE)
 _GPU_COUNT = re.compile(r"\bgpu:(?:[^:,]+:)?(\d+)\(IDX")  # as in gpu:a100:2(IDX:0-1)
 
@@ -55,24 +63,29 @@ def awaiting_requeue() -> Iterator[None]:
     try:
         yield
     except (Exception, KeyboardInterrupt):
-        if is_inside() and _is_in_grace_time():
-            say("This job is preempted. Finished runs are stored; waiting for SLURM to requeue it.")
-            time.sleep(_POLL_SECONDS)
-            while _is_in_grace_time():
+        if _shows(*_PREEMPTED, *_MAY_BE_REQUEUED):
+            say("This job is preempted. It waits until SLURM ends it, so that it can be requeued.")
+            time.sleep(_POLL_SECONDS)  # scontrol has only just been asked
+            while _shows(*_PREEMPTED, *_MAY_BE_REQUEUED):
                 time.sleep(_POLL_SECONDS)
         raise
 
 
-def _is_in_grace_time() -> bool:
-    """Return whether this is a batch job that is preempted, still runs, and may be requeued."""
-    signs = [
-        r" PreemptTime=(?!None)",
-        r" SuspendTime=None",  # suspending a job also sets PreemptTime, but the job goes on later
-        r" JobState=(RUNNING|SIGNALING)",
-        r" BatchFlag=1",
-        r" Requeue=1",
-    ]
-    return any(all(re.search(sign, record) for sign in signs) for record in records())
+def stop_if_preempted(seconds_of_failures: Iterable[float]) -> None:
+    """Raise if preemption may have caused these failures, by ending a solver's `srun` steps."""
+    # Quicker failures have run no step, and asking about each would flood SLURM's controller.
+    if any(seconds >= _STEP_SECONDS for seconds in seconds_of_failures) and _shows(*_PREEMPTED):
+        raise InputError(
+            "the job is preempted, so its last failures are not stored. The same command goes on "
+            "from here."
+        )
+
+
+def _shows(*signs: str) -> bool:
+    """Return whether this is a SLURM job, and one of its records has all the signs."""
+    return is_inside() and any(
+        all(re.search(sign, record) for sign in signs) for record in records()
+    )
 
 
 def _scontrol(*words: str) -> str:

@@ -293,3 +293,26 @@ def test_a_job_of_several_steps_that_is_preempted_with_grace_time_is_requeued(la
     assert "Restarts=1" in larger(f"scontrol show job {job}")
     until(lambda: "the same command resumes" in text("err"))
     assert "failed" not in text("err")
+
+
+SOLVER_IN_STEPS = """
+algorithm: {name: de, pop_size: 4}
+problem:
+  command: [srun, --overlap, -n1, sh, -c, "touch HERE/began; sleep 600", "{a}"]
+  variables: {a: {low: 0, high: 1}}
+  on_error: skip
+runs: 1
+budget: 8
+"""
+
+
+def test_a_solvers_step_that_preemption_ends_is_no_failed_evaluation(larger):
+    Path("s.yaml").write_text(SOLVER_IN_STEPS.replace("HERE", str(Path.cwd())))
+    delab = Path(sys.executable).with_name("delab")
+    job = larger.submit(f"exec {delab} run study=s.yaml cluster=serial tracking=none", "-p low")
+    until(Path("began").exists)
+    larger("sbatch -N2 --exclusive -o /dev/null --wrap true")
+    until(lambda: re.search("Restarts=1|JobState=FAILED", larger(f"scontrol show job {job}")))
+    assert "Restarts=1" in larger(f"scontrol show job {job}")
+    assert "This job is preempted" in text("err")
+    assert "exit status" not in larger(f"(cd {Path.cwd()}; {delab} logs s --failed 2>&1 || true)")

@@ -62,6 +62,15 @@ def test_no_other_job_waits(shown, change):
     assert shown
 
 
+def test_a_slow_failure_stops_a_preempted_job_only(shown):
+    shown.append(RECORD.replace("PreemptTime=2026-01-01T09:00:00", "PreemptTime=None"))
+    slurm_job.stop_if_preempted([2.0])
+    shown[0] = RECORD.replace("Requeue=1", "Requeue=0")
+    slurm_job.stop_if_preempted([0.001])
+    with pytest.raises(InputError, match="not stored"):
+        slurm_job.stop_if_preempted([0.001, 2.0])
+
+
 def test_gpus_of_all_types_are_counted(shown):
     assert slurm_job.gpus_by_node(RECORD) == {"n1": 3, "n2": 1}
 
