@@ -63,6 +63,13 @@ class Nodes:
     def gpus(self) -> float:
         return sum(node["Resources"].get("GPU", 0) for node in self._nodes if node["Alive"])
 
+    @property
+    def usable_gpus(self) -> int:
+        """How many of their GPUs the tasks can keep busy."""
+        rooms = [self._room(node["Resources"]) for node in self._nodes if node["Alive"]]
+        need = self._needs.get("GPU", 0)
+        return sum(math.ceil(room * _gpu_share(need) - 1e-9) for room in rooms)
+
     def too_small(self) -> list[str]:
         """Return the names of those that have CPUs, but no room for a task."""
         with_cpus = [node for node in self._nodes if node["Resources"].get("CPU")]
@@ -70,9 +77,17 @@ class Nodes:
 
     def _room(self, resources: Mapping[str, float]) -> int:
         return min(
-            math.floor(resources.get(name, 0) / need + 1e-9) for name, need in self._needs.items()
+            math.floor(
+                resources.get(name, 0) / (_gpu_share(need) if name == "GPU" else need) + 1e-9
+            )
+            for name, need in self._needs.items()
         )
 
     @property
     def needs(self) -> str:
         return " and ".join(f"{need:g} {name}" for name, need in self._needs.items())
+
+
+def _gpu_share(need: float) -> float:
+    """Return how much of a GPU a task keeps from others, since none gets parts of two."""
+    return 1 / math.floor(1 / need + 1e-9) if 0 < need < 1 else need

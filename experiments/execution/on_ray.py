@@ -1,7 +1,6 @@
 """Getting a schedule's runs and evaluations made on Ray."""
 
 import itertools
-import math
 import pickle
 import time
 import uuid
@@ -51,7 +50,8 @@ class OnRay:
         if options.is_embedded and not self.nodes.slots:
             raise InputError(f"a run needs {self.nodes.needs}, which is more than there are.")
         self._most_at_once = options.workers
-        if options.mode == "slurm" and options.resources:  # each node offers the same ones
+        if options.mode == "slurm" and options.resources:
+            # Each node offers the job's licences, so Ray alone would count them once for each.
             self._most_at_once = options.workers or 1
         if options.mode != "remote":
             self._point_out_unused()
@@ -59,7 +59,8 @@ class OnRay:
         self._stored: dict[str, Any] = {}  # Ray sends each snapshot to a node once
         self.mailbox: Any = None
         self.numbers = itertools.count()
-        # Our first tasks hold their CPUs while their workers start, which may take long.
+        # Our first tasks hold their CPUs while their workers start, which may take long. Until one
+        # answers, only a cluster that was full before us is known to be full of other jobs.
         self.awaits_first_workers = options.mode == "remote" and not self.is_full()
 
     def is_full(self) -> bool:
@@ -72,21 +73,19 @@ class OnRay:
         options, nodes = self.options, self.nodes
         if options.workers and options.workers <= nodes.slots:
             return
-        if options.resources and not options.workers:
-            if self.slots < nodes.slots:
-                warn(
-                    "cluster.resources are counted once for the whole job, and suffice for one run "
-                    "at a time. If you have them for N runs, add cluster.workers=N."
-                )
+        if self.slots < nodes.slots:
+            warn(
+                "cluster.resources are counted once for the whole job, and suffice for one run "
+                "at a time. If you have them for N runs, add cluster.workers=N."
+            )
             return
         if too_small := nodes.too_small():
             names = first_few(too_small, joint=", ")
             warn(f"a run needs {nodes.needs}, so these nodes stay unused: {names}.")
-        used = math.ceil(nodes.slots * options.gpus_per_run)
-        if 0 < used < nodes.gpus:
+        if 0 < nodes.usable_gpus < nodes.gpus:
             warn(
-                f"only {used} of {nodes.gpus:g} GPUs can be used, as each run needs {nodes.needs} "
-                "on one node."
+                f"only {nodes.usable_gpus} of {nodes.gpus:g} GPUs can be used, as each run needs "
+                f"{nodes.needs} on one node."
             )
 
     def _declared(self) -> Any:

@@ -91,3 +91,16 @@ def test_nodes_and_gpus_that_no_run_can_use_are_named(capsys, second, workers, e
     message = capsys.readouterr().err
     assert expected in message
     assert bool(message) == bool(expected)
+
+
+@pytest.mark.parametrize(("cpus", "share", "slots"), [(1, 0.5, 2), (4, 0.6, 2), (4, 0.3, 6)])
+def test_parts_of_gpus_are_counted_one_gpu_at_a_time(capsys, cpus, share, slots):
+    node = {"CPU": cpus, "GPU": 1}
+    assert on_nodes({"n1": node, "n2": node}, gpus_per_run=share).slots == slots
+    assert not capsys.readouterr().err
+
+
+def test_a_licence_hides_no_unused_node(capsys):
+    nodes = {name: {"CPU": 2, "GPU": gpus, "licence": 1} for name, gpus in (("n1", 2), ("n2", 1))}
+    on_nodes(nodes, gpus_per_run=2, resources={"licence": 1})
+    assert "these nodes stay unused: n2." in capsys.readouterr().err
