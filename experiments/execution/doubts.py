@@ -33,7 +33,8 @@ class Doubts:
             for warning in notes["warnings"].values():
                 self._once(warn, warning)
             for name, then in notes["variables"].items():
-                if value_digest(os.environ.get(name)) != then:
+                is_set_by_ray = name.endswith("_VISIBLE_DEVICES")
+                if not is_set_by_ray and value_digest(os.environ.get(name)) != then:
                     self._once(
                         warn,
                         f"{_subject(job)} reads the environment variable {name}, which had another "

@@ -38,7 +38,10 @@ class DidNotStart(InputError):
 
 
 def import_ray(loopback: bool, stack: ExitStack | None = None) -> Any:
-    """Return Ray, set up to contact nothing by itself. Closing `stack` undoes the patches."""
+    """Return Ray, set up to contact nothing by itself. The patches last until `stack` closes.
+
+    Without a `stack`, they last as long as the process.
+    """
     if not versions.is_tried("ray"):  # its source has not been read for what it contacts
         raise DidNotStart(f"it might contact the outside: {versions.mismatch('ray')}")
     import ray  # before its variables are set, or it would keep their values as constants
@@ -216,7 +219,8 @@ def _embed(options: ClusterOptions, stack: ExitStack) -> Any:
     ray = import_ray(loopback=True, stack=stack)
     cpus = options.workers * options.cpus_per_run if options.workers else allotted_cpus()
     gpus = None if options.gpus_per_run else 0  # None has Ray look for them
-    if (nodes := sum(slurm_job.node_counts())) > 1 and "SLURM_STEP_ID" not in os.environ:
+    is_a_step = "SLURM_STEP_ID" in os.environ  # then the user has spread the work with srun
+    if (nodes := sum(slurm_job.node_counts())) > 1 and not is_a_step:
         warn_once(f"the runs stay on one of this job's {nodes} nodes. cluster=slurm uses them all.")
     _start_head(ray, stack, num_cpus=cpus, num_gpus=gpus, resources=_offered(options))
     _check_room(ray, options)

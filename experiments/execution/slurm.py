@@ -54,8 +54,9 @@ def _node_counts() -> list[int]:
 
 def _commands(node_counts: list[int]) -> list[list[str]]:
     """Return the srun commands that together get all nodes and GPUs of the job."""
-    records = []
-    if any(map(_GPU_VARIABLE.match, os.environ)) and not (records := slurm_job.records()):
+    has_gpus = any(map(_GPU_VARIABLE.match, os.environ))
+    records = slurm_job.records() if has_gpus else []
+    if has_gpus and not records:
         warn("scontrol does not say which GPUs this job has, so some of them may stay unused.")
     commands = []
     for group, count in enumerate(node_counts):

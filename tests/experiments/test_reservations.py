@@ -104,3 +104,13 @@ def test_a_licence_hides_no_unused_node(capsys):
     nodes = {name: {"CPU": 2, "GPU": gpus, "licence": 1} for name, gpus in (("n1", 2), ("n2", 1))}
     on_nodes(nodes, gpus_per_run=2, resources={"licence": 1})
     assert "these nodes stay unused: n2." in capsys.readouterr().err
+
+
+def test_other_gpus_cast_no_doubt_on_stored_runs(delab, monkeypatch):
+    Path("m.py").write_text(MODEL)
+    for gpu in "01":
+        monkeypatch.setenv("CUDA_VISIBLE_DEVICES", gpu)
+        words = f"{STUDY} problem=m.py:f cluster=serial tracking=none report=false"
+        said = delab("run", *words.split()).err
+    assert "1 already stored" in said
+    assert "another value for its stored runs" not in said
