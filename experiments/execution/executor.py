@@ -112,8 +112,7 @@ class Executor:
         bar = ProgressBar(schedule.total, announce)
 
         def take(news: News) -> None:
-            ended = [*news.evaluations, *news.outcomes]
-            slurm_job.stop_if_preempted(one.seconds for _, one in ended if one.failure)
+            slurm_job.stop_if_preempted(news.seconds_of_failures())
             outcomes = [(item, self._reviewed(jobs[item[0]], o)) for item, o in news.outcomes]
             for item, trail in news.trails:
                 so_far = Outcome(None, "", 0.0, trail=trail)

@@ -52,6 +52,11 @@ class News:
             self.evaluations += [(item, evaluation) for evaluation in told]
         return self
 
+    def seconds_of_failures(self) -> list[float]:
+        """Return how long each skipped evaluation and each failed run took."""
+        skipped = [evaluation.seconds for _, evaluation in self.evaluations if evaluation.failure]
+        return skipped + [outcome.seconds for _, outcome in self.outcomes if outcome.failure]
+
 
 class Fan:
     """It hands out evaluations, and takes their outcomes in any order.

@@ -93,9 +93,9 @@ def test_nodes_and_gpus_that_no_run_can_use_are_named(capsys, second, workers, e
     assert bool(message) == bool(expected)
 
 
-@pytest.mark.parametrize(("cpus", "share", "slots"), [(1, 0.5, 2), (4, 0.6, 2), (4, 0.3, 6)])
-def test_parts_of_gpus_are_counted_one_gpu_at_a_time(capsys, cpus, share, slots):
-    node = {"CPU": cpus, "GPU": 1}
+@pytest.mark.parametrize(("cpus", "gpus", "share", "slots"), [(1, 1, 0.5, 2), (8, 3, 0.6, 6)])
+def test_parts_of_gpus_are_counted_one_gpu_at_a_time(capsys, cpus, gpus, share, slots):
+    node = {"CPU": cpus, "GPU": gpus}
     assert on_nodes({"n1": node, "n2": node}, gpus_per_run=share).slots == slots
     assert not capsys.readouterr().err
 
