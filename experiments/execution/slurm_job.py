@@ -12,7 +12,7 @@ from experiments.console import say
 
 _SCONTROL_SECONDS = 60
 _POLL_SECONDS = 30
-_STEP_SECONDS = 0.1
+_STEP_SECONDS = 0.01  # an `srun true` on an idle local cluster takes 0.025
 _PREEMPTED = (
     r" PreemptTime=(?!None)",
     r" SuspendTime=None",  # suspending a job also sets PreemptTime, but the job goes on later

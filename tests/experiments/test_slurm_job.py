@@ -68,7 +68,7 @@ def test_a_slow_failure_stops_a_preempted_job_only(shown):
     shown[0] = RECORD.replace("Requeue=1", "Requeue=0")
     slurm_job.stop_if_preempted([0.001])
     with pytest.raises(InputError, match="not stored"):
-        slurm_job.stop_if_preempted([0.001, 2.0])
+        slurm_job.stop_if_preempted([0.001, 0.025])
 
 
 def test_gpus_of_all_types_are_counted(shown):
