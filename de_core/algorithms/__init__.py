@@ -4,10 +4,10 @@ import importlib
 import pkgutil
 from functools import cache
 
-from de_core.algorithms.algorithm import Algorithm
+from de_core.algorithms.algorithm import Algorithm, PythonAlgorithm
 from de_core.errors import unknown
 
-__all__ = ["Algorithm", "get_algorithm", "list_algorithms"]
+__all__ = ["Algorithm", "PythonAlgorithm", "as_algorithm", "get_algorithm", "list_algorithms"]
 
 
 @cache
@@ -16,11 +16,24 @@ def _names() -> tuple[str, ...]:
 
 
 def list_algorithms() -> list[str]:
-    """The names that `algorithm=` accepts."""
+    """Return the names of the shipped algorithms, which `algorithm=` accepts.
+
+    >>> import delab
+    >>> "lshade" in delab.list_algorithms()
+    True
+    """
     return list(_names())
 
 
 def get_algorithm(name: str) -> Algorithm:
+    """Return the shipped algorithm of this name."""
     if name not in _names():
         raise unknown("algorithm", name, _names())
     return importlib.import_module(f"{__name__}.{name}").ALGORITHM
+
+
+def as_algorithm(given: str | type | Algorithm | PythonAlgorithm) -> Algorithm | PythonAlgorithm:
+    """Return the algorithm for a name, a user's class or an algorithm."""
+    if isinstance(given, Algorithm | PythonAlgorithm):
+        return given
+    return PythonAlgorithm(given) if isinstance(given, type) else get_algorithm(given)

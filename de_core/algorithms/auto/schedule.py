@@ -1,4 +1,7 @@
-"""Which searches take turns in a cycle, and for how long at most."""
+"""The schedule of `auto`: which stages take turns in a cycle, in what order and for how long.
+
+A run repeats the cycle until its budget is spent. docs/auto.md shows the turns as a table.
+"""
 
 import math
 from enum import IntEnum
@@ -6,134 +9,207 @@ from typing import NamedTuple
 
 import numpy as np
 
-from de_core.algorithms.auto.settings import Settings, cycle_length, population
-from de_core.algorithms.auto.shares import is_plain, is_small, shares_of
+from de_core.algorithms.auto.settings import Settings, cycle_length, population_size
+from de_core.algorithms.auto.shares import (
+    budget_shares,
+    has_small_budget,
+    is_continuous_unconstrained,
+)
 from de_core.jit import Ints
 from de_core.operators.population import Start
 from de_core.operators.quadratic import MOST_DIM_WITH_PRODUCTS
 
-_MOST_LOCAL_DIM = 1000  # a descent keeps a matrix
-_PROBES = 50  # that a descent may ask for at once, at least
+_MAX_LOCAL_SEARCH_DIM = 1000  # for scans and descents; a descent holds a D x D matrix
+_MIN_DESCENT_SIZE = 50  # a descent may ask for at least so many points at once
 
 
-class Search(IntEnum):
-    SCAN, DESCENT, GUIDED, LSHADE, RDE, WIDE, NARROW, HOPS = range(8)
+class StageKind(IntEnum):
+    """The searches of the portfolio. `portfolio.State` has a field of each name, in this order."""
+
+    COORDINATE_SCAN = 0
+    BFGS_DESCENT = 1
+    SURROGATE_CMAES = 2
+    LSHADE = 3
+    RDE26 = 4
+    WIDE_CMAES = 5
+    NARROW_MAES = 6
+    BASIN_HOPPING = 7
 
 
 class Turn(NamedTuple):
-    search: Search
-    evaluations: float  # at most; infinity is the rest of the cycle
-    size: int
-    sigma: float = 0.0  # a Gaussian's first step, as a share of the box
-    gives_way: bool = False  # it is left out if L-SHADE has ended below RDE26
-    goes_on: bool = False  # from the last turn's best point, and not from the record
+    """One entry of the schedule: a stage, its allowance of evaluations and its parameters."""
+
+    kind: StageKind
+    max_evaluations: float  # infinity means the rest of the cycle
+    size: int  # of its population or its batches
+    sigma: float = 0.0  # a Gaussian's first step size, as a share of the box
+    skip_if_lshade_leads: bool = False  # that is, if L-SHADE has ended below RDE26 in this cycle
+    continues_previous: bool = False  # it starts from the last turn's best point, not the run's
 
 
-def turns(start: Start) -> list[Turn]:
-    plan = _Plan(start)
-    share = plan.shares
+def plan_cycle(start: Start) -> list[Turn]:
+    """Return the turns of one cycle, in order."""
+    planner = _TurnPlanner(start)
     return [
-        *plan.scan(),
-        *plan.first_descent(),
-        *plan.guided(),
-        *plan.early_hops(),
-        *plan.lshade(share.lshade),
-        *plan.rde(),
-        *plan.lshade(share.lshade_again, is_long=start.is_constrained),
-        *plan.wide(),
-        *plan.narrow(),
-        *plan.last_hops(),
+        *planner.coordinate_scan_turns(),
+        *planner.first_descent_turns(),
+        *planner.surrogate_cmaes_turns(),
+        *planner.early_hopping_turns(),
+        *planner.lshade_turns(planner.shares.first_lshade),
+        *planner.rde26_turns(),
+        *planner.lshade_turns(planner.shares.second_lshade, is_long=start.is_constrained),
+        *planner.wide_cmaes_turns(),
+        *planner.narrow_maes_turns(),
+        *planner.final_hopping_turns(),
     ]
 
 
-def descends(start: Start) -> bool:
-    return start.settings.descend and start.box.dim <= _MOST_LOCAL_DIM
+def uses_descents(start: Start) -> bool:
+    """Return whether BFGS descents follow the episodes and the hops."""
+    return start.settings.descend and start.box.dim <= _MAX_LOCAL_SEARCH_DIM
 
 
-def anywhere(start: Start) -> float:
-    """The share of the hops that start from uniform points. Few hops gain most from those."""
-    return 0.7 if is_small(start) and is_plain(start) else 0.3
+def uniform_hop_rate(start: Start) -> float:
+    """Return the share of the hops that draw uniform points.
+
+    A run that can afford only a few hops gains most from these.
+    """
+    return 0.7 if has_small_budget(start) and is_continuous_unconstrained(start) else 0.3
 
 
 def free_variables(start: Start) -> Ints:
+    """Return the indices of the variables whose bounds differ."""
     return np.flatnonzero(start.box.lower < start.box.upper)
 
 
-class _Plan:
-    """Each method gives the turns of one search, or none."""
+class _TurnPlanner:
+    """A builder of the parts of a cycle. A part that is left out is an empty list of turns."""
 
     def __init__(self, start: Start) -> None:
-        self.start, self.dim, self.shares = start, start.box.dim, shares_of(start)
+        self.start = start
         self.settings: Settings = start.settings
-        self.cycle = cycle_length(self.dim, start.budget)
+        self.dim = start.box.dim
+        self.shares = budget_shares(start)
+        self.cycle_length = cycle_length(self.dim, start.budget)
 
-    def scan(self) -> list[Turn]:
-        free = len(free_variables(self.start))
-        if not (self.settings.scan and is_plain(self.start) and 0 < free <= _MOST_LOCAL_DIM):
+    def coordinate_scan_turns(self) -> list[Turn]:
+        """Return the scan, whose batches hold the base point and a trial for each free variable."""
+        free_count = len(free_variables(self.start))
+        can_scan = is_continuous_unconstrained(self.start) and (
+            0 < free_count <= _MAX_LOCAL_SEARCH_DIM
+        )
+        if not (self.settings.scan and can_scan):
             return []
-        evaluations = max(300 * self.dim, self.cycle / 10)
-        return [Turn(Search.SCAN, evaluations, self.settings.filled(free + 1))]
+        evaluations = max(300 * self.dim, self.cycle_length / 10)
+        size = self.settings.round_up_to_batch(free_count + 1)
+        return [Turn(StageKind.COORDINATE_SCAN, evaluations, size)]
 
-    def first_descent(self) -> list[Turn]:
-        """A full quadratic model does better, unless a guess of the user's is already close."""
+    def first_descent_turns(self) -> list[Turn]:
+        """Return a descent from the best point so far, unless a full quadratic model follows.
+
+        The model does better than a descent, except from a guess of the user's that is close.
+        """
         has_full_model = self.shares.guided > 0 and self.dim <= MOST_DIM_WITH_PRODUCTS
-        return [] if has_full_model and not self.start.guesses else self._descent()
+        if has_full_model and not self.start.guesses:
+            return []
+        return self._descent_turns()
 
-    def guided(self) -> list[Turn]:
+    def surrogate_cmaes_turns(self) -> list[Turn]:
+        """Return an episode of surrogate-assisted CMA-ES, with CMA-ES's default population size."""
         size = 4 + int(3 * math.log(self.dim))
-        return self._episode(Search.GUIDED, self.shares.guided, size, 0.12)
+        return self._episode_turns(StageKind.SURROGATE_CMAES, self.shares.guided, size, sigma=0.12)
 
-    def early_hops(self) -> list[Turn]:
-        """Before a Gaussian that may take all the rest."""
-        return self._hops(self.shares.early_hops * self.cycle) if self.settings.hop else []
+    def early_hopping_turns(self) -> list[Turn]:
+        """Return the hops that come before a CMA-ES that may use up the rest of the budget."""
+        if not self.settings.hop:
+            return []
+        return self._hopping_turns(self.shares.early_hops * self.cycle_length)
 
-    def lshade(self, share: float, is_long: bool = False) -> list[Turn]:
+    def lshade_turns(self, share: float, is_long: bool = False) -> list[Turn]:
+        """Return an episode of L-SHADE. A long one enlarges a population of the default size."""
         size = self.start.size
         if is_long and size == self.settings.default_size(self.dim, self.start.budget):
-            size = max(size, population(18, self.dim, share * self.cycle))
-        return self._episode(Search.LSHADE, share, size)
+            size = max(size, population_size(18, self.dim, share * self.cycle_length))
+        return self._episode_turns(StageKind.LSHADE, share, size)
 
-    def rde(self) -> list[Turn]:
-        size = population(28, self.dim, self.shares.rde * self.cycle)
-        return self._episode(Search.RDE, self.shares.rde, size)
+    def rde26_turns(self) -> list[Turn]:
+        """Return an episode of RDE26."""
+        size = population_size(28, self.dim, self.shares.rde26 * self.cycle_length)
+        return self._episode_turns(StageKind.RDE26, self.shares.rde26, size)
 
-    def wide(self) -> list[Turn]:
-        """Where L-SHADE beats RDE26 there is seldom a funnel, and hops do more."""
-        share, dim = self.shares.wide, self.dim
-        gives_way = self.settings.wide_share is None and self.shares.rde > 0
-        large, quick, close = (10 + 5 * dim, 0.1), (10 + 2 * dim, 0.1), (10 + 2 * dim, 0.03)
-        first, second = (quick, large) if is_small(self.start) else (large, close)
-        return [
-            *self._episode(Search.WIDE, 0.6 * share, *first, gives_way),
-            *self._episode(Search.WIDE, 0.4 * share, *second, gives_way),
-        ]
+    def wide_cmaes_turns(self) -> list[Turn]:
+        """Return two episodes of CMA-ES, which get 60 % and 40 % of the wide share.
 
-    def narrow(self) -> list[Turn]:
-        return self._episode(Search.NARROW, self.shares.narrow, 10 + self.dim, 1e-4)
+        Unless the user gave that share, they are skipped where L-SHADE beats RDE26. Such a problem
+        seldom has a funnel, and basin hopping gains more on it.
+        """
+        small_size = 10 + 2 * self.dim
+        large_size = 10 + 5 * self.dim
+        if has_small_budget(self.start):
+            episodes = [(0.6, small_size, 0.1), (0.4, large_size, 0.1)]
+        else:
+            episodes = [(0.6, large_size, 0.1), (0.4, small_size, 0.03)]
+        skip_if_lshade_leads = self.settings.wide_share is None and self.shares.rde26 > 0
+        turns = []
+        for fraction, size, sigma in episodes:
+            share = fraction * self.shares.wide
+            turns += self._episode_turns(
+                StageKind.WIDE_CMAES, share, size, sigma, skip_if_lshade_leads
+            )
+        return turns
 
-    def last_hops(self) -> list[Turn]:
-        """Without hops the next cycle begins at once. Without episodes too, it would be empty."""
-        has_episodes = any(self.shares._replace(early_hops=0.0))
-        if has_episodes and not self.settings.hop:
+    def narrow_maes_turns(self) -> list[Turn]:
+        """Return an episode of MA-ES with a tiny first step size."""
+        size = 10 + self.dim
+        return self._episode_turns(StageKind.NARROW_MAES, self.shares.narrow, size, sigma=1e-4)
+
+    def final_hopping_turns(self) -> list[Turn]:
+        """Return a descent from the best point, and hops for the rest of the cycle.
+
+        With `hop=False` the next cycle begins at once instead. A cycle without episodes keeps its
+        hops even then, because it would otherwise be empty.
+        """
+        episode_shares = self.shares._replace(early_hops=0.0)
+        if any(episode_shares) and not self.settings.hop:
             return []
-        return self._descent() + self._hops(math.inf)
+        return self._descent_turns() + self._hopping_turns(math.inf)
 
-    def _episode(
-        self, search: Search, share: float, size: int, sigma: float = 0.0, gives_way: bool = False
+    def _episode_turns(
+        self,
+        kind: StageKind,
+        share: float,
+        size: int,
+        sigma: float = 0.0,
+        skip_if_lshade_leads: bool = False,
     ) -> list[Turn]:
+        """Return one run of a population search, and the descent from its best point."""
         if share == 0:
             return []
-        turn = Turn(search, share * self.cycle, self.settings.filled(size), sigma, gives_way)
-        return [turn, *self._descent(gives_way, goes_on=True)]
+        size = self.settings.round_up_to_batch(size)
+        episode = Turn(kind, share * self.cycle_length, size, sigma, skip_if_lshade_leads)
+        return [episode, *self._descent_turns(skip_if_lshade_leads, continues_previous=True)]
 
-    def _descent(self, gives_way: bool = False, goes_on: bool = False) -> list[Turn]:
-        if not descends(self.start):
+    def _descent_turns(
+        self, skip_if_lshade_leads: bool = False, continues_previous: bool = False
+    ) -> list[Turn]:
+        """Return a descent with 100 D evaluations, but between 5 % and 25 % of the cycle."""
+        if not uses_descents(self.start):
             return []
-        evaluations = max(self.cycle / 20, min(100 * self.dim, self.cycle / 4))
-        size = self.settings.filled(_PROBES)
-        return [Turn(Search.DESCENT, evaluations, size, gives_way=gives_way, goes_on=goes_on)]
+        descent = Turn(
+            StageKind.BFGS_DESCENT,
+            max_evaluations=max(self.cycle_length / 20, min(100 * self.dim, self.cycle_length / 4)),
+            size=self.settings.round_up_to_batch(_MIN_DESCENT_SIZE),
+            skip_if_lshade_leads=skip_if_lshade_leads,
+            continues_previous=continues_previous,
+        )
+        return [descent]
 
-    def _hops(self, evaluations: float) -> list[Turn]:
-        """Few variables get more points to a hop, as their descents ask for so few at a time."""
-        size = self.settings.filled(10 if is_small(self.start) else max(20, 150 // self.dim))
-        return [Turn(Search.HOPS, evaluations, size)] if evaluations else []
+    def _hopping_turns(self, evaluations: float) -> list[Turn]:
+        """Return a turn of basin hopping.
+
+        A hop has more points in few dimensions, because descents there ask for so few at a time.
+        """
+        if evaluations == 0:
+            return []
+        size = 10 if has_small_budget(self.start) else max(20, 150 // self.dim)
+        return [Turn(StageKind.BASIN_HOPPING, evaluations, self.settings.round_up_to_batch(size))]

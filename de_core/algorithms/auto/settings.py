@@ -8,37 +8,49 @@ from typing import Any, Self
 from de_core import settings
 from de_core.settings import Count, Probability, Repair, setting
 
-SMALL_BUDGET, _LONGEST_CYCLE = 2000, 20_000  # evaluations per variable
-ONE_EPISODE, EACH_EPISODE = 0.6, 0.1  # L-SHADE's usual share of a small budget, and of a cycle
-_SHARE = "of a cycle's budget, for {}; null is by the budget"
+LARGE_BUDGET_PER_VARIABLE = 2000  # evaluations; a budget below this is small
+SMALL_BUDGET_LSHADE_SHARE = 0.6  # the default for its only episode
+LARGE_BUDGET_LSHADE_SHARE = 0.1  # the default for each of its two episodes in a cycle
+_MAX_CYCLE_PER_VARIABLE = 20_000  # evaluations
+_MIN_POPULATION_SIZE = 10
+_MAX_POPULATION_ENTRIES = 2_000_000  # members times variables
+_SHARE_HELP = "of a cycle's budget, for {}; null is by the budget"
 
 
 def cycle_length(dim: int, budget: int) -> int:
-    return math.ceil(budget / math.ceil(budget / (_LONGEST_CYCLE * dim)))
+    """Return the evaluations of one cycle: the budget, or an equal part of a very large one."""
+    cycles = math.ceil(budget / (_MAX_CYCLE_PER_VARIABLE * dim))
+    return math.ceil(budget / cycles)
 
 
-def population(per_variable: int, dim: int, evaluations: float) -> int:
-    """So many members per variable at 10,000 D evaluations, and fewer with fewer."""
-    return max(10, min(int(per_variable * math.sqrt(evaluations * dim) / 100), 2_000_000 // dim))
+def population_size(members_per_variable: int, dim: int, evaluations: float) -> int:
+    """Return the population size for an episode of DE with so many evaluations.
+
+    `members_per_variable` holds at 10,000 D evaluations. The size follows their square root.
+    """
+    size = int(members_per_variable * math.sqrt(evaluations * dim) / 100)
+    return max(_MIN_POPULATION_SIZE, min(size, _MAX_POPULATION_ENTRIES // dim))
 
 
 @dataclass(frozen=True)
 class Settings(settings.Settings):
+    """The settings of `auto`. A share of None is chosen in `shares`, by the size of the budget."""
+
     pop_size: Count | None = None
     repair: Repair = setting("midpoint", "what L-SHADE does to a coordinate that leaves the box")
-    lshade_share: Probability | None = setting(None, _SHARE.format("each of two L-SHADE runs"))
+    lshade_share: Probability | None = setting(None, _SHARE_HELP.format("each of two L-SHADE runs"))
     lsrtde_share: Probability | None = setting(
-        None, _SHARE.format("L-SRTDE with the additions of RDE26")
+        None, _SHARE_HELP.format("L-SRTDE with the additions of RDE26")
     )
-    wide_share: Probability | None = setting(None, _SHARE.format("the wide Gaussians"))
-    narrow_share: Probability | None = setting(None, _SHARE.format("the narrow Gaussian"))
+    wide_share: Probability | None = setting(None, _SHARE_HELP.format("the wide Gaussians"))
+    narrow_share: Probability | None = setting(None, _SHARE_HELP.format("the narrow Gaussian"))
     descend: bool = setting(True, "whether a descent follows each episode")
     hop: bool = setting(True, "whether what is left of a cycle goes to hops")
     constrained_share: Probability = setting(
         0.75, "with constraints, what the second L-SHADE takes first", is_addition=True
     )
     guided_share: Probability | None = setting(
-        None, _SHARE.format("CMA-ES guided by a model"), is_addition=True
+        None, _SHARE_HELP.format("CMA-ES guided by a model"), is_addition=True
     )
     scan: bool = setting(True, "whether each variable is searched alone first", is_addition=True)
     batch: Count = setting(
@@ -47,15 +59,19 @@ class Settings(settings.Settings):
 
     def default_size(self, dim: int, budget: int) -> int:
         """from the dimension and the budget"""
-        share = ONE_EPISODE if budget < SMALL_BUDGET * dim else EACH_EPISODE
-        return self.filled(population(10, dim, share * cycle_length(dim, budget)))
+        # The docstring is shown to users, as the end of the description of `pop_size`.
+        is_small = budget < LARGE_BUDGET_PER_VARIABLE * dim
+        share = SMALL_BUDGET_LSHADE_SHARE if is_small else LARGE_BUDGET_LSHADE_SHARE
+        size = population_size(10, dim, share * cycle_length(dim, budget))
+        return self.round_up_to_batch(size)
 
-    def filled(self, count: int) -> int:
-        """Rounded up to whole batches."""
+    def round_up_to_batch(self, count: int) -> int:
+        """Return `count`, rounded up to a multiple of `batch`."""
         return math.ceil(count / self.batch) * self.batch
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], dim: int, budget: int) -> Self:
-        asked = super().checked(given, dim, budget)
-        size = asked.filled(asked.pop_size or 0)
+        """Return the validated settings, with `pop_size` rounded up to a multiple of `batch`."""
+        unrounded = super().checked(given, dim, budget)
+        size = unrounded.round_up_to_batch(unrounded.pop_size or 0)
         return super().checked({**given, "pop_size": size}, dim, budget)
