@@ -1,4 +1,4 @@
-"""The search space."""
+"""Lower and upper bounds, and reading them from the forms that users give."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 
 from de_core.errors import InputError
-from de_core.jit import Floats
+from de_core.jit import Floats, Matrix
+from de_core.stored_names import stored_as
 
 MAX_DIM = 100_000
 _LARGEST = 1e300  # so that differences of points cannot overflow
 _TRANSPOSED = " They look transposed: for (lowers, uppers), give list(zip(lowers, uppers))."
 
 
+@stored_as("de_core.box", "Box")
 @dataclass(frozen=True, eq=False)
 class Box:
     """Lower and upper bounds. Where `bounded` is false, they only say where the search starts."""
@@ -25,13 +27,18 @@ class Box:
     def dim(self) -> int:
         return len(self.lower)
 
+    def contains(self, points: Floats | Matrix) -> bool:
+        """Return whether a point, or every row of points, is within the bounds. NaN is not."""
+        return bool(((points >= self.lower) & (points <= self.upper)).all())
+
     @classmethod
     def cube(cls, lower: float, upper: float, dim: int, bounded: bool = True) -> "Box":
+        """Return the box with the same bounds for each variable."""
         return cls(np.full(dim, float(lower)), np.full(dim, float(upper)), bounded)
 
     @classmethod
     def of(cls, bounds: Any) -> "Box":
-        """From (lower, upper) pairs, an array of shape (D, 2), or SciPy's `Bounds`."""
+        """Return the box for (lower, upper) pairs, an array of shape (D, 2) or SciPy's `Bounds`."""
         if isinstance(bounds, Box):
             return bounds
         try:

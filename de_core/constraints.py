@@ -1,4 +1,4 @@
-"""Constraints, read from SciPy's four forms, and a value that carries its constraints."""
+"""A problem's constraints, and reading them from SciPy's four forms."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,20 +7,39 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import ArrayLike
 
 from de_core.errors import InputError, unknown
 from de_core.jit import Floats, Matrix
+from de_core.stored_names import stored_as
 
 EQUALITY_TOL = 1e-4  # CEC2006's
 _FORMS = (
     "Give SciPy's NonlinearConstraint(fun, lb, ub), LinearConstraint(A, lb, ub) or Bounds(lb, ub), "
     'or {"type": "ineq", "fun": fun} for fun(x) >= 0.'
 )
+_DICT_KEYS = ("type", "fun", "args", "jac")
 
 
+@register_jitable(forceinline=True)
+def violation_of(value: float, lower: float, upper: float, equality_tol: float) -> float:
+    """Return how far a value is outside its limits, less an equality's tolerance; inf for NaN."""
+    if lower <= value <= upper:
+        return 0.0
+    distance = lower - value if value < lower else value - upper
+    if math.isnan(distance):
+        return math.inf
+    return max(distance - equality_tol, 0.0) if lower == upper else distance
+
+
+@stored_as("de_core.constraints", "Constraint")
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """lb <= fun(x) <= ub for each of its values. Where lb = ub, that is an equality."""
+    """lb <= fun(x) <= ub for each of its values. Where lb = ub, that is an equality.
+
+    A constraint with a function is a guard: the objective is called only where it holds.
+    """
 
     name: str
     fun: Callable[..., Any] | None  # None if the objective returns it, under this name
@@ -30,9 +49,9 @@ class Constraint:
 
     @classmethod
     def between(
-        cls, name: str, fun: Any, lb: Any, ub: Any, has_own_limits: bool = True
+        cls, name: str, fun: object, lb: ArrayLike, ub: ArrayLike, has_own_limits: bool = True
     ) -> "Constraint":
-        """`fun` may be the name under which the objective returns it."""
+        """Return a checked constraint. `fun` may be the name under which the objective gives it."""
         if isinstance(fun, str):
             name, fun = fun, None
         elif not callable(fun):
@@ -52,25 +71,22 @@ class Constraint:
         return cls(name, fun, limits[0], limits[1], has_own_limits)
 
     def limits(self, size: int) -> tuple[Floats, Floats]:
+        """Return the lower and the upper limit of each of so many values."""
         return np.broadcast_to(self.lb, size), np.broadcast_to(self.ub, size)
 
-    def misses(self, values: Floats) -> Floats:
-        """How far each value is outside its limits, with no tolerance. NaN misses by inf."""
+    def distances_outside(self, values: Floats) -> Floats:
+        """Return how far each value is outside its limits, with no tolerance; inf for NaN."""
         with np.errstate(invalid="ignore"):
             outside = np.fmax(np.fmax(self.lb - values, values - self.ub), 0.0)
         return np.where(np.isnan(values), math.inf, outside)
 
     def violation(self, values: Sequence[float], equality_tol: float) -> float:
-        """In plain Python, which for a few values is far quicker than NumPy."""
+        """Return the sum of the values' violations. For a few, Python is far quicker than NumPy."""
         pairs = self._pairs if len(self._pairs) > 1 else self._pairs * len(values)
         total = 0.0
         for value, (low, high) in zip(values, pairs, strict=True):
-            if low <= value <= high:
-                continue
-            miss = low - value if value < low else value - high
-            if math.isnan(miss):
-                return math.inf
-            total += max(miss - equality_tol, 0.0) if low == high else miss
+            if not low <= value <= high:
+                total += violation_of(value, low, high, equality_tol)
         return total
 
     @cached_property
@@ -80,96 +96,72 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Constraints:
-    """All of a problem's, and how they are handled."""
+    """All constraints of a problem, and how they are handled. It is false if there are none."""
 
     each: tuple[Constraint, ...] = ()
     equality_tol: float = EQUALITY_TOL
-    repair: bool = True
+    repair: bool = True  # Newton steps move infeasible trials onto the constraints
 
     def __bool__(self) -> bool:
         return bool(self.each)
 
     @property
     def has_equality(self) -> bool:
-        return any((c.lb == c.ub).any() for c in self.each)
+        return any((constraint.lb == constraint.ub).any() for constraint in self.each)
 
     @cached_property
     def returned(self) -> list[str]:
-        """The names of those that the objective returns."""
+        """The names of the constraints that the objective returns."""
         return list(dict.fromkeys(c.name for c in self.each if c.fun is None))
 
 
-class Assessed(float):
-    """The objective's value, NaN if it was not called, with the constraints at the same point.
-
-    As it is a float, it passes through workers and journals like any other value.
-    """
-
-    __slots__ = ("constraints", "violation")
-
-    constraints: Sequence[Sequence[float] | None]  # None for what an uncalled objective returns
-    violation: float
-
-    @classmethod
-    def of(
-        cls, value: float, constraints: Sequence[Sequence[float] | None], violation: float
-    ) -> "Assessed":
-        assessed = cls(value)
-        assessed.constraints, assessed.violation = constraints, violation
-        return assessed
-
-
-def violation_of(value: float) -> float:
-    return value.violation if isinstance(value, Assessed) else 0.0
-
-
-def from_scipy(given: Any, dim: int, name: str = "constraints") -> tuple[Constraint, ...]:
-    """One of its forms, or a list of them. They are told apart by their attributes."""
+def from_scipy(given: object, dim: int, name: str = "constraints") -> tuple[Constraint, ...]:
+    """Return the constraints for one of SciPy's forms, or for a list of them."""
     if given is None:
         return ()
     if isinstance(given, list | tuple):
-        return tuple(_one(f"{name}[{i}]", form, dim) for i, form in enumerate(given))
-    return (_one(name, given, dim),)
+        return tuple(_from_form(f"{name}[{i}]", form, dim) for i, form in enumerate(given))
+    return (_from_form(name, given, dim),)
 
 
-def _one(name: str, form: Any, dim: int) -> Constraint:
+def _from_form(name: str, form: Any, dim: int) -> Constraint:
+    """Return the constraint for one form. Its attributes tell which, so SciPy is not imported."""
     if isinstance(form, Constraint):
         return form
     if isinstance(form, Mapping):
-        return _from_mapping(name, form)
+        return _from_dict(name, form)
     if not (hasattr(form, "lb") and hasattr(form, "ub")):
         what = "a bare function, whose sign is unclear" if callable(form) else f"{form!r:.80}"
         raise InputError(f"{name} is {what}. {_FORMS}")
-    if hasattr(form, "fun"):
-        return Constraint.between(_titled(name, form.fun), form.fun, form.lb, form.ub)
-    if hasattr(form, "A"):
-        return Constraint.between(name, partial(_times, _matrix(name, form.A, dim)), *_limits(form))
-    return Constraint.between(name, np.array, *_limits(form))
+    if hasattr(form, "fun"):  # a NonlinearConstraint
+        return Constraint.between(_with_function_name(name, form.fun), form.fun, form.lb, form.ub)
+    if hasattr(form, "A"):  # a LinearConstraint
+        product = partial(_matrix_product, _checked_matrix(name, form.A, dim))
+        return Constraint.between(name, product, form.lb, form.ub)
+    return Constraint.between(name, np.array, form.lb, form.ub)
 
 
-def _limits(form: Any) -> tuple[Any, Any]:
-    return form.lb, form.ub
-
-
-def _from_mapping(name: str, form: Mapping[str, Any]) -> Constraint:
-    for key in form.keys() - {"type", "fun", "args", "jac"}:
-        raise unknown(f"key of {name}:", key, ["type", "fun", "args", "jac"])
-    kind, fun, args = str(form.get("type")).lower(), form.get("fun"), form.get("args", ())
+def _from_dict(name: str, form: Mapping[str, Any]) -> Constraint:
+    for key in form:
+        if key not in _DICT_KEYS:
+            raise unknown(f"key of {name}:", key, _DICT_KEYS)
+    kind = str(form.get("type")).lower()
     if kind not in ("ineq", "eq"):
         raise InputError(f'the type of {name} must be "ineq" or "eq", not {form.get("type")!r}.')
-    name = _titled(name, fun)
+    fun, args = form.get("fun"), form.get("args", ())
+    name = _with_function_name(name, fun)
     args = tuple(args) if isinstance(args, tuple | list | np.ndarray) else (args,)
     if args and callable(fun):
-        fun = partial(_with_args, fun, args)
+        fun = partial(call_with_args, fun, args)
     return Constraint.between(name, fun, 0, 0 if kind == "eq" else math.inf, has_own_limits=False)
 
 
-def _titled(name: str, fun: Any) -> str:
-    own = getattr(fun, "__name__", "<lambda>")
-    return name if own == "<lambda>" else f"{name} ({own})"
+def _with_function_name(name: str, fun: object) -> str:
+    function_name = getattr(fun, "__name__", "<lambda>")
+    return name if function_name == "<lambda>" else f"{name} ({function_name})"
 
 
-def _matrix(name: str, given: Any, dim: int) -> Matrix:
+def _checked_matrix(name: str, given: Any, dim: int) -> Matrix:
     matrix = np.array(given.toarray() if hasattr(given, "toarray") else given, float, ndmin=2)
     if matrix.shape[1:] != (dim,) or not np.isfinite(matrix).all():
         raise InputError(
@@ -179,10 +171,15 @@ def _matrix(name: str, given: Any, dim: int) -> Matrix:
     return matrix
 
 
-def _times(matrix: Matrix, x: Any) -> Any:
-    """For a point or rows of them. BLAS would round a point by the batch that it is in."""
-    return np.array([_times(matrix, row) for row in x]) if x.ndim == 2 else (matrix * x).sum(axis=1)
+@stored_as("de_core.constraints", "_times")
+def _matrix_product(matrix: Matrix, x: Floats | Matrix) -> Floats | Matrix:
+    """Multiply a point, or each row of points. BLAS would round a point by its batch's shape."""
+    if x.ndim == 2:
+        return np.array([_matrix_product(matrix, row) for row in x])
+    return (matrix * x).sum(axis=1)
 
 
-def _with_args(fun: Callable[..., Any], args: tuple[Any, ...], x: Any) -> Any:
+@stored_as("de_core.constraints", "_with_args")
+def call_with_args(fun: Callable[..., Any], args: tuple[Any, ...], x: Floats | Matrix) -> Any:
+    """Return `fun(x, *args)`. A `partial` of this pickles, which a lambda would not."""
     return fun(x, *args)

@@ -4,7 +4,7 @@ import os
 
 
 def usable_cores() -> int:
-    """A scheduler or `taskset` may have given this process only some of the machine's."""
+    """Return the number of this process's cores, which a scheduler or `taskset` may limit."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

@@ -9,17 +9,26 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """An argument, setting or file that cannot be used. The message names it and the cause."""
+    """An argument, setting or file that cannot be used. The message names it and the cause.
+
+    >>> import delab
+    >>> try:
+    ...     delab.minimize(sum, [(1, 0)])
+    ... except delab.InputError as error:
+    ...     print(error)
+    ...
+    bounds[0] is reversed: (1.0, 0.0); lower must not exceed upper.
+    """
 
 
 def simplified(name: Any) -> str:
-    """What is left of a name without case, separators and leading zeros."""
+    """Return a name without case, separators and leading zeros."""
     unpadded = re.sub(r"(?<!\d)0+(?=\d)", "", str(name).lower())
     return re.sub(r"[-_\s]", "", unpadded)
 
 
 def nearest(name: Any, known: Iterable[str]) -> str:
-    """Empty if none is near."""
+    """Return the known name that is spelled most like this one, or "" if none is near."""
     by_spelling = {simplified(choice): choice for choice in known}
     found = difflib.get_close_matches(simplified(name)[:200], by_spelling, n=1, cutoff=0.55)
     return by_spelling[found[0]] if found else ""
@@ -28,7 +37,7 @@ def nearest(name: Any, known: Iterable[str]) -> str:
 def unknown(
     kind: str, name: Any, known: Iterable[str], meant: str = "", more: str = ""
 ) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does.
+    """Return the error for a name that does not exist, with the nearest one that does.
 
     `more` is the command that lists them all, if they are many.
     """
@@ -47,13 +56,14 @@ def _is_number(value: Any) -> bool:
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
-    """`value` as an int. A float such as 1.5e5 is fine."""
+    """Return the value as an int within its range, or raise InputError. 1.5e5 is whole too."""
     if not (_is_number(value) and value == int(value) and low <= value <= high):
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
     return int(value)
 
 
 def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return the value as a finite float within its range, or raise InputError."""
     if not (_is_number(value) and low <= value <= high):
         allowed = "a finite number" if low == -math.inf else f"a number in [{low:g}, {high:g}]"
         raise InputError(f"{name} must be {allowed}, not {value!r}.")
@@ -61,6 +71,7 @@ def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) 
 
 
 def flag(name: str, value: Any) -> bool:
+    """Return the value as a bool, or raise InputError unless it is true, false, 0 or 1."""
     if value not in (True, False):
         raise InputError(f"{name} must be true or false, not {value!r}.")
     return bool(value)

@@ -8,7 +8,10 @@ _HOME = str(Path(__file__).parents[1])
 
 
 def command_for(module: str, *arguments: str) -> list[str]:
-    """It calls `main` in this very copy of delab, whatever modules of those names a user has."""
+    """Return the command that calls a module's `main` in this very copy of delab.
+
+    A user's module with the name of one of our packages does not get in its way.
+    """
     program = (
         f"import sys; sys.path.insert(0, sys.argv.pop()); from {module} import main; "
         "del sys.path[0]; main()"

@@ -1,4 +1,4 @@
-"""What a run returns."""
+"""What a run returns, and what a callback sees."""
 
 from dataclasses import dataclass, field
 
@@ -9,24 +9,36 @@ from de_core.jit import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """The best value so far at some 70 evaluation counts, the checkpoints and the last among them.
+    """A run's best value so far, at about 70 evaluation counts and at each checkpoint.
 
-    `error` is None where the optimum is unknown. `signals` holds the algorithm's own quantities
-    at the same counts: the mean F and CR, the diversity, strategy probabilities, and so on.
-    While no point is feasible, `value` is inf, and `violation` is the least sum of misses.
+    >>> import delab
+    >>> problem = delab.get_problem("yao_f01", dim=5)
+    >>> trace = delab.minimize(problem, algorithm="jade", budget=3000, checkpoints=[777]).trace
+    >>> trace.at(3000) < trace.at(777)
+    True
+    >>> len(trace.signals["CR"]) == len(trace)
+    True
+
+    Attributes:
+        evaluations: the counts, in rising order. The last is that of the whole run.
+        value: the best value within each count; inf while no point is feasible.
+        error: its distance from the optimum, or None where that is unknown.
+        signals: the algorithm's own quantities at the same counts, by name: the mean F and CR,
+            the diversity, strategy probabilities, and so on.
+        violation: the least sum of the constraints' violations, or None without constraints.
     """
 
     evaluations: Ints
     value: Floats
     error: Floats | None
     signals: dict[str, Floats]
-    violation: Floats | None = None  # without constraints
+    violation: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.evaluations)
 
     def at(self, evaluations: int) -> float:
-        """The last value noted within so many evaluations. It is exact at a checkpoint."""
+        """Return the last value noted within so many evaluations. It is exact at a checkpoint."""
         noted = int(np.searchsorted(self.evaluations, evaluations, "right"))
         return float(self.value[max(noted, 1) - 1])
 
@@ -35,14 +47,30 @@ class Trace:
 class Result:
     """The outcome of a run, under SciPy's names where it has them.
 
-    `error` is `fun` minus the optimum, or None where that is unknown. `success` is false when no
-    finite value was seen, or a target was given and missed. `nit` counts generations.
-    `population` is the last one, with a row for each of `population_values`.
+    >>> import delab
+    >>> result = delab.minimize(lambda x: abs(x[0] - 2), [(0, 5)], budget=500, seed=0)
+    >>> result.x.round(3).tolist(), result.nfev, result.message
+    ([2.0], 500, 'The budget is spent.')
 
-    If no point was feasible, `x` is the least violating one and `fun` is inf. As in SciPy, `constr`
-    says how far each constraint's values are outside their limits, and `maxcv` is the largest of
-    those. `nfev` counts all points, and `objective_calls` those that passed the constraints.
-    `warnings` has the reasons to doubt the result, with which `message` ends too.
+    Attributes:
+        x: the best point; if none was feasible, the least violating one.
+        fun: its value; inf if no point was feasible or no value was finite.
+        nfev: the number of evaluated points, infeasible ones included.
+        nit: the number of generations.
+        error: the distance of `fun` from the optimum, or None where that is unknown.
+        success: whether `fun` is finite, and the target was reached if there was one.
+        message: why the run ended, followed by the `warnings`.
+        evaluations_to_target: the evaluation that reached the target, or None.
+        trace: the best value over the course of the run.
+        population: the last population, a row for each member.
+        population_values: the members' values.
+        feasible: whether `x` meets all constraints.
+        maxcv: the largest entry of `constr`.
+        constr_violation: SciPy's other name for `maxcv`.
+        constr: for each constraint, how far its values at `x` are outside their limits.
+        constraint_values: for each constraint, its values at `x`.
+        objective_calls: the number of points that passed the constraint functions.
+        warnings: the reasons to doubt the result.
     """
 
     x: Floats
@@ -58,7 +86,7 @@ class Result:
     population_values: Floats | None = field(default=None, repr=False)
     feasible: bool = True
     maxcv: float = 0.0
-    constr_violation: float = field(default=0.0, repr=False)  # SciPy's other name for `maxcv`
+    constr_violation: float = field(default=0.0, repr=False)
     constr: list[Floats] = field(default_factory=list, repr=False)
     constraint_values: list[Floats] = field(default_factory=list, repr=False)
     objective_calls: int | None = None
@@ -67,13 +95,31 @@ class Result:
 
 @dataclass(frozen=True, eq=False)
 class Progress:
-    """What a callback sees. The arrays are copies."""
+    """The state of a run, which the `callback` of `minimize` gets after each generation.
+
+    >>> import delab
+    >>> def is_enough(progress):
+    ...     return progress.nit == 3
+    ...
+    >>> delab.minimize(sum, [(0, 1)] * 2, "de", pop_size=10, callback=is_enough).nfev
+    40
+
+    Attributes:
+        x: a copy of the best point so far.
+        fun: its value.
+        nfev: the number of evaluations so far.
+        nit: the number of generations so far.
+        population: a copy of the members, a row each.
+        population_values: their values; inf for a member that is infeasible.
+        feasible: whether `x` meets all constraints.
+        maxcv: how far `x` is outside the limits of the constraint that it misses most.
+    """
 
     x: Floats
     fun: float
     nfev: int
     nit: int
     population: Floats
-    population_values: Floats  # inf for a member that is infeasible
+    population_values: Floats
     feasible: bool = True
     maxcv: float = 0.0

@@ -38,7 +38,7 @@ Assist = Literal["none", "uniform", "gaussian", "subspace"]
 
 
 def setting(default: T, meaning: str, is_addition: bool = False) -> T:
-    """A default, with what `delab list NAME` says of it. A subclass inherits the meaning.
+    """Return a field with its default, and its meaning for `delab list`, which subclasses inherit.
 
     An addition to a released algorithm counts in a run's key only when it is not at its default.
     """
@@ -70,11 +70,12 @@ class Settings:
         return 100
 
     def smallest_size(self) -> int:
-        """The fewest members from which the strategy can draw its donors."""
+        """Return the fewest members from which the strategy can draw its donors."""
         return 4
 
     @classmethod
     def checked(cls, given: Mapping[str, Any], dim: int, budget: int) -> Self:
+        """Return the settings with `pop_size` filled in, or raise InputError."""
         rules = _rules(cls)  # type: ignore[arg-type]
         for name in given.keys() - rules.keys():
             raise unknown("setting", name, rules)
@@ -94,6 +95,7 @@ class Settings:
 
     @classmethod
     def described(cls) -> list[Description]:
+        """Return what `delab list NAME` shows of each setting."""
         rules = _rules(cls)  # type: ignore[arg-type]
         meanings = {
             field.name: field.metadata["meaning"]

@@ -11,11 +11,13 @@ TRIED = {  # the first and the last minor version
 
 
 def is_tried(package: str) -> bool:
+    """Return whether the installed version of the package is within the range."""
     first, last = TRIED[package]
     minor = tuple(map(int, re.findall(r"\d+", metadata.version(package))[:2]))
     return first <= minor <= last
 
 
 def mismatch(package: str) -> str:
+    """Return the clause that names the installed version and the range."""
     first, last = (f"{major}.{minor}" for major, minor in TRIED[package])
     return f"{package} is {metadata.version(package)}, and delab knows {first} to {last}"

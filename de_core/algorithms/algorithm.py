@@ -1,21 +1,47 @@
-"""What an algorithm consists of."""
+"""The two kinds of algorithm: compiled kernels, and a user's Python class."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from de_core.errors import InputError, unknown
 from de_core.operators.population import Population, Start
 from de_core.settings import Settings
 
 
 @dataclass(frozen=True)
 class Algorithm:
-    """Frozen settings, a state, and two kernels. The loop evaluates the first population itself.
+    """A compiled algorithm: frozen settings, a state, and two kernels.
 
-    `ask(s)` writes trials into the slots from `s.first` on, and returns their number.
-    `tell(s)` finds their values in `s.values`.
+    The loop draws and evaluates the first population itself, and then calls the kernels in turn.
+
+    >>> import delab
+    >>> from de_core.algorithms import de
+    >>> from de_core.jit import kernel
+    >>> from de_core.operators.crossover import binomial
+    >>> from de_core.operators.mutation import RAND_1, mutant
+    >>> @kernel
+    ... def ask(s: de.State) -> int:
+    ...     for k in range(s.size):
+    ...         binomial(s, k, mutant(s, k, RAND_1, s.settings.F), 0.3)
+    ...     return s.size
+    ...
+    >>> mine = delab.Algorithm("DE with a CR of 0.3", de.Settings, de.State, ask, de.tell)
+    >>> delab.minimize(lambda x: x @ x, [(-5, 5)] * 3, mine, F=0.4, seed=0).fun < 1e-12
+    True
+
+    Attributes:
+        title: what `delab list` says of it.
+        settings: a frozen dataclass that extends `de_core.settings.Settings`.
+        state: a subclass of `Population`, or a function that makes one from a `Start`.
+        ask: a kernel that writes trials into the slots from `s.first` on, and returns their number.
+        tell: a kernel that finds their values in `s.values`, and updates the state.
+        convergent: whether it is proved to converge globally in probability.
+        signals: the names of the entries of `state.signals`, which the trace records.
+        revision: a number to raise when its results change, so that stored runs are not reused.
     """
 
     title: str
@@ -23,9 +49,9 @@ class Algorithm:
     state: Callable[[Start], Population]
     ask: Callable[[Any], int]
     tell: Callable[[Any], None]
-    convergent: bool = False  # proved to converge globally in probability
-    signals: tuple[str, ...] = ()  # the names of `state.signals`
-    revision: int = 1  # raise it when results change, so that stored runs are not reused
+    convergent: bool = False
+    signals: tuple[str, ...] = ()
+    revision: int = 1
 
     @property
     def is_shipped(self) -> bool:
@@ -34,17 +60,50 @@ class Algorithm:
         return all(home.startswith("de_core.algorithms.") for home in homes)
 
     def defaults(self) -> dict[str, Any]:
+        """Return the settings with their defaults."""
         return dataclasses.asdict(self.settings())
 
     def setting_names(self) -> set[str]:
+        """Return the names of the settings."""
         return {field.name for field in dataclasses.fields(self.settings)}
 
     @cached_property
     def additions(self) -> dict[str, Any]:
-        """The settings that keys leave out at these, their defaults."""
+        """The defaults of settings that were added after a release. Keys leave those out."""
         fields = dataclasses.fields(self.settings)
         return {field.name: field.default for field in fields if field.metadata.get("is_addition")}
 
     def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
-        """All settings, with the defaults and the population size filled in."""
+        """Return all settings, with the defaults and the population size filled in."""
         return dict(vars(self.settings.checked(given, dim, budget)))
+
+
+@dataclass(frozen=True)
+class PythonAlgorithm:
+    """A class `C(lower, upper, budget, rng, **settings)` with the methods `ask` and `tell`."""
+
+    cls: type
+    revision: int = 1
+
+    def defaults(self) -> dict[str, Any]:
+        """Return the settings with their defaults. Raise InputError if it is no such class."""
+        parameters = inspect.signature(self.cls).parameters
+        missing = [name for name in ("lower", "upper", "budget", "rng") if name not in parameters]
+        missing += [name for name in ("ask", "tell") if not hasattr(self.cls, name)]
+        if missing:
+            raise InputError(
+                f"{self.cls.__name__} lacks {', '.join(missing)}: an algorithm takes lower, upper, "
+                "budget and rng, and has the methods ask() and tell(points, values)."
+            )
+        return {name: p.default for name, p in parameters.items() if p.default is not p.empty}
+
+    def setting_names(self) -> set[str]:
+        return set(self.defaults())
+
+    def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
+        """Return all settings, with the defaults filled in."""
+        defaults = self.defaults()
+        for name in given:
+            if name not in defaults:
+                raise unknown("setting", name, defaults)
+        return defaults | dict(given)

@@ -1,1 +1,1 @@
-"""Telling whether two pieces of a user's code, in two processes or on two days, are the same."""
+"""Identifying a user's code across processes and sessions: digests, pickles, package versions."""

@@ -54,7 +54,7 @@ class Kernel:
         """Whether it belongs in the cache, and has yet to be compiled."""
         return "dispatcher" not in vars(self) and bool(self._file and not self._file.exists())
 
-    def is_begun(self) -> bool:
+    def is_being_compiled(self) -> bool:
         """Whether another process is compiling it."""
         return bool(self._file and is_being_compiled(self._file))
 

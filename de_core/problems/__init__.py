@@ -14,28 +14,51 @@ DEFINITIONS |= cec2006.DEFINITIONS | engineering.DEFINITIONS | cec.DEFINITIONS
 
 
 def list_problems() -> list[str]:
-    """The names that `get_problem` accepts."""
+    """Return the names of the shipped problems, which `get_problem` accepts.
+
+    >>> import delab
+    >>> [name for name in delab.list_problems() if name.startswith("cec2005")][:2]
+    ['cec2005_f01', 'cec2005_f02']
+    """
     return list(DEFINITIONS)
 
 
 def get_problem(
     name: str, dim: int | None = None, noise: bool = True, seed: int | None = None
 ) -> Problem:
-    """A compiled benchmark problem, such as `get_problem("cec2005_f04", dim=30, noise=False)`.
+    """Return a compiled benchmark problem.
 
-    `noise` matters only to the noisy problems. `seed` fixes their noise in direct calls; in a
-    run it follows from the run's seed.
+    >>> import delab
+    >>> problem = delab.get_problem("cec2005_f04", dim=30, noise=False)
+    >>> problem.dim, problem.optimum
+    (30, -450.0)
+
+    Args:
+        name: one of `list_problems()`.
+        dim: the number of variables; by default the one that is usual for the problem.
+        noise: False turns a noisy problem's noise off. The other problems ignore it.
+        seed: fixes the noise in direct calls. In a run, the noise follows from the run's seed.
+
+    Raises:
+        InputError: there is no such problem or dimension, or the problem's data are missing.
     """
     if name not in list_problems():
         raise unknown("problem", name, DEFINITIONS, more="list_problems()")
-    d = DEFINITIONS[name]
-    dim = d.default_dim if dim is None else whole("dim", dim, 1, MAX_DIM)
-    if d.dims and dim not in d.dims:
-        supported = ", ".join(map(str, d.dims))
+    definition = DEFINITIONS[name]
+    dim = definition.default_dim if dim is None else whole("dim", dim, 1, MAX_DIM)
+    if definition.dims and dim not in definition.dims:
+        supported = ", ".join(map(str, definition.dims))
         raise InputError(f"{name} has no dimension {dim}; it supports {supported}.")
-    d.requires()
-    optimum = d.optimum(dim) if d.optimum else None
-    noisy = flag("noise", noise) and d.noisy
-    seed = None if seed is None else whole("seed", seed, 0, 2**63 - 1)
-    design = d.inequalities, d.equalities, d.integrality
-    return Problem(name, d.box(dim), partial(d.build, dim), optimum, d.bias, noisy, seed, *design)
+    definition.requires()
+    return Problem(
+        name,
+        definition.box(dim),
+        partial(definition.build, dim),
+        optimum=definition.optimum(dim) if definition.optimum else None,
+        bias=definition.bias,
+        noisy=flag("noise", noise) and definition.noisy,
+        seed=None if seed is None else whole("seed", seed, 0, 2**63 - 1),
+        inequalities=definition.inequalities,
+        equalities=definition.equalities,
+        integrality=definition.integrality,
+    )

@@ -17,6 +17,7 @@ from de_core.jit import Block, Floats, Lanes, Matrix, Struct, call, inline, kern
 from de_core.jit.lanes import blocks, eight_from, lane, padded, transpose, zeros
 from de_core.jit.types import WIDTH
 from de_core.operators.random import Random, box_muller, skip, uniforms
+from de_core.stored_names import stored_as
 
 _scratch_in_use = threading.Lock()  # kernels release the GIL
 
@@ -119,21 +120,38 @@ def evaluate_constrained(
                 constraints[k + c, len(p.g) + i] = lane(p.h[i], c)
 
 
+@stored_as("de_core.problems.problem", "Problem")
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A benchmark problem. Call it with a point for a float, or with rows of points for an array.
+    """A benchmark problem from `get_problem`. Call it with a point, or with rows of points.
 
-    `optimum` is None where it is unknown. Where `bounded` is false, `lower` and `upper` only say
-    where a search starts. `constraints` is empty or holds one, with SciPy's `fun`, `lb` and `ub`.
+    >>> import delab
+    >>> sphere = delab.get_problem("yao_f01", dim=2)
+    >>> sphere([3, 4]), sphere([[0, 0], [1, 1]]).tolist()
+    (25.0, [0.0, 2.0])
+
+    Attributes:
+        name: the name that `get_problem` knows it by.
+        box: its bounds, which `dim`, `lower`, `upper` and `bounded` also give. Where `bounded` is
+            false, they only say where a search starts.
+        build: makes the kernel's data and scratch space.
+        optimum: the best possible value, or None where it is unknown.
+        bias: a constant in each value. Kernels leave it out, so small errors are not rounded away.
+        noisy: whether its values have noise.
+        seed: the seed of that noise in direct calls. A run brings its own.
+        inequalities: the number of constraints g <= 0.
+        equalities: the number of constraints h = 0, which follow those.
+        integrality: for each variable, whether it is an integer; None if none is.
+        constraints: empty, or one constraint with SciPy's `fun`, `lb` and `ub` for all of them.
     """
 
     name: str
     box: Box = field(repr=False)
     build: Callable[[], Objective] = field(repr=False)
     optimum: float | None = None
-    bias: float = 0.0  # kernels leave it out, so that small errors are not rounded away
+    bias: float = 0.0
     noisy: bool = False
-    seed: int | None = None  # of the noise in direct calls; a run brings its own
+    seed: int | None = None
     inequalities: int = 0
     equalities: int = 0
     integrality: tuple[bool, ...] | None = None
@@ -155,6 +173,7 @@ class Problem:
         return self.box.bounded
 
     def objective(self, seed: int) -> Objective:
+        """Return the kernel's data for one run, with its noise drawn from this seed."""
         objective = self.build()
         objective.noisy, objective.noise = self.noisy, Random(seed)
         return objective

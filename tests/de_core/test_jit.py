@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from de_core import minimize
-from de_core.algorithms.auto import descents
-from de_core.jit import Floats, Kernel, Matrix, Struct, kernel, team
+from de_core.algorithms.auto import bfgs_descent
+from de_core.jit import Floats, Kernel, Matrix, Struct, kernel, parallel_compile
 from de_core.jit.elementary import asinh, atan2, cos, exp, log, sin
 from de_core.jit.lanes import blocks, row, zeros
 from de_core.operators import descent
@@ -116,22 +116,23 @@ def test_the_cache_is_used_and_notices_an_edit_in_another_file(repository, tmp_p
     assert run()[0] == "7.0"
 
 
-def test_a_team_goes_through_kernels_after_those_that_they_call(monkeypatch):
+def test_kernels_are_compiled_in_parallel_after_those_that_they_call(monkeypatch):
     monkeypatch.setattr(Kernel, "is_missing", lambda _: True)
     order = []
-    team._add_missing(descents.ask, order)
-    assert order[-1] is descents.ask
+    parallel_compile._add_missing(bfgs_descent.ask, order)
+    assert order[-1] is bfgs_descent.ask
     assert descent.ask in order  # which it names through a module
     for place, one in enumerate(order):
-        assert set(team._callees(one)) <= set(order[:place])
+        assert set(parallel_compile._callees(one)) <= set(order[:place])
 
 
 SHARED_WORK = """
 import de_core, psutil, sys
-from de_core.jit import cache, team
-team.usable_cores = lambda: 2
+from de_core.jit import cache
+from de_core.jit import parallel_compile
+parallel_compile.usable_cores = lambda: 2
 if sys.argv[1]:
-    team._COMMAND[team._COMMAND.index("-c") + 1] = sys.argv[1]
+    parallel_compile._HELPER_COMMAND[parallel_compile._HELPER_COMMAND.index("-c") + 1] = sys.argv[1]
 own, save = [], cache.KernelCache.save_overload
 cache.KernelCache.save_overload = lambda *args: (own.append(1), save(*args))
 result = de_core.minimize(lambda x: x @ x, [(-5, 5)] * 3, "lshade", budget=500, seed=0)

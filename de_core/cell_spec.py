@@ -1,0 +1,189 @@
+"""The stored description of a cell's runs, whose digest is their key.
+
+It names its problem and its algorithm, so it can be read where their code is missing or must not
+run. A worker that has loaded that code makes a `RunSpec` of it.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NotRequired, Self, TypedDict
+
+from de_core.space import Choice, Variables
+from de_core.spec import RunProtocol
+
+Workdir = Literal["shared", "run", "evaluation"]
+
+
+class ConstraintEntry(TypedDict):
+    """A constraint as it is stored."""
+
+    name: str  # of an output; or a title, " #" and the digest of a function or a SciPy object
+    low: NotRequired[float]
+    high: NotRequired[float]
+    is_explicit: NotRequired[bool]  # the user gave the limits
+
+
+class ProblemOptions(TypedDict, total=False):
+    """What decides a problem's values beside its name and its code.
+
+    An option that is absent is not in the key. So a new one must be left out where it has no
+    effect, or no stored run would be reused.
+    """
+
+    # Of a shipped problem:
+    noise: bool
+    instance: int  # of a BBOB function
+    # Of a user's problem, which always has the first four:
+    bounds: list[list[float]] | None  # None if the objective declares them
+    optimum: float | None
+    vectorized: bool
+    args: list[Any] | dict[str, Any]
+    init: dict[str, Any]  # the arguments of a `_target_`
+    variables: list[str]
+    choices: dict[str, list[Choice]]
+    maximize: bool
+    log_scale: list[bool]
+    constraints: list[ConstraintEntry]
+    equality_tol: float
+    on_error: Literal["skip"]
+    timeout: float | None  # only with `on_error`
+    workdir: Workdir
+    # Of either:
+    integrality: list[bool]
+    constraint_repair: bool  # every problem with constraints has it, and no other
+
+
+@dataclass(frozen=True)
+class StoredConstraint:
+    """An entry of a problem's constraints, with its defaults filled in."""
+
+    name: str
+    low: float = -math.inf
+    high: float = math.inf
+    is_explicit: bool = False
+
+    @property
+    def title(self) -> str:
+        """The name without the digest of its code."""
+        return self.name.rpartition(" #")[0] or self.name
+
+
+@dataclass(frozen=True)
+class StoredProblem:
+    """A problem by its name, with its options."""
+
+    name: str
+    dim: int
+    options: ProblemOptions
+    revision: str = ""  # of its code; an import has none
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether it has constraints. Only this option is stored for a shipped problem's too."""
+        return "constraint_repair" in self.options
+
+    @property
+    def has_named_variables(self) -> bool:
+        return "variables" in self.options
+
+    @property
+    def is_users(self) -> bool:
+        """Whether the objective is a user's own, and not a shipped or a BBOB problem."""
+        return "bounds" in self.options
+
+    @property
+    def maximize(self) -> bool:
+        return bool(self.options.get("maximize"))
+
+    @property
+    def optimum(self) -> float | None:
+        """The optimum of a user's problem, if it is known."""
+        return self.options.get("optimum")
+
+    @property
+    def workdir(self) -> Workdir:
+        return self.options.get("workdir", "shared")
+
+    @property
+    def skips_failures(self) -> bool:
+        return "on_error" in self.options
+
+    @cached_property
+    def variables(self) -> Variables:
+        options = self.options
+        return Variables.checked(
+            self.dim,
+            options.get("integrality"),
+            options.get("log_scale"),
+            options.get("variables", ()),
+            options.get("choices"),
+        )
+
+    @property
+    def constraints(self) -> list[StoredConstraint]:
+        """The constraints that the study has added to those that the objective declares."""
+        return [StoredConstraint(**entry) for entry in self.options.get("constraints", ())]
+
+
+@dataclass(frozen=True)
+class StoredAlgorithm:
+    """An algorithm by its name, with all its settings."""
+
+    name: str
+    settings: dict[str, Any]
+    revision: str = ""  # of its code; an import has none
+
+
+@dataclass(frozen=True)
+class CellSpec:
+    """All that decides the results of a cell's runs."""
+
+    problem: StoredProblem
+    algorithm: StoredAlgorithm
+    protocol: RunProtocol
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what is stored, and digested for the key.
+
+        Any further entry would change every key, so one must be left out while it has no effect.
+        """
+        problem, algorithm, protocol = self.problem, self.algorithm, self.protocol
+        return {
+            "algorithm": algorithm.name,
+            "settings": algorithm.settings,
+            "problem": problem.name,
+            "dim": problem.dim,
+            "options": problem.options,
+            "budget": protocol.budget,
+            "checkpoints": list(protocol.checkpoints),
+            "target": protocol.target,
+            "stop_at_target": protocol.stop_at_target,
+            "seed": protocol.seed,
+            "algorithm_revision": algorithm.revision,
+            "problem_revision": problem.revision,
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> Self:
+        """Return the spec of a stored cell. Results from elsewhere may lack all but a few keys."""
+        problem = StoredProblem(
+            stored["problem"],
+            stored["dim"],
+            stored.get("options", {}),
+            stored.get("problem_revision", ""),
+        )
+        algorithm = StoredAlgorithm(
+            stored.get("algorithm", ""),
+            stored.get("settings", {}),
+            stored.get("algorithm_revision", ""),
+        )
+        protocol = RunProtocol(
+            stored["budget"],
+            tuple(stored["checkpoints"]),
+            stored["target"],
+            stored["stop_at_target"],
+            stored.get("seed"),
+        )
+        return cls(problem, algorithm, protocol)

@@ -1,0 +1,165 @@
+"""The search space: its bounds, and which variables are integers, log-scaled or choices."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from de_core.box import Box
+from de_core.errors import InputError
+from de_core.jit import Floats, Matrix
+
+_LARGEST_INTEGER = 10**15  # beyond it, a double has hardly any room between whole numbers
+
+Flags = NDArray[np.bool_]
+Choice = str | bool | int | float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """The kind and the name of each variable. A choice is an integer that indexes its list."""
+
+    integer: Flags
+    log: Flags
+    names: tuple[str, ...] = ()  # empty if the objective takes a vector
+    choices: Mapping[str, Sequence[Choice]] = field(default_factory=dict)
+
+    @classmethod
+    def checked(
+        cls,
+        dim: int,
+        integrality: ArrayLike | None = None,
+        log_scale: ArrayLike | None = None,
+        names: Sequence[str] = (),
+        choices: Mapping[str, Sequence[Choice]] | None = None,
+    ) -> Self:
+        """Return the variables from a flag for each of them, or from one flag for all."""
+        integer = _checked_flags("integrality", integrality, dim)
+        log = _checked_flags("log_scale", log_scale, dim)
+        return cls(integer, log, tuple(names), choices or {})
+
+    @cached_property
+    def need_decoding(self) -> bool:
+        """Whether some variable is an integer or log-scaled."""
+        return bool(self.integer.any() or self.log.any())
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        """The names, or else x1, x2 and so on."""
+        return self.names or tuple(f"x{j + 1}" for j in range(len(self.integer)))
+
+    def by_name(self, x: Floats) -> dict[str, Any]:
+        """Return a point as the user's function gets it: with ints, and each choice itself."""
+        values = dict(zip(self.labels, x.tolist(), strict=True))
+        for name in self._integer_labels:
+            values[name] = int(values[name])
+        for name, choices in self.choices.items():
+            values[name] = choices[values[name]]
+        return values
+
+    def columns_by_name(self, points: Matrix) -> dict[str, NDArray[Any]]:
+        """Return rows of points as a vectorized function gets them: a column for each name."""
+        columns: dict[str, NDArray[Any]] = dict(zip(self.labels, points.T, strict=True))
+        for name in self._integer_labels:
+            columns[name] = columns[name].astype(int)
+        for name, choices in self.choices.items():
+            # NumPy would turn the numbers among texts into texts.
+            is_mixed = len({isinstance(choice, str) for choice in choices}) > 1
+            columns[name] = np.array(choices, object if is_mixed else None)[columns[name]]
+        return columns
+
+    @cached_property
+    def _integer_labels(self) -> list[str]:
+        return [self.labels[j] for j in np.flatnonzero(self.integer)]
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The user's bounds and variables, and the continuous box in which an algorithm searches them.
+
+    An integer in [a, b] is searched in [a, b + 1] and rounded down, so each has an equal share.
+    Members are never rounded: their differences would become 0, and the variable would freeze.
+    The kernel `engine.constrained_loop.decode` is the inverse of `encode`.
+    """
+
+    box: Box
+    variables: Variables
+
+    def __post_init__(self) -> None:
+        if self.variables.need_decoding:
+            self._check_bounds()
+
+    @property
+    def dim(self) -> int:
+        return self.box.dim
+
+    @cached_property
+    def rounded_box(self) -> Box:
+        """The bounds, with those of the integers rounded inwards."""
+        integer = self.variables.integer
+        lower = np.where(integer, np.ceil(self.box.lower) + 0.0, self.box.lower)  # never -0.0
+        upper = np.where(integer, np.floor(self.box.upper), self.box.upper)
+        return Box(lower, upper, self.box.bounded)
+
+    @cached_property
+    def search_box(self) -> Box:
+        """The box that the algorithm sees."""
+        if not self.variables.need_decoding:
+            return self.box
+        box = self.rounded_box
+        lower, upper = self._on_log_scale(np.array([box.lower, box.upper + self.variables.integer]))
+        return Box(lower, upper, box.bounded)
+
+    def encode(self, points: Matrix) -> Matrix:
+        """Return the user's points in the search box, each integer in the middle of its share."""
+        if not self.variables.need_decoding:
+            return points
+        nearest = np.clip(np.floor(points + 0.5), self.rounded_box.lower, self.rounded_box.upper)
+        return self._on_log_scale(np.where(self.variables.integer, nearest + 0.5, points))
+
+    def _on_log_scale(self, points: Matrix) -> Matrix:
+        log = self.variables.log
+        scaled = points.copy()
+        # The last digit of NumPy's log depends on whether the CPU has AVX-512.
+        scaled[:, log] = np.vectorize(math.log, otypes=[float])(points[:, log])
+        return scaled
+
+    def _check_bounds(self) -> None:
+        """Raise InputError if some variable's bounds do not suit its kind."""
+        lower, upper = self.rounded_box.lower, self.rounded_box.upper
+        is_too_large = np.maximum(abs(lower), abs(upper)) > _LARGEST_INTEGER
+        faults = {
+            "there is no integer between them": lower > upper,
+            f"an integer must lie within ±{_LARGEST_INTEGER:.0e}": (
+                self.variables.integer & is_too_large
+            ),
+            "a log scale needs both above 0": self.variables.log & (lower <= 0),
+        }
+        for fault, has_fault in faults.items():
+            if has_fault.any():
+                j = int(has_fault.argmax())
+                name = self.variables.names[j] if self.variables.names else f"x[{j}]"
+                raise InputError(
+                    f"the variable {name} has the bounds {self.box.lower[j]:g} and "
+                    f"{self.box.upper[j]:g}, but {fault}."
+                )
+
+
+def _checked_flags(name: str, given: ArrayLike | None, dim: int) -> Flags:
+    if given is None:
+        return np.zeros(dim, bool)
+    try:
+        flags = np.asarray(given)
+    except ValueError:  # ragged
+        flags = np.empty(0)
+    is_boolean = flags.dtype.kind in "biuf" and np.isin(flags, (0, 1)).all()
+    if not is_boolean or flags.shape not in ((), (1,), (dim,)):
+        raise InputError(
+            f"{name} must be true or false for each of the {dim} variables, or once for all of "
+            f"them, not {given!r:.80}."
+        )
+    return np.broadcast_to(flags.astype(bool), dim).copy()
