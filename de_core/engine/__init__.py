@@ -1,1 +1,1 @@
-"""One run from the inside: the loop, the search that it drives, and their state."""
+"""One run: the compiled loop, the search that wraps an algorithm, and constraint handling."""

@@ -1,4 +1,4 @@
-"""The one loop: it owns the budget, the best point, the target, the trace and the NaN rule.
+"""The compiled loop. It owns the budget, the best point, the target, the trace and the NaN rule.
 
 `ask` and `tell` are all there is to a step. `advance` repeats them around a compiled objective;
 Python calls the same two around any other, so a seed gives the same points either way.
@@ -21,7 +21,10 @@ COMMON_SIGNALS = ("F", "CR", "diversity", "population")
 
 
 class Ledger(Struct):
-    budget: int
+    """A run's count of evaluations, its best point and its trace. Its values are keys."""
+
+    budget: int  # at which the run stops
+    horizon: int  # which the algorithm and the repair plan for
     evaluations: int
     best: float
     best_x: Floats
@@ -32,10 +35,12 @@ class Ledger(Struct):
     done: bool
     grid: Ints  # the evaluations at which the best value is noted; the last is the budget
     trace: Floats
-    noted: int
+    noted: int  # the entries of the trace that are filled
 
 
 class Loop(Struct):
+    """An algorithm's state and kernels, with the batch that it has asked for."""
+
     ledger: Ledger
     state: Population
     ask: Callable[[Any], int]
@@ -94,7 +99,7 @@ def _is_inside(loop: Loop, points: Matrix, first: int, stop: int) -> bool:
 
 @kernel
 def ask(loop: Loop) -> int:
-    """Prepare the next batch, cut to the budget that is left. Returns its size."""
+    """Prepare the next batch, cut to the budget that is left. Return its size."""
     s = loop.state
     loop.asked = s.size
     if s.evaluations > 0:
@@ -110,12 +115,14 @@ def ask(loop: Loop) -> int:
             "the algorithm made a trial outside the bounds, or with NaN. In ask, call "
             "de_core.operators.repair.repair(s, k) for each trial k that you write yourself."
         )
-    s.count, loop.is_open = min(loop.asked, s.budget - s.evaluations), True
+    s.count = min(loop.asked, loop.ledger.budget - s.evaluations)
+    loop.is_open = True
     return s.count
 
 
 @inline
 def _mean(values: Floats) -> float:
+    """Return the mean of the values that are not NaN."""
     total, n = 0.0, 0
     for k in range(len(values)):
         if not math.isnan(values[k]):
@@ -126,6 +133,7 @@ def _mean(values: Floats) -> float:
 
 @kernel
 def note_signals(s: Population, row: Floats) -> None:
+    """Write the common signals, and then the algorithm's own, into a row of the trace."""
     row[0], row[1] = _mean(s.F[: s.size]), _mean(s.CR[: s.size])
     row[2], row[3] = diversity(s), s.size
     for k in range(len(s.signals)):
@@ -137,7 +145,8 @@ def close_batch(loop: Loop, told: int) -> None:
     """Tell the algorithm the first so many of `state.values`, which have been recorded."""
     s = loop.state
     is_first = s.evaluations == 0
-    s.evaluations, s.count, loop.is_open = loop.ledger.evaluations, told, False
+    s.evaluations, s.count = loop.ledger.evaluations, told
+    loop.is_open = False
     if is_first:
         for k in range(told):
             replace(s, k, k)
@@ -147,6 +156,7 @@ def close_batch(loop: Loop, told: int) -> None:
 
 @inline
 def note_new_signals(loop: Loop, noted: int) -> None:
+    """Fill the signals of the trace's entries from number `noted` on."""
     for row in range(noted, loop.ledger.noted):
         note_signals(loop.state, loop.signals[row])
 
@@ -162,6 +172,7 @@ def tell(loop: Loop) -> None:
 
 @kernel
 def advance(loop: Loop, objective: Objective, until: int) -> None:
+    """Run on a shipped problem, to at least `until` evaluations."""
     s = loop.state
     while s.evaluations < until and not loop.ledger.done:
         count = ask(loop)

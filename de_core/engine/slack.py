@@ -24,7 +24,7 @@ class Slacks:
         self._waiting: list[Matrix] = []
         self._waiting_rows = 0
 
-    def _of(self, values: Floats | Matrix) -> Floats:
+    def _slack(self, values: Floats | Matrix) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
             return np.fmin(values - self._lower, self._upper - values)
 
@@ -36,7 +36,7 @@ class Slacks:
             self._update_extremes()
 
     def _update_extremes(self) -> None:
-        slacks = self._of(np.concatenate(self._waiting))
+        slacks = self._slack(np.concatenate(self._waiting))
         self._waiting, self._waiting_rows = [], 0
         feasible = slacks[(slacks >= -self._allowed_miss).all(axis=1)]
         self._most = np.fmax(self._most, np.fmax.reduce(slacks))
@@ -47,7 +47,7 @@ class Slacks:
         if self._waiting:
             self._update_extremes()
         negligible = np.minimum(_NEGLIGIBLE * self._most, self._equality_tol)
-        is_at_limit = (abs(self._of(best)) <= negligible) & (self._most_feasible <= negligible)
+        is_at_limit = (abs(self._slack(best)) <= negligible) & (self._most_feasible <= negligible)
         # Limits that are close by themselves work, and max(g, 0) <= 0 never has any slack.
         could_have_room = (self._upper > self._lower + self._equality_tol) & (self._most > 0)
         return np.flatnonzero(is_at_limit & could_have_room)

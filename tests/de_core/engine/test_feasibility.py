@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from de_core import minimize
-from de_core.engine.feasibility import keys_of
+from de_core.engine.feasibility import feasibility_keys
 
 INF = math.inf
 SIZES = [
@@ -71,7 +71,7 @@ def test_values_and_violations_of_any_size_keep_their_order_and_their_digits(has
 def test_a_study_ranks_results_of_any_size():
     values = np.array([-1e308, *SIZES, *[INF] * len(SIZES), INF])
     violations = np.array([0, *[0] * len(SIZES), *SIZES, INF])
-    assert (np.diff(keys_of(values, violations)) > 0).all()
+    assert (np.diff(feasibility_keys(values, violations)) > 0).all()
 
 
 def solve(constraints, fun=np.sum, **options):

@@ -1,0 +1,111 @@
+"""What a run reports: its `Result`, and the `Progress` that a callback sees."""
+
+import math
+
+import numpy as np
+
+from de_core.engine.constrained_search import ConstrainedSearch
+from de_core.engine.feasibility import violations_of_keys
+from de_core.engine.feasibility_report import FeasibilityReport
+from de_core.engine.run import Run
+from de_core.errors import InputError
+from de_core.jit import Floats
+from de_core.result import Progress, Result, Trace
+
+
+def progress_of(run: Run) -> Progress:
+    """Return the run's best point and its population, as they are now."""
+    members, feasibility = run.search.members(), run.feasibility()
+    return Progress(
+        x=run.best_x(),
+        fun=float(run.value(run.ledger.best)),
+        nfev=run.ledger.evaluations,
+        nit=run.search.generation,
+        population=members.points,
+        population_values=run.value(members.keys),
+        feasible=feasibility.feasible,
+        maxcv=feasibility.maxcv,
+    )
+
+
+def result_of(run: Run) -> Result:
+    """Return the run's result so far."""
+    ledger = run.ledger
+    if ledger.evaluations == 0:
+        raise InputError("there is no result before the first values have been told.")
+    x, best = run.best_x(), float(run.value(ledger.best))
+    trace, feasibility = _trace(run), run.feasibility()
+    if run.final_members:
+        members = run.final_members
+        members.include_best(x, ledger.best)
+    else:
+        members = run.search.members(is_final=True)
+    warnings = _warnings(run, x)
+    return Result(
+        x=x,
+        fun=best,
+        nfev=ledger.evaluations,
+        nit=run.search.generation,
+        error=None if trace.error is None else float(trace.error[-1]),
+        success=math.isfinite(best) and (ledger.reached > 0 or run.protocol.target is None),
+        message=" ".join([_message(run, feasibility), *warnings]),
+        evaluations_to_target=ledger.reached or None,
+        trace=trace,
+        population=members.points,
+        population_values=run.value(members.keys),
+        feasible=feasibility.feasible,
+        maxcv=feasibility.maxcv,
+        constr_violation=feasibility.maxcv,
+        constr=feasibility.distances,
+        constraint_values=feasibility.values,
+        objective_calls=run.objective_calls,
+        warnings=warnings,
+    )
+
+
+def _trace(run: Run) -> Trace:
+    """Return the best value at each count of the grid that the run has passed, and at its last."""
+    ledger, problem = run.ledger, run.problem
+    counts, keys = ledger.grid[: ledger.noted].copy(), ledger.trace[: ledger.noted]
+    if counts[-1] < ledger.evaluations:
+        counts, keys = np.append(counts, ledger.evaluations), np.append(keys, ledger.best)
+    errors = violations = None
+    if problem.optimum is not None:
+        errors = run.minimised_value(keys) + run.stop_rule.offset
+    if problem.constraints:
+        violations = violations_of_keys(keys, bool(problem.constraints.returned))
+    signals = run.algorithm_search.signals(len(counts))
+    return Trace(counts, run.value(keys), errors, signals, violations)
+
+
+def _message(run: Run, feasibility: FeasibilityReport) -> str:
+    """Return the sentence that says how the run has ended."""
+    ledger = run.ledger
+    if not feasibility.feasible and run.objective_calls and not run.problem.constraints.returned:
+        return (
+            f"The objective gave no finite value at any of {run.objective_calls:,} "
+            "feasible points, so x is the least violating of the others."
+        )
+    within = f"in {ledger.evaluations:,} evaluations"
+    if not feasibility.feasible:
+        return f"No feasible point was found {within}. {feasibility.worst_violation}"
+    if not math.isfinite(ledger.best):
+        return f"The objective gave no finite value {within}."
+    if ledger.reached:
+        return f"The target was reached after {ledger.reached:,} evaluations."
+    if ledger.done and run.protocol.target is not None:
+        return "The budget is spent; the target was missed."
+    if ledger.done:
+        return "The budget is spent."
+    return f"Stopped by {run.stopped_by}." if run.stopped_by else "The run has not ended yet."
+
+
+def _warnings(run: Run, x: Floats) -> tuple[str, ...]:
+    """Return the reasons to doubt a result whose best point is x."""
+    warnings = []
+    box = run.problem.space.box
+    if box.bounded and not box.contains(x):
+        warnings.append("The best point is outside the bounds, which the algorithm does not keep.")
+    if isinstance(run.search, ConstrainedSearch) and (warning := run.search.equality_warning()):
+        warnings.append(warning)
+    return tuple(warnings)
