@@ -1,6 +1,7 @@
-"""Running a user's Numba function inside the compiled loop."""
+"""Running a compiled objective inside the compiled loop, with no evaluator in between."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,34 +11,59 @@ import numpy as np
 from numba.core.errors import TypingError
 
 from de_core.engine import loop
+from de_core.engine.run import Run
 from de_core.engine.search import CompiledSearch
 from de_core.jit import Struct
+from de_core.optimize.monitor import Monitor
+from de_core.optimize.objective import ObjectiveFunction
+
+_STEP_SECONDS = 0.02  # Python must get a turn often enough for Ctrl-C and the time limit
+_MOST_GROWTH = 8.0  # of one step over the last
+
+Advance = Callable[[int], None]  # takes a run on, to about so many evaluations
 
 
-class Cursor(Struct):
-    evaluated: int  # points of the open batch
-    pause: bool
+def drive_compiled(run: Run, advance: Advance, monitor: Monitor) -> None:
+    """Take the run to its end, in steps that are as long as the monitor and Ctrl-C allow."""
+    stride = 1
+    while not run.is_done:
+        start, evaluations = time.monotonic(), run.ledger.evaluations
+        advance(evaluations + stride)
+        if not monitor.each_generation:
+            growth = min(_MOST_GROWTH, _STEP_SECONDS / (time.monotonic() - start + 1e-9))
+            stride = int((run.ledger.evaluations - evaluations) * growth) + 1
+        monitor.check(run)
 
 
-def returns_compiled_number(function: Any, args: tuple[Any, ...]) -> bool:
-    """Whether this is a Numba function that the compiled loop can call as it is."""
+def is_scalar_numba_function(objective: ObjectiveFunction) -> bool:
+    """Return whether the compiled loop can call this objective as it is."""
+    function = objective.function
     if not numba.extending.is_jitted(function):
         return False
+    if objective.vectorized or objective.constraints or objective.wrapper:
+        return False
     try:
-        arguments = (numba.float64[::1], *map(numba.typeof, args))
-        signature = numba.typeof(function).get_call_type(function.typingctx, arguments, {})
+        arguments = (numba.float64[::1], *map(numba.typeof, objective.args))
+        context = function.typingctx  # type: ignore[attr-defined]
+        signature = numba.typeof(function).get_call_type(context, arguments, {})
     except (TypingError, TypeError, ValueError):
         return False  # called from Python, it will raise its own error
-    return isinstance(
-        getattr(signature, "return_type", None), numba.types.Integer | numba.types.Float
-    )
+    return_type = getattr(signature, "return_type", None)
+    return isinstance(return_type, numba.types.Integer | numba.types.Float)
+
+
+class _Cursor(Struct):
+    """Where the loop is within a batch, and whether Python wants its turn."""
+
+    evaluated: int
+    pause: bool
 
 
 @numba.njit(nogil=True)
 def advance_with(
-    run: loop.Loop, cursor: Cursor, function: Any, args: Any, sign: float, until: int
+    run: loop.Loop, cursor: _Cursor, function: Any, args: Any, sign: float, until: int
 ) -> None:
-    """`loop.advance`, which can also pause within a batch. It compiles anew for each function."""
+    """Do as `loop.advance`, but pause within a batch too. It compiles anew for each function."""
     s = run.state
     x = np.empty(s.dim)
     while s.evaluations < until and not run.ledger.done:
@@ -57,27 +83,31 @@ def advance_with(
 
 
 @contextmanager
-def compiled_steps(
-    search: CompiledSearch, function: Any, args: tuple[Any, ...], sign: float, seconds: float
-) -> Iterator[Callable[[int], None]]:
-    """Steps that give Python its turn after `seconds` and one evaluation, however slow that is."""
-    cursor, over = Cursor(), threading.Event()
+def advancing_on_numba_function(run: Run, objective: ObjectiveFunction) -> Iterator[Advance]:
+    """Yield an `Advance` that returns soon, even if a batch of this function takes long.
 
-    def tick() -> None:
-        while not over.wait(seconds):
+    However the block ends, the run has then been told every value that was paid for.
+    """
+    search = run.search
+    assert isinstance(search, CompiledSearch)
+    cursor, has_ended = _Cursor(), threading.Event()
+
+    def ask_for_pauses() -> None:
+        while not has_ended.wait(_STEP_SECONDS):
             cursor.pause = True
 
-    def step(until: int) -> None:
+    def advance(until: int) -> None:
         cursor.pause = False
-        advance_with(search.loop, cursor, function, args, sign, until)
+        sign = run.problem.sign
+        advance_with(search.loop, cursor, objective.function, objective.args, sign, until)
 
-    ticker = threading.Thread(target=tick, daemon=True)
-    ticker.start()
+    timer = threading.Thread(target=ask_for_pauses, daemon=True)
+    timer.start()
     try:
-        yield step
+        yield advance
     finally:
-        over.set()
-        ticker.join()
+        has_ended.set()
+        timer.join()
         if search.loop.is_open and cursor.evaluated:  # the run ends within this batch
             first = search.state.first
             search.tell(search.state.values[first : first + cursor.evaluated])

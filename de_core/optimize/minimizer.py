@@ -2,60 +2,78 @@
 
 import logging
 import math
+import numbers
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import ExitStack
 from os import PathLike
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from de_core.engine.reporting import result_of
 from de_core.engine.run import Run
 from de_core.errors import InputError, real
-from de_core.optimize.assessing import Assessor
-from de_core.optimize.beginning import begin, yielded
-from de_core.optimize.evaluators import bind, of_one_point
-from de_core.optimize.monitor import Monitor
+from de_core.optimize.arguments import (
+    AlgorithmArgument,
+    algorithm_spec,
+    argument_warnings,
+    split_settings,
+)
+from de_core.optimize.evaluators import Workers, process_count
+from de_core.optimize.metadata import metadata_of
+from de_core.optimize.monitor import (
+    Callback,
+    ConvergenceStop,
+    Monitor,
+    ProgressPrinter,
+    UserCallback,
+)
+from de_core.optimize.objective import ObjectiveFunction
+from de_core.optimize.runner import run_to_end
 from de_core.optimize.scipy_method import also_a_scipy_method
-from de_core.optimize.steps import steps
 from de_core.problems import Problem
 from de_core.result import Progress, Result
+from de_core.spec import RunProtocol, RunSpec, Seed
+
+_USERS_LINE = 3  # the stack level of a warning, which must pass `also_a_scipy_method`
 
 
 @also_a_scipy_method
 def minimize(
     fun: Callable[..., Any],
     bounds: Any = None,
-    algorithm: Any = "auto",
+    algorithm: AlgorithmArgument = "auto",
     *,
     budget: float | None = None,
-    seed: Any = None,
+    seed: Seed = None,
     args: Any = (),
-    x0: Any = None,
+    x0: ArrayLike | None = None,
     target: float | None = None,
     stop_at_target: bool = True,
     time_limit: float | None = None,
     checkpoints: Iterable[float] = (),
     maximize: bool | None = None,
     optimum: float | None = None,
-    callback: Callable[[Progress], Any] | None = None,
+    callback: Callable[[Progress], object] | None = None,
     vectorized: bool = False,
-    workers: Any = 1,
+    workers: Workers = 1,
     tol: float | None = None,
     disp: bool | None = None,
     journal: str | PathLike[str] | None = None,
     constraints: Any = None,
-    integrality: Any = None,
-    log_scale: Any = None,
+    integrality: ArrayLike | None = None,
+    log_scale: ArrayLike | None = None,
     equality_tol: float | None = None,
     constraint_repair: bool | None = None,
     **settings: Any,
 ) -> Result:
     """Minimise `fun` within `bounds` by differential evolution.
 
-    >>> result = minimize(lambda x: x @ x, [(-5, 5)] * 3, algorithm="jade", budget=5000, seed=0)
+    >>> import delab
+    >>> result = delab.minimize(lambda x: x @ x, [(-5, 5)] * 3, "jade", budget=5000, seed=0)
     >>> result.fun < 1e-12
     True
 
@@ -67,9 +85,11 @@ def minimize(
         algorithm: a name from `list_algorithms()`, or an algorithm of your own.
         budget: the exact number of evaluations; by default 10,000 D.
         seed: an integer or a NumPy generator; None gives a different run each time.
+        args: further arguments of `fun`, as a tuple.
         x0: a first member, a few guesses, or the rows of a whole first population.
         target: stop at the evaluation whose error is at most this; where the optimum is unknown,
-            whose value is at least as good. With `stop_at_target=False` it is only noted.
+            whose value is at least as good.
+        stop_at_target: with False, reaching the target is only noted.
         time_limit: stop after so many seconds.
         checkpoints: evaluation counts at which `result.trace` must have a value.
         maximize: by default, only a problem that declares it is maximised.
@@ -92,17 +112,18 @@ def minimize(
         constraint_repair: False leaves out the Newton steps that make a trial feasible.
         **settings: the algorithm's own, such as `pop_size`, `F` or `p_ac`.
 
-    After Ctrl-C, the `KeyboardInterrupt` has the best so far as its `result`.
+    Returns:
+        A `Result` with the best point `x`, its value `fun`, and a trace of the run.
+
+    Raises:
+        InputError: an argument cannot be used. An exception of `fun` reaches you unchanged.
+        KeyboardInterrupt: after Ctrl-C. Its attribute `result` has the best so far.
     """
-    if not callable(fun):
-        raise InputError(f"the objective must be callable, not {fun!r:.80}.")
     args = args if isinstance(args, tuple) else (args,)
-    if isinstance(fun, Problem) and (args or maximize):
-        raise InputError(f"{fun.name} is to be minimised, and takes no args.")
-    if vectorized and workers != 1:
-        raise InputError("use either vectorized=True or workers, not both.")
-    tol, disp, journal = yielded(algorithm, settings, tol=tol, disp=disp, journal=journal).values()
-    design = yielded(
+    _check_objective(fun, args, maximize, vectorized, workers)
+    ours = split_settings(algorithm, settings, tol=tol, disp=disp, journal=journal)
+    tol, disp, journal = ours["tol"], ours["disp"], ours["journal"]
+    problem_arguments = split_settings(
         algorithm,
         settings,
         constraints=constraints,
@@ -111,98 +132,90 @@ def minimize(
         equality_tol=equality_tol,
         constraint_repair=constraint_repair,
     )
-    limit = math.inf if time_limit is None else real("time_limit", time_limit, 0, 1e12)
-    tol = None if tol is None else real("tol", tol, 0, 1e12)
-    with _opened(journal) as file:
-        seed = file.seed(seed) if file else seed
-        protocol = dict(budget=budget, seed=seed, x0=x0, target=target, checkpoints=checkpoints)
-        protocol |= dict(stop_at_target=stop_at_target, bias=_bias(fun))
-        run = begin(fun, bounds, algorithm, settings, optimum, maximize, design, 3, **protocol)
-        if file:
-            file.check_call(_call(run, algorithm, settings, seed, x0))
-            file.check_objective(*_as_journaled(run, fun, args, vectorized))
-        if run.constraints and not isinstance(fun, Problem):
-            fun, args = Assessor(bind(fun, args), run.constraints, vectorized), ()
+    metadata = metadata_of(fun)
+    bias = fun.bias if isinstance(fun, Problem) else 0.0
+    problem = metadata.problem_spec(
+        bounds, optimum=optimum, maximize=maximize, bias=bias, **problem_arguments
+    )
+    protocol = RunProtocol.checked(problem.dim, budget, checkpoints, target, stop_at_target, seed)
+    spec = RunSpec(problem, algorithm_spec(algorithm, settings, x0), protocol)
+    objective = ObjectiveFunction(fun, args, vectorized, problem.constraints)
+    monitor = _make_monitor(callback, tol, disp)
+    seconds = math.inf if time_limit is None else real("time_limit", time_limit, 0, 1e12)
+
+    with ExitStack() as stack:
+        journal_file = None
+        if journal is not None:
+            from de_core.optimize.journal.file import JournalFile  # which most calls need not load
+
+            journal_file = stack.enter_context(JournalFile(journal))
+            spec = journal_file.with_seed(spec)
+        run = Run(spec)
+        for warning in argument_warnings(run, metadata, bounds):
+            warnings.warn(warning, stacklevel=_USERS_LINE)
+        if journal_file:
+            journal_file.check_call(spec)
+            journal_file.check_objective(objective)
         if algorithm == "auto" and "batch" not in settings and not isinstance(fun, Problem):
             _suggest_batch(workers)
-        monitor = Monitor(run, time.monotonic() + limit, callback, tol, bool(disp))
+        monitor.deadline = time.monotonic() + seconds  # compiling the algorithm does not count
         try:
-            with steps(run, fun, args, vectorized, workers, monitor.deadline, file) as step:
-                stopped_by = monitor.drive(step)
+            result = run_to_end(run, objective, workers, journal_file, monitor)
         except KeyboardInterrupt as interrupt:
-            interrupt.result = _rescued(run)  # type: ignore[attr-defined]
+            interrupt.result = _report_interruption(run)  # type: ignore[attr-defined]
             raise
-    result = run.result(stopped_by, monitor.final_members)
+
     if disp:
-        print(f"{result.message} {_best(result)}")
+        print(f"{result.message} {_describe_best(result)}")
     if result.warnings or not math.isfinite(result.fun):
-        warnings.warn(result.message, RuntimeWarning, stacklevel=3)
+        warnings.warn(result.message, RuntimeWarning, stacklevel=_USERS_LINE)
     return result
 
 
-def _suggest_batch(workers: Any) -> None:
-    """It is logged, as a warning would end a program that runs with `-W error`."""
-    if workers == 1 or callable(workers):
-        return
-    from de_core.optimize.workers import how_many  # multiprocessing is slow to import
+def _check_objective(
+    fun: object, args: tuple[Any, ...], maximize: bool | None, vectorized: bool, workers: Workers
+) -> None:
+    """Raise InputError unless `fun` can be called in the way that the other arguments ask for."""
+    if not callable(fun):
+        raise InputError(f"the objective must be callable, not {fun!r:.80}.")
+    if isinstance(fun, Problem) and (args or maximize):
+        raise InputError(f"{fun.name} is to be minimised, and takes no args.")
+    if vectorized and workers != 1:
+        raise InputError("use either vectorized=True or workers, not both.")
 
-    if (count := how_many(workers)) > 1:
+
+def _make_monitor(
+    callback: Callable[[Progress], object] | None, tol: float | None, disp: bool | None
+) -> Monitor:
+    each_generation: list[Callback] = []
+    if callback:
+        if not callable(callback):
+            raise InputError(f"callback must be callable, not {callback!r:.80}.")
+        each_generation.append(UserCallback(callback))
+    if tol is not None:
+        each_generation.append(ConvergenceStop(real("tol", tol, 0, 1e12)))
+    return Monitor(each_step=[ProgressPrinter()] if disp else [], each_generation=each_generation)
+
+
+def _suggest_batch(workers: Workers) -> None:
+    """Log that `auto` needs `batch` to use several processes. A warning would end `-W error`."""
+    if isinstance(workers, numbers.Real) and (count := process_count(workers)) > 1:
         logging.getLogger("de_core").warning(
             f"auto often asks for one point at a time, so most of the {count} workers will wait. "
             f"Give batch={count} to keep them busy, or batch=1 to go on as it is."
         )
 
 
-def _bias(fun: Any) -> float:
-    return fun.bias if isinstance(fun, Problem) else 0.0
-
-
-def _opened(journal: Any) -> Any:
-    if journal is None:
-        return nullcontext()
-    from de_core.optimize.journal_file import JournalFile  # which most calls need not import
-
-    return JournalFile(journal)
-
-
-def _as_journaled(run: Run, fun: Any, args: Any, vectorized: bool) -> tuple[Any, Any]:
-    """What a journal's values come from, and a function that gives one of them."""
-    if not run.constraints:
-        return (fun, args), of_one_point(bind(fun, args), vectorized)
-    assessor = Assessor(bind(fun, args), run.constraints, vectorized)
-    return (fun, args, [c.fun for c in run.constraints.each]), of_one_point(assessor, vectorized)
-
-
-def _call(run: Run, algorithm: Any, settings: dict[str, Any], seed: Any, x0: Any) -> dict[str, Any]:
-    """All that decides which points are asked for. What only ends a run early may change."""
-    name = getattr(algorithm, "title", None) or getattr(algorithm, "__name__", algorithm)
-    held_to, variables = run.constraints, run.variables
-    limits = [f"{c.lb.tolist()} to {c.ub.tolist()}" for c in held_to.each]
-    return {
-        "constraints' range": ", ".join(limits) or None,
-        "equality_tol": held_to.equality_tol if held_to else None,
-        "constraint_repair": held_to.repair if held_to else None,
-        "returned constraints": held_to.returned or None,
-        "integrality": variables and variables.integer,
-        "log_scale": variables and variables.log,
-        "algorithm": name,
-        "settings": settings,
-        "bounds": np.column_stack([run.box.lower, run.box.upper]),
-        "budget": run.ledger.budget,
-        "seed": seed,
-        "x0": x0.tolist() if hasattr(x0, "tolist") else x0,
-        "maximize": run.sign < 0,
-    }
-
-
-def _rescued(run: Run) -> Result | None:
+def _report_interruption(run: Run) -> Result | None:
+    """Print and return the best so far, if there has been an evaluation."""
     if not run.ledger.evaluations:
         return None
-    result = run.result("Ctrl-C")
-    print(f"\nInterrupted. {_best(result)}", file=sys.stderr)
+    run.stop("Ctrl-C")
+    result = result_of(run)
+    print(f"\nInterrupted. {_describe_best(result)}", file=sys.stderr)
     return result
 
 
-def _best(result: Result) -> str:
+def _describe_best(result: Result) -> str:
     best = repr(result.fun) if result.feasible else f"infeasible by {result.maxcv!r},"
     return f"The best of {result.nfev:,} evaluations is {best} at x = {result.x.tolist()}."

@@ -1,97 +1,130 @@
-"""Taking a run's steps, and looking between them for a reason to stop early."""
+"""Looking at a run between its batches, to report on it or to stop it early."""
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
 
+from de_core.engine.reporting import progress_of
 from de_core.engine.run import Run
-from de_core.jit import Floats, Matrix
-from de_core.optimize.steps import SLICE, Step
+from de_core.engine.search import Members
+from de_core.result import Progress
 
 _DISPLAY_SECONDS = 1.0
 
 
-class Stop(StopIteration):
-    """From a callback of our own, with the reason to give."""
+class Callback(Protocol):
+    """Is called with a run that has made progress, and may call its `stop`."""
+
+    def __call__(self, run: Run) -> None: ...
 
 
-@dataclass
 class Monitor:
-    run: Run
-    deadline: float = math.inf
-    callback: Callable[..., Any] | None = None
-    tol: float | None = None
-    disp: bool = False
-    final_members: tuple[Matrix, Floats] | None = None  # if `tol` stopped for earlier ones
-    _generation: int = -1
-    _scale: float = 0.0  # of the values: the first spread that they had, or 1 if that is less
-    _improved_to: float = math.inf  # the best value, as of its last fall by more than `tol`
-    _improved_at: int = 0
-    _converged: tuple[Matrix, Floats] | None = None  # the last population that was
-    _worst_converged: float = math.inf
-    _displayed: float = -math.inf
+    """Calls the callbacks, and stops a run at its deadline, which is a `time.monotonic`."""
 
-    def drive(self, step: Step) -> str | None:
-        """Take steps to the end of the run. Returns what stopped it early, if anything did."""
-        ledger, stride, now = self.run.ledger, 1, time.monotonic()
-        sees_each_generation = bool(self.callback) or self.tol is not None
-        while not ledger.done:
-            before, evaluations = now, ledger.evaluations
-            step(evaluations + stride)
-            now, made = time.monotonic(), ledger.evaluations - evaluations
-            if made and self.disp and now >= self._displayed + _DISPLAY_SECONDS:
-                self._displayed = now
-                self._display()
-            if not sees_each_generation:
-                stride = int(made * min(8.0, SLICE / (now - before + 1e-9))) + 1
-            elif made and (reason := self._after_batch()):
-                return reason
-            if now >= self.deadline:
-                return "the time limit"
-        return None
+    def __init__(
+        self,
+        deadline: float = math.inf,
+        each_step: Sequence[Callback] = (),
+        each_generation: Sequence[Callback] = (),
+    ) -> None:
+        self.deadline = deadline
+        self.each_step, self.each_generation = each_step, each_generation
+        self._evaluations = 0
+        self._generation = -1
 
-    def _after_batch(self) -> str | None:
-        if self.run.search.generation == self._generation and not self.run.ledger.done:
-            return None
-        self._generation = self.run.search.generation
+    def check(self, run: Run) -> None:
+        """Look at the run after a step: one batch, or as many as a compiled loop has made."""
+        if self.each_step or self.each_generation:
+            self._call_back(run)
+        if self.deadline < math.inf and not run.stopped_by and time.monotonic() >= self.deadline:
+            run.stop("the time limit")
+
+    def _call_back(self, run: Run) -> None:
+        if run.ledger.evaluations == self._evaluations:
+            return
+        self._evaluations = run.ledger.evaluations
+        for callback in self.each_step:
+            callback(run)
+        if run.search.generation == self._generation and not run.ledger.done:
+            return
+        self._generation = run.search.generation
+        for callback in self.each_generation:
+            if not run.stopped_by:
+                callback(run)
+
+
+class StopRun(StopIteration):
+    """Raised by a callback of delab's own, to stop the run with its message as the reason."""
+
+
+class UserCallback:
+    """Calls the `callback` of `minimize`, and stops the run if that asks for it."""
+
+    def __init__(self, function: Callable[[Progress], object]) -> None:
+        self._function = function
+
+    def __call__(self, run: Run) -> None:
         try:
-            if self.callback and self.callback(self.run.progress()):
-                return "the callback"
-        except StopIteration as stop:
-            return str(stop) if isinstance(stop, Stop) else "the callback"
-        return None if self.tol is None else self._stop_at_tol(self.tol)
+            if self._function(progress_of(run)):
+                run.stop("the callback")
+        except StopRun as stop:
+            run.stop(str(stop))
+        except StopIteration:
+            run.stop("the callback")
 
-    def _stop_at_tol(self, tol: float) -> str | None:
-        """Return the reason to stop, if a population has converged and the algorithm agrees."""
-        run, ledger = self.run, self.run.ledger
-        best = float(run.value_of_key(ledger.best))
+
+class ProgressPrinter:
+    """Prints the best value about once a second, for `disp`."""
+
+    def __init__(self) -> None:
+        self._printed_at = -math.inf
+
+    def __call__(self, run: Run) -> None:
+        if time.monotonic() < self._printed_at + _DISPLAY_SECONDS:
+            return
+        self._printed_at = time.monotonic()
+        now = progress_of(run)
+        best = f"{now.fun:.10g}" if now.feasible else f"infeasible by {now.maxcv:.6g}"
+        print(f"{now.nfev:,} of {run.protocol.budget:,} evaluations: {best}", flush=True)
+
+
+class ConvergenceStop:
+    """Stops the run once a population is within `tol` of the best value, if the algorithm agrees.
+
+    An algorithm with stages or restarts agrees only after a wider search has found nothing better.
+    """
+
+    def __init__(self, tol: float) -> None:
+        self._tol = tol
+        self._scale = 0.0  # of the values: the first spread that they had, or 1 if that is less
+        self._improved_to = math.inf  # the best value, as of its last fall by more than `tol`
+        self._improved_at = 0
+        self._converged: Members | None = None  # the last population that was
+        self._worst_converged = math.inf
+
+    def __call__(self, run: Run) -> None:
+        best = float(run.minimised_value(run.ledger.best))
         if not math.isfinite(best):
-            return None
-        members = run.search.population()
-        worst = float(run.value_of_key(np.max(members[1])))
+            return
+        members = run.search.members()
+        worst = float(run.minimised_value(np.max(members.keys)))
         self._scale = self._scale or min(worst - best, 1.0)
-        margin = tol * (abs(run.sign * best + run.bias) + self._scale)
+        margin = self._tol * (abs(run.problem.sign * best + run.problem.bias) + self._scale)
         if self._improved_to - best > margin:
-            self._improved_to, self._improved_at = best, ledger.evaluations
+            self._improved_to, self._improved_at = best, run.ledger.evaluations
         # A flat start is no convergence.
-        is_converged = len(members[1]) > 1 and self._scale > 0 and worst - best <= margin
+        is_converged = len(members.keys) > 1 and self._scale > 0 and worst - best <= margin
         if is_converged:
             self._converged, self._worst_converged = members, worst
         if self._worst_converged - best > margin:
-            return None
-        if not run.search.may_stop_at_tol(is_converged, self._improved_at):
-            return None
+            return
+        if not run.algorithm_search.may_stop_at_tol(is_converged, self._improved_at):
+            return
         if is_converged:
-            return "tol: the population has converged"
-        self.final_members = self._converged
-        return "tol: a population has converged, and further search found nothing better"
-
-    def _display(self) -> None:
-        ledger = self.run.ledger
-        now = self.run.progress()
-        best = f"{now.fun:.10g}" if now.feasible else f"infeasible by {now.maxcv:.6g}"
-        print(f"{ledger.evaluations:,} of {ledger.budget:,} evaluations: {best}", flush=True)
+            run.stop("tol: the population has converged")
+        else:
+            run.final_members = self._converged
+            run.stop("tol: a population has converged, and further search found nothing better")

@@ -4,54 +4,84 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
+from de_core.engine.reporting import result_of
+from de_core.engine.run import Run
 from de_core.errors import InputError
+from de_core.identity.pickling import Portable
 from de_core.jit import Matrix
-from de_core.optimize.assessing import Assessor, Values
-from de_core.optimize.beginning import begin, yielded
-from de_core.optimize.errands import Portable
-from de_core.optimize.order import check_order
-from de_core.optimize.values import as_values
+from de_core.optimize.arguments import (
+    AlgorithmArgument,
+    algorithm_spec,
+    argument_warnings,
+    split_settings,
+)
+from de_core.optimize.evaluation_loop import EvaluationLoop
+from de_core.optimize.evaluators.manual import ManualEvaluator
+from de_core.optimize.metadata import metadata_of
 from de_core.result import Result
+from de_core.spec import RunProtocol, RunSpec, Seed
 
 
 class Optimizer:
     """A run whose evaluations you make yourself. It gives the same points as `minimize`.
 
-    >>> optimizer = Optimizer([(-5, 5)] * 3, algorithm="jade", budget=1000, seed=0)
+    >>> import delab
+    >>> optimizer = delab.Optimizer([(-5, 5)] * 3, algorithm="jade", budget=1000, seed=0)
     >>> while not optimizer.done:
     ...     optimizer.tell([x @ x for x in optimizer.ask()])
+    ...
     >>> optimizer.result.nfev
     1000
 
-    The arguments mean the same as in `minimize`. It can be pickled at any time, and then goes on
-    exactly as it would have. It evaluates the constraints itself, and asks only for points at which
-    they hold.
+    It can be pickled at any time, and then goes on exactly as it would have. It evaluates the
+    constraint functions itself, and asks only for points at which they hold.
+
+    Args:
+        bounds: (lower, upper) pairs, an array of shape (D, 2) or SciPy's `Bounds`; or a problem,
+            whose bounds, optimum and constraints are then used.
+        algorithm: a name from `list_algorithms()`, or an algorithm of your own.
+        budget: the exact number of evaluations; by default 10,000 D.
+        seed: an integer or a NumPy generator; None gives a different run each time.
+        x0: a first member, a few guesses, or the rows of a whole first population.
+        target: the error, or else the value, at which the run is done.
+        stop_at_target: with False, reaching the target is only noted.
+        checkpoints: evaluation counts at which `result.trace` must have a value.
+        maximize: by default, only a problem that declares it is maximised.
+        optimum: the best possible value of your function, if you know it.
+        constraints: SciPy's constraints, as for `minimize`.
+        integrality: for each variable, whether it is an integer.
+        log_scale: for each variable, whether it is searched on a log scale.
+        equality_tol: how far an equality may be missed; by default 1e-4.
+        constraint_repair: False leaves out the Newton steps that make a trial feasible.
+        **settings: the algorithm's own, such as `pop_size`, `F` or `p_ac`.
     """
 
     def __init__(
         self,
         bounds: Any,
-        algorithm: Any = "auto",
+        algorithm: AlgorithmArgument = "auto",
         *,
         budget: float | None = None,
-        seed: Any = None,
-        x0: Any = None,
+        seed: Seed = None,
+        x0: ArrayLike | None = None,
         target: float | None = None,
         stop_at_target: bool = True,
         checkpoints: Iterable[float] = (),
         maximize: bool | None = None,
         optimum: float | None = None,
         constraints: Any = None,
-        integrality: Any = None,
-        log_scale: Any = None,
+        integrality: ArrayLike | None = None,
+        log_scale: ArrayLike | None = None,
         equality_tol: float | None = None,
         constraint_repair: bool | None = None,
         **settings: Any,
     ) -> None:
-        problem, bounds = (bounds, None) if callable(bounds) else (None, bounds)
-        design = yielded(
+        objective = None
+        if callable(bounds):
+            objective, bounds = bounds, None
+        problem_arguments = split_settings(
             algorithm,
             settings,
             constraints=constraints,
@@ -60,84 +90,64 @@ class Optimizer:
             equality_tol=equality_tol,
             constraint_repair=constraint_repair,
         )
-        self._run = begin(
-            problem,
-            bounds,
-            algorithm,
-            settings,
-            optimum,
-            maximize,
-            design,
-            stacklevel=2,
-            budget=budget,
-            seed=seed,
-            x0=x0,
-            target=target,
-            stop_at_target=stop_at_target,
-            checkpoints=checkpoints,
+        metadata = metadata_of(objective)
+        problem = metadata.problem_spec(
+            bounds, optimum=optimum, maximize=maximize, **problem_arguments
         )
-        self._batch: Matrix | None = None
-        self._is_asked = False
-        if self._run.constraints:
-            self._assessor = Assessor(float, self._run.constraints)
-            self._guards: list[Values] = []  # at each point of the batch, admitted or not
+        protocol = RunProtocol.checked(
+            problem.dim, budget, checkpoints, target, stop_at_target, seed
+        )
+        self._run = Run(RunSpec(problem, algorithm_spec(algorithm, settings, x0), protocol))
+        for warning in argument_warnings(self._run, metadata, bounds):
+            warnings.warn(warning, stacklevel=2)
+        self._evaluator = ManualEvaluator(problem.constraints)
+        self._loop = EvaluationLoop(self._run, self._evaluator)
+        self._has_asked = False
 
-    def __getstate__(self) -> Any:
-        """Constraints are often lambdas, which plain pickling refuses."""
-        return Portable(vars(self), by_value=False) if self._run.constraints else vars(self)
+    def __getstate__(self) -> object:
+        """Return a state that pickles even if a constraint is a lambda, as it often is."""
+        if self._run.problem.constraints:
+            return Portable(vars(self), by_value=False)
+        return vars(self)
 
     @property
     def done(self) -> bool:
-        if self._run.constraints:
-            self._find_admitted_points()
-        return bool(self._run.ledger.done)
+        """Whether the budget is spent, or the target has been reached."""
+        if self._run.problem.constraints:  # no point of the budget that is left may pass them
+            self._open_batch()
+        return self._run.is_done
 
     @property
     def result(self) -> Result:
         """The best so far; final once `done`."""
-        result = self._run.result()
-        if result.warnings and self._run.ledger.done:
+        result = result_of(self._run)
+        if result.warnings and self._run.is_done:
             warnings.warn(result.message, RuntimeWarning, stacklevel=2)
         return result
 
     def ask(self) -> Matrix:
-        """The next points, a row each. Asking again before `tell` gives the same ones."""
-        if self.done:
+        """Return the next points, a row each. Asking again before `tell` gives the same ones."""
+        self._open_batch()
+        if self._evaluator.waiting is None:
             raise InputError("the run is done; see `result`.")
-        if self._batch is None:
-            self._batch = self._run.search.ask()
-        self._is_asked = True
-        return self._batch.copy()
+        self._has_asked = True
+        return self._evaluator.waiting.copy()
 
     def tell(self, values: Any) -> None:
-        """Take the values of the points last asked for, in their order."""
-        if self._batch is None or not self._is_asked:
+        """Take the values of the points last asked for, in their order.
+
+        If the objective returns constraints, give for each point what it would return.
+        """
+        if not self._has_asked:
             raise InputError("tell() must follow ask().")
-        if not self._run.constraints.returned:
-            values = as_values(values, len(self._batch), "the argument of tell()")
-        else:
-            check_order(values, "the argument of tell()")
-            if len(values := list(values)) != len(self._batch):
-                raise InputError(f"tell() got {len(values)} results for {len(self._batch)} points.")
-        self._run.tell(self._assessed(values) if self._run.constraints else values)
-        self._batch, self._is_asked = None, False
+        self._evaluator.provide(values)
+        self._loop.finish_batch()
+        self._evaluator.waiting = None
+        self._has_asked = False
 
-    def _find_admitted_points(self) -> None:
-        """Go on until a batch has some, or the run has ended."""
-        while self._batch is None and not self._run.ledger.done:
-            points = self._run.search.ask()
-            self._guards = [self._assessor.guards_at(x) for x in points]
-            if any(admitted := [self._assessor.admits(guards) for guards in self._guards]):
-                self._batch = points[admitted]
-            else:
-                self._run.tell(self._assessed([]))
-
-    def _assessed(self, values: Any) -> Any:
-        assessor, told = self._assessor, iter(values)
-        found = [
-            assessor.assessed(guards, next(told))
-            if assessor.admits(guards)
-            else assessor.barred(guards)
-            for guards in self._guards
-        ]
-        return np.array(found, dtype=object)
+    def _open_batch(self) -> None:
+        """Go on until some points pass their guards and await values, or the run has ended."""
+        while self._evaluator.waiting is None and not self._run.is_done:
+            self._loop.start_batch()
+            if self._evaluator.waiting is None:
+                self._loop.finish_batch()

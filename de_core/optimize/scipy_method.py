@@ -9,26 +9,30 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from de_core.errors import whole
-from de_core.optimize.beginning import setting_names
-from de_core.optimize.monitor import Stop
+from de_core.optimize.arguments import setting_names
+from de_core.optimize.monitor import StopRun
 from de_core.result import Progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def also_a_scipy_method(minimize: Function) -> Function:
-    """SciPy passes x0 where we take the bounds. It always passes `hessp` too, which marks it."""
+    """Return `minimize`, also accepting the call that SciPy makes to a custom method.
+
+    SciPy passes x0 where we take the bounds. It always passes `hessp` too, which marks its call.
+    """
 
     @functools.wraps(minimize)
-    def either(*args: Any, **keywords: Any) -> Any:
+    def minimize_for_any_caller(*args: Any, **keywords: Any) -> Any:
         if "hessp" in keywords:
-            return _for_scipy(minimize, *args, **keywords)
+            return _minimize_for_scipy(minimize, *args, **keywords)
         return minimize(*args, **keywords)
 
-    return cast(Function, either)
+    return cast(Function, minimize_for_any_caller)
 
 
-def _for_scipy(minimize: Callable[..., Any], fun: Any, x0: Any, **options: Any) -> Any:
+def _minimize_for_scipy(minimize: Callable[..., Any], fun: Any, x0: Any, **options: Any) -> Any:
+    """Translate SciPy's options and callback, and return its `OptimizeResult`."""
     from scipy.optimize import OptimizeResult  # already loaded by the caller
 
     if options.get("constraints") in ((), []):  # SciPy's default, which no setting must get
@@ -41,20 +45,21 @@ def _for_scipy(minimize: Callable[..., Any], fun: Any, x0: Any, **options: Any) 
     callback, maxiter = options.get("callback"), None
     if "maxiter" not in setting_names(options.get("algorithm", "auto")):
         maxiter = options.pop("maxiter", None)
-        maxiter = None if maxiter is None else whole("maxiter", maxiter, 0, 10**15)
+    if maxiter is not None:
+        maxiter = whole("maxiter", maxiter, 0, 10**15)
 
-    def adapted(progress: Progress) -> Any:
+    def adapted_callback(progress: Progress) -> Any:
         stops = False
         if callback and _takes_a_result(callback):
             stops = callback(intermediate_result=OptimizeResult(dataclasses.asdict(progress)))
         elif callback:
             stops = callback(progress.x)
         if maxiter is not None and progress.nit >= maxiter:
-            raise Stop("maxiter")
+            raise StopRun("maxiter")
         return stops
 
     if callback or maxiter is not None:
-        options["callback"] = adapted
+        options["callback"] = adapted_callback
     result = minimize(fun, x0=x0, **options)
     return OptimizeResult(vars(result), status=int(not result.success))
 

@@ -152,7 +152,7 @@ def test_no_index_is_out_of_bounds(repository):
     here = repository / "tests/de_core"
     chosen = "every_variant or any_accepted or hundred or bad_values or batch_is_its_points"
     command = [sys.executable, "-m", "pytest", "-qx", "-p", "no:cacheprovider", "-k", chosen]
-    command += [here / "test_contract.py", here / "test_problems.py"]
+    command += [here / "test_contract.py", here / "problems/test_problems.py"]
     done = subprocess.run(
         command, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True
     )

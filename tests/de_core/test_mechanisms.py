@@ -6,6 +6,7 @@ from scipy import stats
 
 from de_core import Optimizer, get_problem, list_algorithms, minimize
 from de_core.algorithms import get_algorithm
+from de_core.engine.reporting import progress_of
 
 
 def leaves_the_trap(algorithm, seed, **settings):
@@ -105,7 +106,7 @@ def test_trials_after_a_pause_still_come_from_the_old_population():
     replayed = Optimizer([(0, 1)] * 3, "sacdehas", budget=40, seed=0, x0=x0, p_ac=0.4, breaks=True)
     replayed.tell(np.zeros(len(replayed.ask())))
     replayed.tell(-np.ones(len(replayed.ask())))
-    assert (replayed._run.progress().population == 0.5).all()
+    assert (progress_of(replayed._run).population == 0.5).all()
 
 
 def test_self_adaptation_follows_equations_6_and_7_or_jdes_rule():

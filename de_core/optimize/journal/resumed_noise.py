@@ -8,10 +8,9 @@ generator that it finds in such a state. All others are left alone.
 import pickle
 import warnings
 
-import numpy as np
-
 from de_core.identity.digests import Digest
-from de_core.optimize.noise import Stream, all_streams
+from de_core.optimize.generators import GeneratorHandle, all_generators
+from de_core.optimize.seeding import seed_after_replay
 
 # Reading generators is slow. So a call reads only so many states, and within a batch it reads them
 # after the first few evaluations, and then after every doubling of their number.
@@ -23,17 +22,16 @@ class NoiseSources:
 
     def __init__(self) -> None:
         self.used: set[str] = set()
-        self._starts = {stream: Digest().of(stream.state()) for stream in all_streams()}
-        self._marked: dict[Stream, bytes] = {}
-        self._drawn: set[Stream] = set()
+        self._starts = {handle: Digest().of(handle.state()) for handle in all_generators()}
+        self._last_states: dict[GeneratorHandle, bytes] = {}
+        self._drawn: set[GeneratorHandle] = set()
         self._reads = self._in_batch = 0
 
     def reseed_used_generators(self, stored_count: int) -> None:
         """Seed the generators that start as used ones did, apart for each `stored_count`."""
-        matches = {stream: start for stream, start in self._starts.items() if start in self.used}
-        for stream, start in matches.items():
-            sequence = np.random.SeedSequence([int(start, 16), stored_count])
-            stream.seed(sequence.generate_state(1, np.uint64).item() >> 1)
+        matches = {handle: start for handle, start in self._starts.items() if start in self.used}
+        for handle, start in matches.items():
+            handle.seed(seed_after_replay(start, stored_count))
         if len(set(matches.values())) < len(matches):
             warnings.warn(
                 "several random generators have the seed of the one that the objective drew its "
@@ -42,7 +40,7 @@ class NoiseSources:
                 stacklevel=1,
             )
 
-    def mark(self) -> None:
+    def start_batch(self) -> None:
         """Note the present states, so that what an algorithm or a callback drew does not count."""
         self._in_batch = 0
         self._read_states()
@@ -50,7 +48,7 @@ class NoiseSources:
     def _read_states(self) -> None:
         if self._reads < _MOST_READS:
             self._reads += len(self._starts)
-            self._marked = {stream: pickle.dumps(stream.state()) for stream in self._starts}
+            self._last_states = {handle: pickle.dumps(handle.state()) for handle in self._starts}
 
     def newly_used(self) -> list[str]:
         """Return the starting states of the generators that the last evaluation showed to be used.
@@ -61,10 +59,10 @@ class NoiseSources:
         is_due = self._in_batch <= _FIRST_OF_BATCH or self._in_batch.bit_count() == 1
         if not is_due or self._reads >= _MOST_READS:
             return []
-        before = self._marked
+        before = self._last_states
         self._read_states()
-        drawn = {stream for stream, state in before.items() if self._marked[stream] != state}
-        found = {self._starts[stream] for stream in drawn & self._drawn} - self.used
+        drawn = {handle for handle, state in before.items() if self._last_states[handle] != state}
+        found = {self._starts[handle] for handle in drawn & self._drawn} - self.used
         self._drawn |= drawn
         self.used |= found
         return sorted(found)

@@ -106,3 +106,17 @@ if __name__ == "__main__":
     de_core.minimize(cost, **call)
 """
     assert "another value of OPTIONS, TARGET than" in "".join(run("forkserver", program))
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn", "forkserver"])
+def test_the_workers_end_when_their_parent_is_killed(method):
+    """They hold the script's output open, so `run` would wait for them."""
+    program = """
+import os, time
+def kill_the_script(x, script=os.getpid()):
+    print("killing", flush=True)
+    os.kill(script, 9)
+    time.sleep(600)
+de_core.minimize(kill_the_script, **call)
+"""
+    assert "killing" in run(method, program)

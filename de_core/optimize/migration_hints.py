@@ -1,4 +1,4 @@
-"""Habits from SciPy and pymoo that mean something else here, and what to say about each."""
+"""Errors that give delab's spelling for the keywords and values of SciPy's and pymoo's DE."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -16,7 +16,7 @@ _BOUNDS = "Give bounds=, a (lower, upper) pair for each variable."
 _FIRST_POINTS = "The first population is uniform; give other points as the rows of x0=."
 _STRATEGY = f'Use {_DE} with strategy="best/1" or another, and crossover="bin" or "exp".'
 _ADAPTIVE_F = 'F is one number here; algorithm="jde" and algorithm="jade" vary it.'
-_OURS = {
+_HINTS = {
     "popsize": "Did you mean 'pop_size'? It counts members, where SciPy's is per variable.",
     "mutation": f"It is F= here, with {_DE}.",
     "recombination": f"It is CR= here, with {_DE}.",
@@ -45,20 +45,23 @@ _THEIR_STRATEGY = re.compile(r"(?:DE/)?(rand|best|currenttobest|randtobest)/?([1
 _OUR_BASE = {"currenttobest": "current-to-best", "randtobest": "rand-to-best"}
 
 
-def refuse_foreign_algorithm(name: Any) -> None:
+def refuse_foreign_algorithm(name: object) -> None:
+    """Raise InputError if the name is another library's for a strategy of classical DE."""
     if ours := _our_strategy(name):
         raise InputError(f"unknown algorithm {name!r}. Here that is {_DE}, {ours}.")
 
 
 def refuse_foreign_settings(given: Mapping[str, Any], known: Collection[str]) -> None:
+    """Raise InputError for another library's keyword that the algorithm has no setting for."""
     for name, value in given.items():
-        if name not in known and name in _OURS:
+        if name not in known and name in _HINTS:
             ours = _our_strategy(value)
-            hint = f"Here that is {_DE}, {ours}." if ours else _OURS[name]
+            hint = f"Here that is {_DE}, {ours}." if ours else _HINTS[name]
             raise InputError(f"unknown setting {name!r}. {hint}")
 
 
-def refuse_foreign_values(algorithm: Any, given: Mapping[str, Any]) -> None:
+def refuse_foreign_values(algorithm: object, given: Mapping[str, Any]) -> None:
+    """Raise InputError for SciPy's kind of value in a setting of a compiled algorithm."""
     if not isinstance(algorithm, Algorithm):
         return
     if ours := _our_strategy(given.get("strategy")):
@@ -67,8 +70,10 @@ def refuse_foreign_values(algorithm: Any, given: Mapping[str, Any]) -> None:
         raise InputError(f"F must be a number, not {given['F']}. {_ADAPTIVE_F}")
 
 
-def _our_strategy(theirs: Any) -> str | None:
-    if not (match := isinstance(theirs, str) and _THEIR_STRATEGY.fullmatch(theirs)):
+def _our_strategy(theirs: object) -> str | None:
+    """Return our settings for a strategy such as "best1bin", or None for any other value."""
+    match = _THEIR_STRATEGY.fullmatch(theirs) if isinstance(theirs, str) else None
+    if not match:
         return None
     base, differences, crossover = match.groups()
     strategy = f"{_OUR_BASE.get(base, base)}/{differences}"
@@ -77,8 +82,8 @@ def _our_strategy(theirs: Any) -> str | None:
     return f'strategy="{strategy}", crossover="{crossover}"'
 
 
-def transposed_bounds(bounds: Any) -> str | None:
-    """A warning if these valid bounds of two variables could well mean (lowers, uppers)."""
+def transposed_bounds_warning(bounds: object) -> str | None:
+    """Return a warning if these valid bounds of two variables may well mean (lowers, uppers)."""
     if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
         return None
     (a, b), (c, d) = np.array(bounds, dtype=float).tolist()

@@ -10,7 +10,7 @@ import pytest
 import scipy.optimize
 
 from de_core import InputError, Optimizer, get_problem, minimize
-from de_core.optimize.workers import how_many
+from de_core.optimize.evaluators import process_count
 
 BOUNDS = [(-5, 5)] * 3
 RUN = {"algorithm": "jade", "budget": 900, "seed": 0}
@@ -227,4 +227,9 @@ def test_a_python_class_is_an_algorithm():
 def test_all_cores_are_those_that_the_process_may_use(monkeypatch):
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {4, 5, 6})
-    assert how_many(-1) == 3
+    assert process_count(-1) == 3
+
+
+def test_a_callback_that_cannot_be_called_is_refused_before_any_evaluation():
+    with pytest.raises(InputError, match="callback must be callable"):
+        minimize(lambda x: 1 / 0, [(0, 1)], "de", callback=3)

@@ -21,7 +21,7 @@ import pytest
 import scipy.optimize
 
 from de_core import InputError, Optimizer, get_problem, minimize
-from de_core.optimize.habits import _OURS
+from de_core.optimize.migration_hints import _HINTS
 from de_core.optimize.values import as_number, as_values
 
 BOUNDS = [(-5, 5)] * 2
@@ -386,7 +386,7 @@ def test_a_peers_keyword_is_answered_with_ours(options, ours):
 
 def test_each_keyword_of_scipys_de_works_or_is_answered():
     theirs = inspect.signature(scipy.optimize.differential_evolution).parameters.keys()
-    assert theirs - inspect.signature(minimize).parameters.keys() - _OURS.keys() == {"func"}
+    assert theirs - inspect.signature(minimize).parameters.keys() - _HINTS.keys() == {"func"}
 
 
 @pytest.mark.parametrize(

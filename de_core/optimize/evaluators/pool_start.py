@@ -19,7 +19,7 @@ from types import ModuleType
 import numba
 
 from de_core.errors import InputError
-from de_core.optimize.script_data import names_read_by_functions, script_digests
+from de_core.optimize.evaluators.script_data import names_read_by_functions, script_digests
 
 NUMBA_AFTER_FORK = (
     "a worker process has ended abruptly. Numba's parallel code has run on OpenMP in this process, "

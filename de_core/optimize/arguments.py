@@ -1,0 +1,63 @@
+"""Reading the arguments that `minimize` and `Optimizer` share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from de_core.algorithms import Algorithm, as_algorithm
+from de_core.engine.run import Run
+from de_core.optimize import migration_hints
+from de_core.optimize.metadata import IGNORED_OPTIMUM, ProblemMetadata
+from de_core.spec import AlgorithmSpec
+
+AlgorithmArgument = str | type | Algorithm  # a shipped one's name, or a user's own
+
+
+def setting_names(algorithm: AlgorithmArgument) -> set[str]:
+    """Return the names of the algorithm's settings."""
+    migration_hints.refuse_foreign_algorithm(algorithm)
+    return as_algorithm(algorithm).setting_names()
+
+
+def split_settings(
+    algorithm: AlgorithmArgument, settings: dict[str, Any], **keywords: Any
+) -> dict[str, Any]:
+    """Move the keywords that a user's algorithm also defines into `settings`. Return the others.
+
+    Those that are moved stay in the result, as None.
+    """
+    for name, value in keywords.items():
+        if value is not None and name in setting_names(algorithm):
+            settings[name] = value
+            keywords[name] = None
+    return keywords
+
+
+def algorithm_spec(
+    algorithm: AlgorithmArgument, settings: dict[str, Any], x0: ArrayLike | None
+) -> AlgorithmSpec:
+    """Return the algorithm's spec. Raise InputError for a name or a setting of another library."""
+    migration_hints.refuse_foreign_algorithm(algorithm)
+    implementation = as_algorithm(algorithm)
+    if settings:
+        migration_hints.refuse_foreign_settings(settings, implementation.setting_names())
+        migration_hints.refuse_foreign_values(implementation, settings)
+    if isinstance(algorithm, str):
+        name = algorithm
+    elif isinstance(implementation, Algorithm):
+        name = implementation.title
+    else:
+        name = implementation.cls.__name__
+    return AlgorithmSpec(name, implementation, settings, x0)
+
+
+def argument_warnings(run: Run, metadata: ProblemMetadata, bounds: object) -> Iterator[str]:
+    """Yield a warning for each argument that is valid, but may not mean what the user meant."""
+    if warning := migration_hints.transposed_bounds_warning(bounds):
+        yield warning
+    if run.x0_warning:
+        yield run.x0_warning
+    ignores_optimum = metadata.has_unclear_optimum and run.problem.optimum is None
+    if ignores_optimum and (bounds is None or run.protocol.target is not None):
+        yield IGNORED_OPTIMUM

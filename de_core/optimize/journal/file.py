@@ -1,0 +1,222 @@
+"""`minimize(journal=...)`: a text file with a line of JSON for the call and for each evaluation."""
+
+import json
+import math
+import os
+import secrets
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from de_core.errors import InputError
+from de_core.evaluations import Evaluation
+from de_core.optimize.journal import ROUNDING
+from de_core.optimize.journal.identity import ObjectiveIdentity, describe_call, first_difference
+from de_core.optimize.journal.lines import JsonLinesFile, Line
+from de_core.optimize.journal.resumed_noise import NoiseSources
+from de_core.optimize.objective import ObjectiveFunction
+from de_core.spec import RunSpec
+
+_FORMAT_KEY = "delab journal"
+_HEADER = {_FORMAT_KEY: 1}
+_SEED_EVERY = 10  # lines; a seed that was drawn must outlast damage to the start of the file
+
+
+class JournalFile:
+    """A `Journal` in a file, which is locked within a `with` block.
+
+    Before the run starts, call `with_seed`, `check_call` and `check_objective`, in this order.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"journal must be the name of a file, not {path!r:.80}.")
+        self._path = Path(path).absolute()
+        self._stored: dict[int, Evaluation] = {}
+        self._call: Line = {}
+        self._seed: int | None = None
+        self._objective_digests: set[str] = set()  # of the states in which it has been accepted
+        self._objective: ObjectiveIdentity | None = None
+        self._damaged_lines: list[int] = []  # counted from 1
+        self._has_diverged = False
+
+    def __enter__(self) -> Self:
+        self._file = JsonLinesFile(self._path, _HEADER)
+        try:
+            self._noise = NoiseSources()  # before the algorithm has made its own generator
+            self._load()
+        except BaseException:
+            self._file.close()
+            raise
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        try:
+            if self._objective:  # with the state that it has now, for the next call in this process
+                self._accept_objective(self._objective.digest())
+        finally:
+            self._file.close()
+
+    def _load(self) -> None:
+        for number, line in enumerate(self._file.read(), 1):
+            try:
+                self._load_line(line)
+            except (ValueError, TypeError, KeyError):
+                self._damaged_lines.append(number)
+        if self._damaged_lines:
+            warnings.warn(
+                f"line {self._damaged_lines[0]} of the journal {self._path} is damaged "
+                f"({len(self._damaged_lines)} in all). Such lines are not used, and any evaluation "
+                "that is missing is made again.",
+                stacklevel=6,
+            )
+
+    def _load_line(self, line: Line | None) -> None:
+        if line is None:
+            raise ValueError("the line is damaged")
+        if _FORMAT_KEY in line:
+            self._call = line
+        elif "objective" in line:
+            self._objective_digests.add(line["objective"])
+        else:
+            evaluation = _evaluation_from_line(line)
+            self._stored[evaluation.id] = evaluation
+            self._noise.used.update(line.get("generators", ()))
+        self._seed = line.get("seed", self._seed)
+
+    def with_seed(self, spec: RunSpec) -> RunSpec:
+        """Return the spec with a seed: its own, or else the journal's, or else a new one."""
+        if spec.protocol.seed is not None:
+            return spec
+        seed = secrets.randbits(63) if self._seed is None else int(self._seed)
+        return replace(spec, protocol=replace(spec.protocol, seed=seed))
+
+    def check_call(self, spec: RunSpec) -> None:
+        """Write the call into a new journal, or raise InputError if it is another call's.
+
+        If the first line is lost, only the stored points can tell.
+        """
+        call = _HEADER | describe_call(spec)
+        self._seed = call["seed"]
+        if not self._call and not self._stored:
+            self._file.append(call)
+        if self._call and (name := first_difference(self._call, call, spec.algorithm)):
+            raise InputError(
+                f"{self._path} is the journal of another call: its {name} is "
+                f"{self._call.get(name)!r:.80}, not {call[name]!r:.80}. Name another file."
+            )
+
+    def check_objective(self, objective: ObjectiveFunction) -> None:
+        """Raise InputError if the objective has changed, and gives other values than it did."""
+        identity = ObjectiveIdentity(objective)
+        digest = identity.digest()
+        had_an_objective = self._objective_digests or self._damaged_lines
+        if had_an_objective and digest not in self._objective_digests:
+            samples = self._samples()
+            for sample in samples:
+                self._check_sample(sample, objective)
+            if samples and self._objective_digests:
+                warnings.warn(
+                    f"the objective or its args have changed since {self._path} was written. Its "
+                    "last point still has the same value, so the journal is used.",
+                    stacklevel=4,
+                )
+        self._objective = identity
+        self._accept_objective(digest)
+        self._noise.reseed_used_generators(len(self._stored))
+
+    def _samples(self) -> list[Evaluation]:
+        """Return the last evaluation with a value, and the last that was infeasible."""
+        finite = [stored for stored in self._stored.values() if math.isfinite(stored.value)]
+        infeasible = [stored for stored in self._stored.values() if stored.violation]
+        return finite[-1:] + infeasible[-1:]
+
+    def _check_sample(self, then: Evaluation, objective: ObjectiveFunction) -> None:
+        now = Evaluation.complete(then.id, then.point, objective.evaluate(then.x.copy()))
+        if _agree_but_for_rounding(then, now):
+            return
+        ending = ", and those that are damaged." if self._damaged_lines else "."
+        raise InputError(
+            f"{self._path} is the journal of another objective: its last point gave "
+            f"{_describe_output(then)}, and now gives {_describe_output(now)}. Name another file; "
+            f'or, if that is only noise, delete its lines that begin with {{"objective"{ending}'
+        )
+
+    def _accept_objective(self, digest: str) -> None:
+        if digest not in self._objective_digests:
+            self._objective_digests.add(digest)
+            self._file.append({"objective": digest, "seed": self._seed})  # in case line 1 is lost
+
+    def read(self) -> Iterable[Evaluation]:
+        return self._stored.values()
+
+    def should_record(self, first_id: int) -> bool:
+        self._noise.start_batch()
+        return True
+
+    def append(self, evaluation: Evaluation) -> None:
+        line = _line_from_evaluation(evaluation)
+        if line["evaluation"] % _SEED_EVERY == 0:
+            line["seed"] = self._seed
+        if generators := self._noise.newly_used():
+            line["generators"] = generators
+        self._file.append(line)
+
+    def may_replay_after_divergence(self, id: int) -> bool:
+        """Raise InputError if the first stored point differs. Otherwise warn once, and go on."""
+        if self._has_diverged:
+            return True
+        advice = "An algorithm of your own must draw only from its `rng`."
+        if id == min(self._stored):
+            raise InputError(
+                f"{self._path} is the journal of another call: evaluation {id + 1} was at "
+                f"another point. {advice}"
+            )
+        self._has_diverged = True
+        warnings.warn(
+            f"evaluation {id + 1} is not at the point that {self._path} has for it, so the "
+            "run goes on with new evaluations. That happens if a lost value comes out "
+            f"differently, or if the algorithm has changed. {advice}",
+            stacklevel=1,
+        )
+        return True
+
+
+def _line_from_evaluation(evaluation: Evaluation) -> Line:
+    line = {"evaluation": evaluation.id + 1, "value": evaluation.value, "x": evaluation.x.tolist()}
+    if evaluation.constraints is not None:
+        line |= {"constraints": evaluation.constraints, "violation": evaluation.violation}
+    return line
+
+
+def _evaluation_from_line(line: Line) -> Evaluation:
+    point = np.array(line["x"], dtype=float).tobytes()
+    evaluation = Evaluation(line["evaluation"] - 1, point, float(line["value"]))
+    if "constraints" in line:
+        return evaluation._replace(constraints=line["constraints"], violation=line["violation"])
+    return evaluation
+
+
+def _agree_but_for_rounding(then: Evaluation, now: Evaluation) -> bool:
+    """Return whether two values and their constraints differ only as two CPUs' may."""
+    first, second = _all_numbers(then), _all_numbers(now)
+    if len(first) != len(second):
+        return False
+    return np.allclose(first, second, rtol=ROUNDING, atol=0, equal_nan=True)
+
+
+def _all_numbers(evaluation: Evaluation) -> list[float]:
+    numbers = [evaluation.value]
+    for values in evaluation.constraints or ():
+        numbers += values or ()
+    return numbers
+
+
+def _describe_output(evaluation: Evaluation) -> str:
+    if evaluation.constraints is None:
+        return repr(evaluation.value)
+    return f"{evaluation.value!r} with the constraints {json.dumps(evaluation.constraints)}"
