@@ -10,7 +10,7 @@ from de_core.identity.packages import content_digest
 NAMES = [f"bbob_f{k:02}" for k in range(1, 25)]
 
 
-def _ioh() -> Any:
+def _import_ioh() -> Any:
     try:
         import ioh
     except ImportError:
@@ -18,10 +18,12 @@ def _ioh() -> Any:
     return ioh
 
 
-def problem(name: str, instance: int, dim: int) -> Any:
-    return _ioh().get_problem(NAMES.index(name) + 1, instance, dim)
+def create_problem(name: str, instance: int, dim: int) -> Any:
+    """Return ioh's problem for one of the `NAMES`."""
+    return _import_ioh().get_problem(NAMES.index(name) + 1, instance, dim)
 
 
 @cache
 def revision() -> str:
-    return content_digest(Path(_ioh().__file__).parent, b"'ioh''get_problem'")
+    """Return the digest of the installed ioh, which is in the key of every BBOB run."""
+    return content_digest(Path(_import_ioh().__file__).parent, b"'ioh''get_problem'")

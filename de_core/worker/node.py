@@ -1,4 +1,4 @@
-"""What tells this machine and its delab from others."""
+"""Identifying this machine's processor and its installation of delab."""
 
 import hashlib
 import platform
@@ -11,16 +11,17 @@ from de_core.jit.cache import PACKAGE
 
 
 @cache
-def processor() -> str:
-    with suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
-        return next(
-            line.split(":", 1)[1].strip() for line in lines if line.startswith("model name")
-        )
+def processor_name() -> str:
+    """Return the model name of this machine's processor."""
+    with suppress(OSError), open("/proc/cpuinfo") as lines:
+        for line in lines:
+            if line.startswith("model name"):
+                return line.split(":", 1)[1].strip()
     return platform.processor() or platform.machine()
 
 
 @cache
-def fingerprint() -> str:
-    """Tells installations apart whose results could differ."""
+def installation_fingerprint() -> str:
+    """Return a text that differs between installations whose results could differ."""
     sources = b"".join(path.read_bytes() for path in sorted(PACKAGE.rglob("*.py")))
     return f"source {hashlib.sha256(sources).hexdigest()[:12]}, Numba {numba.__version__}"

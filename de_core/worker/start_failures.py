@@ -6,7 +6,7 @@ import shutil
 
 _SHELLS = ("sh", "bash", "dash", "ksh", "zsh", "csh", "tcsh")
 _BYTE_ORDER_MARKS = (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")
-_LINE_ENDS = "has Windows line ends (CRLF). Save it with Unix ones, or run dos2unix on it"
+_CRLF_EXPLANATION = "has Windows line ends (CRLF). Save it with Unix ones, or run dos2unix on it"
 
 
 def why_not_started(program: str, error: OSError) -> str:
@@ -37,7 +37,7 @@ def why_env_failed(program: str) -> str:
     if len(words) != 2 or os.path.basename(words[0]) != "env":
         return ""
     if line.endswith(b"\r\n"):
-        return f"{path} {_LINE_ENDS}"
+        return f"{path} {_CRLF_EXPLANATION}"
     if shutil.which(words[1]):
         return ""
     return f"{path} names the interpreter {words[1]}, which is not on the PATH"
@@ -46,13 +46,14 @@ def why_env_failed(program: str) -> str:
 def line_ends_hint(words: list[str]) -> str:
     """Return a sentence on a failed script's Windows line ends, if they can have made it fail."""
     is_shell = os.path.basename(words[0]) in _SHELLS and len(words) > 1
-    script = words[1] if is_shell else shutil.which(words[0]) or ""
+    script = words[1] if is_shell else (shutil.which(words[0]) or "")
     line = _first_line(script)
     is_at_fault = line.endswith(b"\r\n") and (is_shell or line.startswith(b"#!"))
-    return f". {script} {_LINE_ENDS}." if is_at_fault else ""
+    return f". {script} {_CRLF_EXPLANATION}." if is_at_fault else ""
 
 
 def _fault_in_file(path: str) -> str:
+    """Return why the system cannot execute a file, in words that follow its path."""
     line = _first_line(path)
     if line.startswith(_BYTE_ORDER_MARKS):
         return "begins with a byte order mark. Save it as UTF-8 without one"
@@ -61,13 +62,14 @@ def _fault_in_file(path: str) -> str:
     if not line.startswith(b"#!") or not line[2:].strip():
         return "does not begin with a line that names its interpreter, such as #!/bin/sh"
     if line.endswith(b"\r\n"):
-        return _LINE_ENDS
+        return _CRLF_EXPLANATION
     interpreter = os.fsdecode(line[2:].split()[0])
     state = "cannot be executed" if os.path.exists(interpreter) else "does not exist"
     return f"names the interpreter {interpreter} in its first line, which {state}"
 
 
 def _first_line(path: str) -> bytes:
+    """Return a file's first line with its line end, or nothing if it cannot be read."""
     if not (os.path.isfile(path) and os.access(path, os.R_OK)):
         return b""
     with open(path, "rb") as file:

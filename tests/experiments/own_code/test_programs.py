@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from de_core.worker.places import files_and_empty_folders
 from de_core.worker.program import Program, ProgramFailed
+from de_core.worker.snapshot.workspace import files_and_empty_folders
 
 BRIEF = "name=s", "algorithm=de", "problem.bounds=[[0,1]]", "budget=1", "runs=1"
 
@@ -22,12 +22,12 @@ def script(path, content, mode=0o755):
 
 def test_numbers_are_plain_decimals_with_all_their_digits():
     numbers = [-5e-05, 1.2345678901234567e-19, 1e22, -1.7e29, -5e-324, 0.1 + 0.2, 2.0]
-    words = Program(("solver", "{x}"), "solver").words({"x": np.array(numbers)})[1:]
+    words = Program(("solver", "{x}"), "solver").command_line({"x": np.array(numbers)})[1:]
     assert all(re.fullmatch(r"-?\d+\.\d+", word) for word in words)
     assert list(map(float, words)) == numbers
 
     command = "--a={a}", "{n}", "{mass}", "{energy}", "-5e-05", "1.10"
-    words = Program(command, "solver").words(
+    words = Program(command, "solver").command_line(
         {"a": -1e-7, "n": 3, "mass": 9.1e-31, "energy": -1.5e40}
     )
     assert words == ["--a=-0.0000001", "3", "9.1e-31", "-1.5e+40", "-0.00005", "1.10"]

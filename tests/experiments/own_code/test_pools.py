@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from de_core.worker.watch import Watch
+from de_core.worker.snapshot.access_tracker import AccessTracker
 from experiments import load_results, run_study
 
 pytestmark = pytest.mark.long
@@ -93,6 +93,6 @@ def cost(x):
 
 def test_a_pool_is_noticed_before_the_run_ends(monkeypatch):
     """Evaluations are stored meanwhile, and must not be those of an edited file."""
-    watch = Watch()
+    tracker = AccessTracker()
     monkeypatch.setitem(sys.modules, "multiprocessing.popen_forkserver", None)
-    assert watch.started_python
+    assert tracker.started_python
