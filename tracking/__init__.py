@@ -1,8 +1,11 @@
-"""What is kept of a study: the results store, and its view in MLflow."""
+"""The results store, and the view of it in MLflow.
+
+Importing this package sets the environment variables that keep MLflow offline.
+"""
 
 import os
 
-# MLflow reads these when it is first imported. Its defaults would contact its makers' servers.
+# MLflow reads these when it is first imported. By default it would contact its makers' servers.
 OFFLINE = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "DO_NOT_TRACK": "true",

@@ -1,55 +1,62 @@
-"""A checksum for each row of the store. SQLite checks its file's structure, but not the values."""
+"""Compute a checksum for each row of the store.
+
+SQLite can check the structure of its file, but not the values in it.
+"""
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-Value = bytes | str | float | None  # what SQLite stores
-
-_COLUMNS_IN_FORMAT_4 = {
-    "studies": "name, info, revised, members",
-    "cells": "key, spec",
-    "members": "study, position, cell, label, runs, measure",
-    "runs": "cell, run, seed, reached, seconds, finished, provenance, x, trace, signal_names, "
-    "signals, violation, constraints, objective_calls",
-    "failures": "cell, run, message",
-    "provenance": "key, facts",
-    "evaluations": "cell, run, number, point, value, seconds, failure, output, constraints, "
-    "violation",
-    "underway": "cell, run, evaluations, best, point, updated, violation",
-}
-SCHEMA = [  # added by format 4; the connection needs `checksum` as a function
-    # A study notes how many cells it has, so that a lost row is noticed too.
-    "ALTER TABLE studies ADD members INTEGER",
-    "UPDATE studies SET members = (SELECT count(*) FROM members WHERE study = name)",
-    *(f"ALTER TABLE {table} ADD checksum INTEGER" for table in _COLUMNS_IN_FORMAT_4),
-    *(
-        f"UPDATE {table} SET checksum = checksum({columns})"
-        for table, columns in _COLUMNS_IN_FORMAT_4.items()
-    ),
-]
+SqlValue = bytes | str | float | None  # what SQLite stores
 
 
-def checksum(*row: Value) -> int:
-    """Return the CRC-32 of a row's values, each preceded by its length."""
-    crc = 0
-    for value in row:
-        data = _as_bytes(value)
-        crc = zlib.crc32(data, zlib.crc32(b"%d:" % len(data), crc))
-    return crc
+def row_checksum(columns: Sequence[str], row: Mapping[str, SqlValue]) -> int:
+    """Return the checksum of a row, given all the columns of its table in their order.
+
+    A column that the row lacks counts as NULL. The columns after `checksum` are those that later
+    formats have added, and they count only up to the last one that is not NULL. Adding a nullable
+    column therefore changes no row's checksum.
+    """
+    values = list(map(row.get, columns))
+    position = columns.index("checksum")
+    added = values[position + 1 :]
+    while added and not _encode_value(added[-1]):
+        added.pop()
+    return checksum(*values[:position], *added)
 
 
-def with_checksum(row: Sequence[Value]) -> tuple[Value, ...]:
-    """Return the row as it is stored, with its checksum as the last column."""
-    return *row, checksum(*row)
+def checksum(*values: SqlValue) -> int:
+    """Return the CRC-32 of the values, each preceded by its length."""
+    return _continue_crc(0, values)
 
 
-def _as_bytes(value: Value) -> bytes:
-    """Encode a value alike before and after SQLite, which has no NaN and may make 1 into 1.0."""
+def extend_checksum(stored: SqlValue, *values: SqlValue) -> int | None:
+    """Return what a row's stored checksum becomes when values are appended to the row.
+
+    The result matches the longer row only if `stored` matched the shorter one, so a damaged row
+    stays recognisable. Return None if `stored` is no CRC-32 at all.
+    """
+    if not (isinstance(stored, int) and 0 <= stored < 2**32):
+        return None
+    return _continue_crc(stored, values)
+
+
+def _continue_crc(crc: int, values: Sequence[SqlValue]) -> int:
+    parts = [b"%d:%b" % (len(data), data) for data in map(_encode_value, values)]
+    return zlib.crc32(b"".join(parts), crc)
+
+
+def _encode_value(value: SqlValue) -> bytes:
+    """Return bytes that are the same for a value before it is stored and after it is read back.
+
+    SQLite stores NaN as NULL, and may turn 1 into 1.0.
+    """
     if isinstance(value, bytes):
         return b"b" + value
     if isinstance(value, str):
         return b"t" + value.encode()
+    if isinstance(value, int):
+        return b"%d" % value
     if value is None or math.isnan(value):
         return b""
     if math.isfinite(value) and value == int(value):

@@ -1,134 +1,157 @@
-"""The part of the store that holds slow runs' single evaluations, and how far those runs are."""
+"""The tables of the store that hold the single evaluations and the progress of slow runs."""
 
+import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from de_core.constraints import Assessed
-from de_core.optimize.journal import Evaluation
-from tracking.checksums import Value
-
-SCHEMA = [
-    """CREATE TABLE evaluations (cell TEXT, run INTEGER, number INTEGER, point BLOB NOT NULL,
-        value REAL, seconds REAL NOT NULL, failure TEXT NOT NULL, output TEXT NOT NULL,
-        PRIMARY KEY (cell, run, number))""",
-    "CREATE INDEX skipped ON evaluations (cell, run, number) WHERE failure != ''",
-    """CREATE TABLE underway (cell TEXT, run INTEGER, evaluations INTEGER NOT NULL, best REAL,
-        point BLOB NOT NULL, updated REAL NOT NULL, PRIMARY KEY (cell, run))""",
-]
-CONSTRAINTS = [  # added by format 3
-    "ALTER TABLE evaluations ADD constraints TEXT",
-    "ALTER TABLE evaluations ADD violation REAL",
-    "ALTER TABLE underway ADD violation REAL NOT NULL DEFAULT 0",
-]
+from de_core.evaluations import Evaluation
+from tracking.checksums import SqlValue
+from tracking.connection import SqlRow, StoreConnection
 
 
-class Underway(NamedTuple):
-    """A run that has stored evaluations, and has not finished."""
+class RunProgress(NamedTuple):
+    """The progress of a run that has stored evaluations and has not finished.
 
-    cell: str
+    The fields are the columns of the table `underway`.
+    """
+
+    cell: str  # the cell's key
     run: int
-    evaluations: int
+    evaluations: int  # how many are stored
     best: float | None  # None while no feasible point has a finite value
-    point: bytes
+    point: bytes  # the best point, as doubles; empty if there is none
     updated: float  # Unix time
     violation: float = 0.0  # at `point`
 
 
-class History:
-    """A store of format 1 that has only been read has no such tables, and so an empty history."""
+class EvaluationHistory:
+    """The stored evaluations and the progress of slow runs. A `cell` argument is a cell's key.
 
-    def __init__(
-        self,
-        query: Callable[..., list[Any]],
-        select: Callable[..., list[Any]],
-        write: Callable[[str, Iterable[Sequence[Value]]], None],
-        transaction: Callable[[], AbstractContextManager[None]],
-    ) -> None:
-        self._any_query, self._any_select = query, select
-        self._write, self._transaction = write, transaction
+    A store of format 1 lacks these tables until it is upgraded, and its history reads as empty.
+    """
+
+    def __init__(self, db: StoreConnection) -> None:
+        self._db = db
         self._has_tables = False
 
-    def _exists(self) -> bool:
-        tables = "SELECT 1 FROM sqlite_master WHERE name = 'evaluations'"
-        self._has_tables = self._has_tables or bool(self._any_query(tables))
+    def _tables_exist(self) -> bool:
+        self._has_tables = self._has_tables or self._db.has_table("evaluations")
         return self._has_tables
 
-    def _query(self, sql: str, *parameters: Value) -> list[Any]:
-        return self._any_query(sql, *parameters) if self._exists() else []
+    def _query(self, sql: str, *parameters: SqlValue) -> list[tuple[Any, ...]]:
+        return self._db.query(sql, *parameters) if self._tables_exist() else []
 
-    def _select(self, table: str, clause: str, *parameters: Value) -> list[Any]:
-        return self._any_select(table, clause, *parameters) if self._exists() else []
+    def _select(self, table: str, clause: str, *parameters: SqlValue) -> list[SqlRow]:
+        return self._db.select(table, clause, *parameters) if self._tables_exist() else []
 
     def save(
-        self, evaluations: Iterable[tuple[str, int, Evaluation]], runs: Iterable[Underway]
+        self, evaluations: Iterable[tuple[str, int, Evaluation]], runs: Iterable[RunProgress]
     ) -> None:
-        rows: list[Sequence[Value]]
-        rows = [(cell, run, *_row(evaluation)) for cell, run, evaluation in evaluations]
-        with self._transaction():
-            self._write("evaluations", rows)
-            self._write("underway", runs)
+        """Store evaluations, each with its cell and run, and the progress of those runs.
 
-    def close(self, cell: str, run: int, was_slow: bool) -> None:
-        """The run is stored. Of a fast one, a few evaluations may have been taken for slow."""
-        with self._transaction():
+        Give the evaluations in the order in which they arrived, which is stored too. One that
+        replaces a stored evaluation of the same number counts as a new arrival.
+        """
+        with self._db.transaction():
+            self._db.write("evaluations", self._evaluation_rows(evaluations))
+            self._db.write("underway", (progress._asdict() for progress in runs))
+
+    def _evaluation_rows(
+        self, evaluations: Iterable[tuple[str, int, Evaluation]]
+    ) -> Iterator[dict[str, SqlValue]]:
+        """Yield the row of each evaluation, with its `arrival` after all that its run has."""
+        sql = "SELECT coalesce(max(arrival) + 1, 0) FROM evaluations WHERE cell = ? AND run = ?"
+        arrivals: dict[tuple[str, int], Iterator[int]] = {}
+        for cell, run, evaluation in evaluations:
+            if (cell, run) not in arrivals:
+                [(first,)] = self._db.query(sql, cell, run)
+                arrivals[cell, run] = itertools.count(first)
+            row = _encode_evaluation(evaluation)
+            row.update(cell=cell, run=run, arrival=next(arrivals[cell, run]))
+            yield row
+
+    def finish_run(self, cell: str, run: int, was_slow: bool) -> None:
+        """Delete the progress of a finished run, and its successful evaluations unless it was slow.
+
+        A fast run can have stored a few evaluations that happened to be slow.
+        """
+        with self._db.transaction():
             self._query("DELETE FROM underway WHERE cell = ? AND run = ?", cell, run)
             if not was_slow:
                 sql = "DELETE FROM evaluations WHERE cell = ? AND run = ? AND failure = ''"
                 self._query(sql, cell, run)
 
-    def forget(self, cell: str, run: int) -> None:
+    def delete_evaluations(self, cell: str, run: int) -> None:
         """Delete the evaluations of a run that is about to make them all again."""
         self._query("DELETE FROM evaluations WHERE cell = ? AND run = ?", cell, run)
 
-    def mean_seconds(self, cell: str, run: int) -> float:
-        sql = "SELECT avg(seconds) FROM evaluations WHERE cell = ? AND run = ?"
-        return self._query(sql, cell, run)[0][0] or 0.0
-
-    def of_run(self, cell: str, run: int) -> list[Evaluation]:
+    def run_evaluations(self, cell: str, run: int) -> list[Evaluation]:
+        """Return the stored evaluations of a run, in the order of their numbers."""
         rows = self._select("evaluations", "WHERE cell = ? AND run = ? ORDER BY number", cell, run)
-        return [_evaluation(*row[2:]) for row in rows]
+        return [_decode_evaluation(row) for row in rows]
 
-    def constraints_at(self, run: Underway) -> list[list[float]]:
-        """At its best point. Those that it lacks are empty."""
-        clause = "WHERE cell = ? AND run = ? AND point = ? LIMIT 1"
+    def constraints_at(self, run: RunProgress) -> list[list[float]]:
+        """Return the values of each constraint function at the best point of an unfinished run.
+
+        A function that has no values at that point gives an empty list.
+        """
+        clause = "WHERE cell = ? AND run = ? AND point = ? ORDER BY number LIMIT 1"
         rows = self._select("evaluations", clause, run.cell, run.run, run.point)
-        values = [_evaluation(*row[2:]).value for row in rows]
-        return [list(c or ()) for v in values if isinstance(v, Assessed) for c in v.constraints]
+        constraints = _decode_evaluation(rows[0]).constraints if rows else None
+        return [list(values or ()) for values in constraints or ()]
 
-    def of_cell(self, cell: str, runs: int) -> Iterator[tuple[int, Evaluation]]:
+    def cell_evaluations(self, cell: str, runs: int) -> Iterator[tuple[int, Evaluation]]:
+        """Yield each stored evaluation of the cell's first `runs` runs, after its run's number."""
         sql = "SELECT DISTINCT run FROM evaluations WHERE cell = ? AND run < ? ORDER BY run"
         for (run,) in self._query(sql, cell, runs):
-            yield from ((run, evaluation) for evaluation in self.of_run(cell, run))
+            yield from ((run, evaluation) for evaluation in self.run_evaluations(cell, run))
 
-    def skipped(self, cell: str, runs: int) -> list[tuple[int, Evaluation]]:
+    def skipped_evaluations(self, cell: str, runs: int) -> list[tuple[int, Evaluation]]:
+        """Return the failed evaluations of the first `runs` runs, each after its run's number."""
         clause = (
             "INDEXED BY skipped WHERE cell = ? AND run < ? AND failure != '' ORDER BY run, number"
         )
         rows = self._select("evaluations", clause, cell, runs)
-        return [(run, _evaluation(*row)) for _, run, *row in rows]
+        return [(row["run"], _decode_evaluation(row)) for row in rows]
 
-    def underway(self) -> dict[str, list[Underway]]:
-        """By the cell's key."""
-        found: dict[str, list[Underway]] = {}
+    def progress_by_cell(self) -> dict[str, list[RunProgress]]:
+        """Return the progress of every unfinished run, grouped by the key of its cell."""
+        by_cell: dict[str, list[RunProgress]] = {}
         for row in self._select("underway", "ORDER BY cell, run"):
-            found.setdefault(row[0], []).append(Underway(*row))
-        return found
+            fields = {name: row[name] for name in RunProgress._fields if name in row}
+            by_cell.setdefault(row["cell"], []).append(RunProgress(**fields))
+        return by_cell
 
 
-def _row(e: Evaluation) -> tuple[Any, ...]:
-    texts = (text.encode(errors="replace").decode() for text in (e.failure, e.output))
-    row = e.number, e.point, float(e.value), e.seconds, *texts
-    if isinstance(e.value, Assessed):
-        return *row, json.dumps(e.value.constraints), e.value.violation
-    return *row, None, None
+def _encode_evaluation(evaluation: Evaluation) -> dict[str, SqlValue]:
+    """Return the columns of a row that describe the evaluation itself."""
+    row: dict[str, SqlValue] = {
+        "number": evaluation.id,
+        "point": evaluation.point,
+        "value": float(evaluation.value),
+        "seconds": evaluation.seconds,
+        # SQLite refuses lone surrogates.
+        "failure": evaluation.failure.encode(errors="replace").decode(),
+        "output": evaluation.output.encode(errors="replace").decode(),
+    }
+    if evaluation.constraints is not None:
+        row["constraints"] = json.dumps(evaluation.constraints)
+        row["violation"] = evaluation.violation
+    return row
 
 
-def _evaluation(number: int, point: bytes, stored: float | None, *rest: Any) -> Evaluation:
-    value = math.nan if stored is None else stored  # SQLite has no NaN
-    seconds, failure, output, *feasibility = rest
-    if feasibility and feasibility[0]:
-        value = Assessed.of(value, json.loads(feasibility[0]), feasibility[1])
-    return Evaluation(number, point, value, seconds, failure, output)
+def _decode_evaluation(row: SqlRow) -> Evaluation:
+    """Return the evaluation that a row of any format stores."""
+    has_constraints = bool(row.get("constraints"))  # format 2 lacks the column
+    return Evaluation(
+        id=row["number"],
+        point=row["point"],
+        value=math.nan if row["value"] is None else row["value"],  # SQLite has no NaN
+        seconds=row["seconds"],
+        failure=row["failure"],
+        output=row["output"],
+        constraints=json.loads(row["constraints"]) if has_constraints else None,
+        violation=row["violation"] if has_constraints else 0.0,
+    )

@@ -1,15 +1,18 @@
-"""What runs printed: a text file for each run that printed anything, beside the store."""
+"""Save and find what runs printed: a text file beside the store for each run with any output."""
 
 from pathlib import Path
 
 
-def _path(folder: Path, key: str, run: int) -> Path:
-    return folder / ".logs" / key / f"{run}.log"
+def _log_folder(folder: Path, key: str) -> Path:
+    return folder / ".logs" / key
 
 
 def save_log(folder: Path, key: str, run: int, text: str) -> None:
-    """It replaces that of an earlier try."""
-    path = _path(folder, key, run)
+    """Save the output of a run of the cell `key`, in place of the log of an earlier attempt.
+
+    Empty text deletes the log.
+    """
+    path = _log_folder(folder, key) / f"{run}.log"
     if text:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text, "utf-8", errors="replace")
@@ -17,6 +20,7 @@ def save_log(folder: Path, key: str, run: int, text: str) -> None:
         path.unlink(missing_ok=True)
 
 
-def logs_of(folder: Path, key: str) -> dict[int, Path]:
-    paths = _path(folder, key, 0).parent.glob("*.log")
+def find_logs(folder: Path, key: str) -> dict[int, Path]:
+    """Return the log files of the cell `key`, by the number of the run."""
+    paths = _log_folder(folder, key).glob("*.log")
     return {int(path.stem): path for path in paths if path.stem.isdecimal()}

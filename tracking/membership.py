@@ -1,61 +1,96 @@
-"""What a study consists of after a new command has been run under its name."""
+"""Decide which cells a study holds after a new command has been run under its name."""
 
 import dataclasses
 from collections import defaultdict
+from typing import NamedTuple
 
 from tracking.records import (
-    PROTOCOL,
+    PROTOCOL_KEYS,
     Cell,
     adopt_protocols,
-    canonical,
+    canonical_json,
     key_without_skipping,
     name_cells,
 )
-from tracking.store import Store
+from tracking.store import ResultsStore
 
 
-def merged(store: Store, earlier: list[Cell], planned: list[Cell]) -> list[Cell]:
-    """The planned cells, after those earlier ones that have results and are comparable with them.
+def merge_cells(store: ResultsStore, earlier: list[Cell], planned: list[Cell]) -> list[Cell]:
+    """Return the planned cells, after the earlier cells that have results comparable with theirs.
 
-    A failed run is a result too: it ranks last. An earlier cell leaves when the plan has another
-    version of its algorithm or problem, or gives its problem another budget or seed. Its runs stay
-    in the store, ready for its own command.
+    A cell that is planned again keeps its position, and imports always stay. A failed run counts
+    as a result, because it ranks last. An earlier cell is dropped if the plan has another revision
+    of its algorithm or problem, or gives its problem another budget or seed. Its runs stay in the
+    store, where its own command can reuse them.
     """
-    protocols, revisions = defaultdict(set), set()
-    for cell in planned:
-        protocols[_instance(cell)].add(_protocol(cell))
-        revisions |= _revisions(cell)
-    named = {name for name, _ in revisions}
-    keys, new = {c.key for c in planned}, {(c.key, c.label): c for c in planned}
-    skipping = [cell for cell in planned if "on_error" in cell.spec["options"]]
-    continued = {key_without_skipping(cell) for cell in skipping}
-
+    plan = _PlanIndex(planned)
+    unplaced = {(cell.key, cell.label): cell for cell in planned}
     cells = []
     for cell in earlier:
-        done = store.done(cell)
-        failed = store.failures(cell) if done or cell.key not in continued else {}
-        kept = max([*done, *failed], default=-1) + 1
-        if again := new.pop((cell.key, cell.label), None):
-            cells.append(dataclasses.replace(again, runs=max(again.runs, kept)))
-            continue
-        outdated = any(name in named for name, _ in _revisions(cell) - revisions)
-        comparable = _protocol(cell) in protocols.get(_instance(cell), {_protocol(cell)})
-        if cell.imported or (kept and comparable and not outdated and cell.key not in keys):
-            cells.append(dataclasses.replace(cell, runs=kept))
-    cells += new.values()
+        runs = _count_attempted_runs(store, cell, plan)
+        if replanned := unplaced.pop((cell.key, cell.label), None):
+            cells.append(dataclasses.replace(replanned, runs=max(replanned.runs, runs)))
+        elif cell.is_imported or (runs and not plan.supersedes(cell)):
+            cells.append(dataclasses.replace(cell, runs=runs))
+    cells += unplaced.values()
     adopt_protocols(cells)
     name_cells(cells)
     return cells
 
 
-def _instance(cell: Cell) -> str:
-    return canonical([cell.spec[name] for name in ("problem", "dim", "options")])
+class _Revision(NamedTuple):
+    """The revision of the code of an algorithm or a problem."""
+
+    subject: str  # such as "algorithm de"
+    revision: str
 
 
-def _protocol(cell: Cell) -> str:
-    return canonical([cell.spec[name] for name in PROTOCOL])
+class _PlanIndex:
+    """The keys, protocols and code revisions of the planned cells, to compare earlier ones with."""
+
+    def __init__(self, planned: list[Cell]) -> None:
+        self._keys = {cell.key for cell in planned}
+        self._protocols: dict[str, set[str]] = defaultdict(set)  # by `_problem_json`
+        self._revisions: set[_Revision] = set()
+        self.keys_before_skipping: set[str] = set()
+        for cell in planned:
+            self._protocols[_problem_json(cell)].add(_protocol_json(cell))
+            self._revisions |= _revisions(cell)
+            if cell.problem.skips_failures:
+                self.keys_before_skipping.add(key_without_skipping(cell))
+        self._subjects = {revision.subject for revision in self._revisions}
+
+    def supersedes(self, cell: Cell) -> bool:
+        """Return whether the plan has the cell's key, or other code or another protocol for it."""
+        if cell.key in self._keys:
+            return True
+        if any(old.subject in self._subjects for old in _revisions(cell) - self._revisions):
+            return True
+        protocols = self._protocols.get(_problem_json(cell))
+        return protocols is not None and _protocol_json(cell) not in protocols
 
 
-def _revisions(cell: Cell) -> set[tuple[str, str]]:
-    sides = ("algorithm", "problem")
-    return {(f"{side} {cell.spec[side]}", cell.spec.get(f"{side}_revision", "")) for side in sides}
+def _count_attempted_runs(store: ResultsStore, cell: Cell, plan: _PlanIndex) -> int:
+    """Return the number of runs up to the cell's last finished or failed one.
+
+    A cell without any finished run counts as empty if the plan continues it with `on_error: skip`.
+    """
+    finished = store.finished_runs(cell)
+    if not finished and cell.key in plan.keys_before_skipping:
+        return 0
+    return max([*finished, *store.failures(cell)], default=-1) + 1
+
+
+def _problem_json(cell: Cell) -> str:
+    return canonical_json([cell.problem.name, cell.problem.dim, cell.problem.options])
+
+
+def _protocol_json(cell: Cell) -> str:
+    return canonical_json([getattr(cell.protocol, name) for name in PROTOCOL_KEYS])
+
+
+def _revisions(cell: Cell) -> set[_Revision]:
+    return {
+        _Revision(f"algorithm {cell.algorithm.name}", cell.algorithm.revision),
+        _Revision(f"problem {cell.problem.name}", cell.problem.revision),
+    }

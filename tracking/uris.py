@@ -1,4 +1,4 @@
-"""Checking the address of an MLflow before a study relies on it."""
+"""Validate an MLflow tracking URI before a study relies on it."""
 
 import os
 import re
@@ -12,102 +12,123 @@ from urllib.request import url2pathname
 from de_core.errors import InputError
 from tracking.credentials import redact
 
-_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
-_FORMS = "http://host:5000, sqlite:///mlflow.db or file:mlruns"
+_DATABASE_DIALECTS = ("sqlite", "postgresql", "mysql", "mssql")
+_DRIVER_PACKAGES = {"psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}  # by module name
+_EXAMPLES = "http://host:5000, sqlite:///mlflow.db or file:mlruns"
 
 
 def is_database(uri: str) -> bool:
-    return re.split("[+:]", uri.lower())[0] in _DATABASES and ":" in uri
+    """Return whether a URI names a SQL database of a kind that MLflow supports."""
+    dialect = re.split("[+:]", uri.lower())[0]
+    return dialect in _DATABASE_DIALECTS and ":" in uri
 
 
-def checked(given: object) -> str:
-    """With its path absolute, if it has one. Raises InputError if it cannot work."""
+def sqlite_file(uri: str) -> Path | None:
+    """Return the resolved path of the file that a SQLite URI names, or None for any other URI."""
+    if not uri.startswith("sqlite"):
+        return None
+    import sqlalchemy
+
+    return Path(sqlalchemy.make_url(uri).database or "").resolve()
+
+
+def validate_uri(given: object) -> str:
+    """Return a tracking URI with any path in it made absolute.
+
+    Raise InputError if MLflow could not use the URI. No server is contacted.
+    """
     uri = str(given).strip()
-    scheme = match[1].lower() if (match := re.match(r"([A-Za-z][\w+.-]+):", uri)) else ""
-    is_path = not scheme and (uri == "mlruns" or os.sep in uri or os.path.isdir(uri))
-    if scheme == "file" or is_path:
-        return _folder(uri, Path(url2pathname(urlsplit(uri).path) if scheme else uri)).as_uri()
+    scheme = _scheme_of(uri)
+    if scheme == "file":
+        return _validate_folder(uri, Path(url2pathname(urlsplit(uri).path)))
+    if not scheme and (uri == "mlruns" or os.sep in uri or os.path.isdir(uri)):
+        return _validate_folder(uri, Path(uri))
     if scheme in ("http", "https"):
-        return _server(uri)
+        return _validate_server(scheme + uri[len(scheme) :])  # its readers look for "http"
     if is_database(uri):
-        return _database(uri)
+        return _validate_database(uri)
     plugins = {entry.name for entry in metadata.entry_points(group="mlflow.tracking_store")}
-    if uri == "databricks" or scheme in {"databricks", *plugins}:
+    if uri == "databricks" or scheme == "databricks" or scheme in plugins:
         return uri
     raise InputError(
-        f"MLflow cannot use {redact(uri)!r}. tracking.uri must be a URI, such as {_FORMS}."
+        f"MLflow cannot use {redact(uri)!r}. tracking.uri must be a URI, such as {_EXAMPLES}."
     )
 
 
-def _writable(uri: str, path: Path) -> Path:
+def _scheme_of(uri: str) -> str:
+    """Return the URI's scheme in lower case, or "" if it has none. A drive letter is no scheme."""
+    match = re.match(r"([A-Za-z][\w+.-]+):", uri)
+    return match[1].lower() if match else ""
+
+
+def _validate_writable(uri: str, path: Path) -> Path:
+    """Return the absolute path. Raise InputError if it can be neither written nor created."""
     path = path.expanduser().absolute()
-    nearest = next(place for place in (path, *path.parents) if place.exists())
-    if not os.access(nearest, os.W_OK) or (nearest != path and not nearest.is_dir()):
-        raise InputError(f"MLflow cannot use {uri}, as it cannot write in {nearest}.")
+    existing = next(candidate for candidate in (path, *path.parents) if candidate.exists())
+    is_below_a_file = existing != path and not existing.is_dir()
+    if is_below_a_file or not os.access(existing, os.W_OK):
+        raise InputError(f"MLflow cannot use {uri}, as it cannot write in {existing}.")
     return path
 
 
-def _folder(uri: str, path: Path) -> Path:
-    if uri.startswith("file:") and urlsplit(uri).netloc not in ("", "localhost"):
+def _validate_folder(uri: str, path: Path) -> str:
+    """Return the absolute URI of a folder. Raise InputError unless it is local and writable."""
+    if _scheme_of(uri) == "file" and urlsplit(uri).netloc not in ("", "localhost"):
         raise InputError(f"{uri} names another machine. Write file:///absolute or file:relative.")
     if path.is_file():
         raise InputError(
             f"{path} is a file, and no folder. For a database, write sqlite:///{path}."
         )
-    return _writable(uri, path)
+    return _validate_writable(uri, path).as_uri()
 
 
-def _server(uri: str) -> str:
+def _validate_server(uri: str) -> str:
+    """Return an HTTP URI as it is. Raise InputError if it is malformed."""
     try:
         parts = urlsplit(redact(uri))
-        is_whole = bool(parts.hostname) and parts.port != 0 and not parts.fragment
-    except ValueError:
-        is_whole = False
-    if not is_whole:
+        is_valid = bool(parts.hostname) and parts.port != 0 and not parts.fragment
+    except ValueError:  # such as a port that is not a number
+        is_valid = False
+    if not is_valid:
         raise InputError(f"{redact(uri)!r} is not a server's address, such as http://host:5000.")
     return uri
 
 
-def _database(uri: str) -> str:
+def _validate_database(uri: str) -> str:
+    """Return a database's URI, with an absolute path for SQLite.
+
+    Raise InputError if the URI is malformed, its driver is missing, or its file cannot be used.
+    """
     import sqlalchemy
 
     try:
         url = sqlalchemy.make_url(uri)
         url.get_dialect().import_dbapi()
     except ImportError as error:
-        package = {"psycopg2": "psycopg2-binary", "MySQLdb": "mysqlclient"}.get(error.name or "")
-        raise InputError(
-            f"{redact(uri)} needs a database driver: pip install {package or error.name}"
-        ) from None
+        package = _DRIVER_PACKAGES.get(error.name or "", error.name)
+        raise InputError(f"{redact(uri)} needs a database driver: pip install {package}") from None
     except (sqlalchemy.exc.SQLAlchemyError, ValueError):
         raise InputError(
-            f"{redact(uri)!r} is not a database's URI. Give one such as {_FORMS}."
+            f"{redact(uri)!r} is not a database's URI. Give one such as {_EXAMPLES}."
         ) from None
     if url.get_backend_name() != "sqlite":
         return uri
-    if url.host or url.database in (None, "", ":memory:") or os.path.isdir(url.database or ""):
+    file = url.database or ""
+    if url.host or file in ("", ":memory:") or os.path.isdir(file):
         raise InputError(
             f"{uri} names no file. Write sqlite:///relative.db or sqlite:////absolute.db."
         )
-    path = _writable(uri, Path(url.database or ""))
-    if path.name == "results.db" or (path.exists() and not _is_mlflows(path)):
+    path = _validate_writable(uri, Path(file))
+    if path.name == "results.db" or (path.exists() and not _may_be_mlflow_database(path)):
         raise InputError(f"{path} is no MLflow database. Name another file in tracking.uri.")
     return url.set(database=str(path)).render_as_string()
 
 
-def _is_mlflows(path: Path) -> bool:
-    """Or empty. One that is locked may well be."""
+def _may_be_mlflow_database(path: Path) -> bool:
+    """Return whether a file is an MLflow database, is empty, or is locked and cannot be checked."""
     try:
         with closing(sqlite3.connect(path, timeout=1)) as db:
             names = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
     except sqlite3.DatabaseError as error:
         return isinstance(error, sqlite3.OperationalError)
     return not names or "experiments" in names
-
-
-def sqlite_file(uri: str) -> Path | None:
-    if not uri.startswith("sqlite"):
-        return None
-    import sqlalchemy
-
-    return Path(sqlalchemy.make_url(uri).database or "").resolve()

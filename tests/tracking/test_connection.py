@@ -1,4 +1,4 @@
-"""A damaged store never passes for a sound one, and a file system without locks is named."""
+"""Damage to the store is always detected, and a file system without locks is reported as such."""
 
 import errno
 import fcntl
@@ -13,11 +13,11 @@ import numpy as np
 import pytest
 from filelock import Timeout
 
+from de_core.evaluations import Evaluation
 from de_core.locks import file_lock, stale_lock_advice
-from de_core.optimize.journal import Evaluation
-from tracking.history import Underway
-from tracking.records import Cell, Run, Study
-from tracking.store import Store, StoreError
+from tracking.history import RunProgress
+from tracking.records import Cell, RunRecord, Study
+from tracking.store import ResultsStore, StoreError
 
 RUN = "name=s", "algorithm=de", "problem=yao_f09", "problem.dim=2", "budget=300", "runs=3"
 FOLDER = Path("results")
@@ -25,30 +25,34 @@ SPEC = {"algorithm": "de", "settings": {}, "problem": "p", "dim": 1, "options": 
 SPEC |= {"checkpoints": [2], "seed": 0, "target": None, "stop_at_target": True}
 
 
-def fill():
-    """With the values that SQLite alters on their way in."""
-    odd = [math.nan, -0.0, 3, math.inf, 1e300, 0.1]
+def fill_store():
+    """Fill every table, including values that SQLite alters when it stores them."""
+    altered_values = [math.nan, -0.0, 3, math.inf, 1e300, 0.1]
     trace = np.array([1, 2]), np.array([5.0, 4.0]), np.array([3.0, 2.0])
-    with Store(FOLDER, create=True) as store:
+    with ResultsStore(FOLDER, create=True) as store:
         store.save_study(Study("s", {"a": 1}, [Cell(key, SPEC, key, 3) for key in "ab"]))
-        store.save_runs([("a", Run(0, *trace, seed=2**63 - 1, seconds=2))])
+        store.save_runs([("a", RunRecord(0, *trace, seed=2**63 - 1, seconds=2))])
         store.save_failure("a", 1, "no licence \udc80")
         store.save_notes("code", {"a": "b"})
-        evaluations = [("a", 2, Evaluation(n, b"12345678", value)) for n, value in enumerate(odd)]
-        store.history.save(evaluations, [Underway("a", 2, 6, -0.0, b"12345678", 7)])
+        store.save_provenance({"cpu": "any"})
+        evaluations = [
+            ("a", 2, Evaluation(n, b"12345678", value)) for n, value in enumerate(altered_values)
+        ]
+        store.history.save(evaluations, [RunProgress("a", 2, 6, -0.0, b"12345678", 7)])
 
 
-def read():
-    with Store(FOLDER) as store:
+def read_store():
+    with ResultsStore(FOLDER) as store:
         study = store.study("s")
         runs = [vars(run) for cell in study.cells for run in store.runs(cell)]
-        history = store.history.of_run("a", 2), store.history.underway()
-        return repr([study, runs, store.failures(study.cells[0]), store.provenance(), history])
+        history = store.history.run_evaluations("a", 2), store.history.progress_by_cell()
+        facts = store.provenance(), store.notes("code")
+        return repr([study, runs, store.failures(study.cells[0]), facts, history])
 
 
 def test_a_change_to_any_column_is_noticed():
-    fill()
-    assert "1e+300" in read()
+    fill_store()
+    assert "1e+300" in read_store()
     sound = (FOLDER / "results.db").read_bytes()
     with closing(sqlite3.connect(FOLDER / "results.db")) as db:
         sql = "SELECT m.name, c.name FROM sqlite_master m, pragma_table_info(m.name) c WHERE NOT pk"
@@ -59,16 +63,16 @@ def test_a_change_to_any_column_is_noticed():
         with closing(sqlite3.connect(FOLDER / "results.db")) as db, db:
             db.execute(change)
         with pytest.raises(StoreError, match="is damaged"):
-            read()
+            read_store()
 
 
 def test_a_damaged_study_leaves_the_others_readable():
-    fill()
-    with Store(FOLDER, create=True) as store:
+    fill_store()
+    with ResultsStore(FOLDER, create=True) as store:
         store.save_study(Study("other", {"b": 2}, []))
     with closing(sqlite3.connect(FOLDER / "results.db")) as db, db:
         db.execute("UPDATE studies SET info = '{}' WHERE name = 's'")
-    with Store(FOLDER) as store:
+    with ResultsStore(FOLDER) as store:
         assert store.study("other").info == {"b": 2}
         with pytest.raises(StoreError, match="checksum"):
             store.study("s")
@@ -77,7 +81,7 @@ def test_a_damaged_study_leaves_the_others_readable():
 def test_a_zeroed_result_is_refused_with_a_remedy_that_works(study, delab):
     study(*RUN)
     true, path = delab("export", "s").out, FOLDER / "results.db"
-    with Store(FOLDER) as store:
+    with ResultsStore(FOLDER) as store:
         error = store.runs(store.study("s").cells[0])[1].error[-1].tobytes()
     path.write_bytes(path.read_bytes().replace(error, bytes(8)))
     refusal = delab("export", "s", status=2).err

@@ -1,0 +1,41 @@
+"""The record of a study: a named list of cells."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NotRequired, TypedDict
+
+from tracking.records.cell import Cell
+
+
+@dataclass(frozen=True)
+class Study:
+    """A named list of cells, as the store holds it.
+
+    Attributes:
+        name: The study's name, which is also that of its folder and of its MLflow experiment.
+        info: JSON data about the study, such as the resolved config and a tuning's trials.
+        cells: The cells that the study compares.
+    """
+
+    name: str
+    info: dict[str, Any]
+    cells: list[Cell]
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The resolved config, which is empty if the study holds only imports."""
+        return self.info.get("config", {})
+
+    @cached_property
+    def labels(self) -> set[str]:
+        """The distinct labels of the cells."""
+        return {cell.label for cell in self.cells}
+
+
+class StoredTrial(TypedDict):
+    """One trial of a tuning, as the study's record holds it."""
+
+    number: int  # trial 0 has the defaults
+    settings: dict[str, Any]
+    score: float  # lower is better
+    dropped: NotRequired[int]  # after how many runs a race dropped it
