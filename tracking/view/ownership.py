@@ -1,4 +1,4 @@
-"""What in MLflow is delab's, and what its users have added."""
+"""Distinguish what delab wrote to MLflow from what users added, and one folder from another."""
 
 import getpass
 import os
@@ -6,100 +6,101 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 from tracking.records import digest
-from tracking.store import Store, StoreError
-from tracking.view.entries import (
-    CELL_FILES,
-    CONTENTS,
-    KEY_TAG,
-    NAME_TAG,
-    REPORT_FOLDERS,
-    SUBJECT_TAG,
-)
+from tracking.store import ResultsStore, StoreError
+from tracking.view.entries import CELL_FILES, MANIFEST_FILE, REPORT_FOLDERS
+from tracking.view.names import NAME_TAG, RUN_NAME_TAG
 
-OWNER_TAG = "delab.owner"  # on a server: the results folder that an experiment or a run shows
-WRITER_TAG = "delab.writer"  # and the command that logged a run
-_OUR_TAG = re.compile(
+_DELAB_TAG = re.compile(
     r"delab\..*|cpu|version\.(delab|python|numpy|numba|ray|mlflow|hydra-core)"
     r"|mlflow\.(source\..*|runName|runColor|user)"
 )
-_OUR_PARAM = re.compile(
+_DELAB_PARAM = re.compile(
     r"(algorithm|problem|best)(\..*)?|best is feasible"
     r"|dim|budget|seed|target|label|measure|run|run_seed|trial"
 )
 
 
-@dataclass(frozen=True)
-class Logged:
-    """An MLflow run that some delab has made."""
-
-    id: str
-    tags: dict[str, str]
-    is_whole: bool
-    is_ours: bool = True  # false on a server if this store did not log it
-
-    @property
-    def key(self) -> str:
-        return self.tags[KEY_TAG]
-
-    @property
-    def subject(self) -> str | None:
-        return self.tags.get(SUBJECT_TAG)
-
-
 def is_renamed(tags: dict[str, str]) -> bool:
-    return NAME_TAG in tags and tags.get("mlflow.runName") != tags[NAME_TAG]
+    """Return whether a user has renamed the MLflow run that has these tags."""
+    return NAME_TAG in tags and tags.get(RUN_NAME_TAG) != tags[NAME_TAG]
 
 
-def users_tags(tags: dict[str, str]) -> dict[str, str]:
-    """Their description, their own tags, and the name if they have changed it."""
-    found = {key: value for key, value in tags.items() if not _OUR_TAG.fullmatch(key)}
-    return found | ({"mlflow.runName": tags["mlflow.runName"]} if is_renamed(tags) else {})
+def user_tags(tags: dict[str, str]) -> dict[str, str]:
+    """Return the tags that users set on a run: its description, their own tags, and a new name."""
+    added = {key: value for key, value in tags.items() if not _DELAB_TAG.fullmatch(key)}
+    if is_renamed(tags):
+        added[RUN_NAME_TAG] = tags[RUN_NAME_TAG]
+    return added
 
 
-def is_users_param(name: str) -> bool:
-    return not _OUR_PARAM.fullmatch(name)
+def is_user_param(name: str) -> bool:
+    """Return whether a param has a name that delab never logs."""
+    return not _DELAB_PARAM.fullmatch(name)
 
 
-def users_files(key: str, folder: Path) -> list[str]:
-    """In the folder of artifacts of the run with that key."""
+def user_files(key: str, folder: Path) -> list[str]:
+    """Return the relative paths of the files that users added to a run's folder of artifacts.
+
+    `key` is the key of the run's entry.
+    """
     paths = [p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file()]
-    if not key.startswith("report"):
-        ours = set(CELL_FILES) if key.startswith("cell") else set()
-    elif CONTENTS in paths:
-        ours = {CONTENTS, *(folder / CONTENTS).read_text("utf-8").split("\n")}
-    else:  # version 0.1.0 kept no list
-        ours = {"report.html", *(p for p in paths if p.partition("/")[0] in REPORT_FOLDERS)}
-    return [path for path in paths if path not in ours]
+    if key.startswith("cell"):
+        delab_files = set(CELL_FILES)
+    elif not key.startswith("report"):
+        delab_files = set()
+    elif MANIFEST_FILE in paths:
+        delab_files = set((folder / MANIFEST_FILE).read_text("utf-8").split("\n"))
+        delab_files.add(MANIFEST_FILE)
+    else:  # delab 0.1.0 wrote no manifest
+        delab_files = {path for path in paths if path.partition("/")[0] in REPORT_FOLDERS}
+        delab_files.add("report.html")
+    return [path for path in paths if path not in delab_files]
 
 
-def user() -> str:
+def login_name() -> str:
+    """Return the name of the current user, or "someone" if the system does not know it."""
     with suppress(KeyError, OSError):
         return getpass.getuser()
     return "someone"
 
 
+def new_writer_id() -> str:
+    """Return a random id for a command that logs to MLflow."""
+    return os.urandom(6).hex()
+
+
 @dataclass(frozen=True)
 class Owner:
-    """A results folder with its user. It stays the same when the folder is moved.
+    """The identity of a results folder and its user on a shared MLflow.
 
-    A copy of the folder has the same name, but knows only the writers from before it was made.
+    The identity survives moving the folder. A copy of the folder has the same `id`, but knows only
+    the writers from before the copy was made.
+
+    Attributes:
+        id: The digest of the store's random id and the user's name.
+        writer: The random id of this command.
+        known_writers: The ids of all commands that have logged from this store, this one included.
     """
 
-    name: str
-    writer: str  # this command
-    writers: frozenset[str]
+    id: str
+    writer: str
+    known_writers: frozenset[str]
 
     @classmethod
-    def of(cls, store: Store) -> "Owner":
-        writer = os.urandom(6).hex()
+    def register(cls, store: ResultsStore, writer: str) -> Self:
+        """Record a writer in the store unless it is known, and return the store's owner."""
         try:
             with store.transaction():
-                known = store.notes("identity") or {"id": os.urandom(16).hex()}
-                known["writers"] = [*known.get("writers", []), writer]
-                store.save_notes("identity", known)
-        except StoreError:  # it is read-only
-            known, writer = store.notes("identity"), digest(str(store.path.resolve()))[:12]
-        name = digest([known.get("id", writer), user()])[:16]
-        return cls(name, writer, frozenset([writer, *known.get("writers", [])]))
+                identity = store.notes("identity") or {"id": os.urandom(16).hex()}
+                writers = identity.setdefault("writers", [])
+                if writer not in writers:
+                    writers.append(writer)
+                    store.save_notes("identity", identity)
+        except StoreError:  # a read-only store cannot record a writer, so its path serves as one
+            identity = store.notes("identity")
+            writer = digest(str(store.path.resolve()))[:12]
+        owner_id = digest([identity.get("id", writer), login_name()])[:16]
+        return cls(owner_id, writer, frozenset([writer, *identity.get("writers", [])]))

@@ -1,10 +1,13 @@
-"""MLflow's schemas: the results folder's own database follows the installed one, a team's never."""
+"""Create, migrate and check the schemas of MLflow databases.
+
+The results folder's own database is kept at the schema of the installed MLflow. A team's database
+is only checked, and never migrated.
+"""
 
 import shutil
 import sqlite3
 from contextlib import closing, suppress
 from importlib import metadata
-from itertools import count
 from pathlib import Path
 
 from filelock import Timeout
@@ -16,49 +19,67 @@ from de_core.locks import file_lock, stale_lock_advice
 from de_core.scratch import replacing
 from tracking.uris import sqlite_file
 
-_CREATION_SECONDS = 60
+_STALE_LOCK_SECONDS = 60  # how long to wait for a lock that a killed command may have left behind
 
 
-def database(folder: Path, notes: list[str] | None = None) -> Path:
-    """`notes` is told if a file of another schema has been set aside.
+def ensure_database(folder: Path, notices: list[str] | None = None) -> Path:
+    """Create or migrate the results folder's MLflow database as needed, and return its path.
 
-    It is made under another name first: MLflow cannot open a file whose creation was cut short.
+    A file of another schema is backed up, and a message about it is appended to `notices`.
     """
-    path, draft, known = folder / "mlflow.db", folder / ".mlflow.db.new", folder / ".mlflow.schema"
-    with suppress(OSError):  # asking MLflow for its schema takes seconds
-        if known.read_text() == _description(path):
+    path = folder / "mlflow.db"
+    stamp_file = (
+        folder / ".mlflow.schema"
+    )  # saves asking MLflow for its schema, which takes seconds
+    with suppress(OSError):
+        if stamp_file.read_text() == _schema_stamp(path):
             return path
     lock = file_lock(folder / ".mlflow.lock")
     advice = stale_lock_advice(lock)
     try:
-        acquired = lock.acquire(timeout=_CREATION_SECONDS if advice else -1)
+        acquired = lock.acquire(timeout=_STALE_LOCK_SECONDS if advice else -1)
     except Timeout:
         raise InputError(f"another command is creating it.{advice}") from None
     with acquired:
-        revision = _revision(path)
-        if revision is None or revision != _latest_revision():
-            for leftover in folder.glob(f"{draft.name}*"):
-                leftover.unlink()
-            is_migrated = revision is not None and _migrate(path, draft)
-            if not is_migrated:
-                _create(draft)
-            if revision is not None and (kept := _keep(path)) and notes is not None:
-                fate = "migrated" if is_migrated else "built anew from the store"
-                notes.append(
-                    f"{path} was of another MLflow, and is {fate}. The old file is {kept}."
-                )
-            draft.replace(path)
-        known.write_text(_description(path))
+        revision = _read_revision(path)
+        if revision is None or revision != _installed_revision():
+            _replace_database(path, exists=revision is not None, notices=notices)
+        stamp_file.write_text(_schema_stamp(path))
     return path
 
 
-def uri_of(path: Path) -> str:
+def sqlite_uri(path: Path) -> str:
+    """Return the SQLAlchemy URI of a SQLite file."""
     import sqlalchemy
 
     return sqlalchemy.URL.create("sqlite", database=str(path)).render_as_string()
 
 
-def _latest_revision() -> str:
+def check_shared_schema(uri: str) -> None:
+    """Raise InputError if a team's database has another schema than the installed MLflow.
+
+    MLflow's client would migrate the database unasked, and lock out the team's older MLflow.
+    """
+    import sqlalchemy
+
+    file = sqlite_file(uri)
+    if file and not file.exists():
+        return
+    revisions = []
+    with sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect() as db:
+        tables = set(sqlalchemy.inspect(db).get_table_names())
+        if "alembic_version" in tables:
+            revisions = list(db.scalars(sqlalchemy.text("SELECT version_num FROM alembic_version")))
+    is_in_use = bool(revisions) or bool(tables & {"experiments", "runs"})
+    if is_in_use and revisions != [_installed_revision()]:
+        raise InputError(
+            f"its schema is not that of MLflow {metadata.version('mlflow')}, so it is left as it "
+            "is. Use the team's server, or back it up and run `mlflow db upgrade` on it."
+        )
+
+
+def _installed_revision() -> str:
+    """Return the schema revision that the installed MLflow uses."""
     try:
         from mlflow.store.db.utils import _get_latest_schema_revision
     except ImportError:
@@ -69,30 +90,11 @@ def _latest_revision() -> str:
     return _get_latest_schema_revision()
 
 
-def check_shared(uri: str) -> None:
-    """MLflow's client would migrate a team's database unasked, and shut out their older MLflow."""
-    import sqlalchemy
+def _read_revision(path: Path) -> str | None:
+    """Return a database's schema revision, "" if it records none, or None if there is no database.
 
-    if (file := sqlite_file(uri)) and not file.exists():
-        return
-    with sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect() as db:
-        tables, revisions = set(sqlalchemy.inspect(db).get_table_names()), []
-        if "alembic_version" in tables:
-            revisions = list(db.scalars(sqlalchemy.text("SELECT version_num FROM alembic_version")))
-    is_used = bool(revisions) or bool(tables & {"experiments", "runs"})
-    if is_used and revisions != [_latest_revision()]:
-        raise InputError(
-            f"its schema is not that of MLflow {metadata.version('mlflow')}, so it is left as it "
-            "is. Use the team's server, or back it up and run `mlflow db upgrade` on it."
-        )
-
-
-def _description(path: Path) -> str:
-    return f"MLflow {metadata.version('mlflow')}, schema {_revision(path)}"
-
-
-def _revision(path: Path) -> str | None:
-    """None if there is no database. Opening a missing one with SQLite leaves an empty file."""
+    An empty file is no database: SQLite leaves one behind when it opens a missing file.
+    """
     if not path.exists() or not path.stat().st_size:
         return None
     with closing(sqlite3.connect(path, timeout=10)) as db:
@@ -101,35 +103,67 @@ def _revision(path: Path) -> str | None:
         return " ".join(row[0] for row in db.execute("SELECT version_num FROM alembic_version"))
 
 
-def _create(draft: Path) -> None:
-    """MLflow takes seconds to make an empty database, so the cache keeps one to copy."""
-    blank = cache.folder() / f"mlflow-{metadata.version('mlflow')}.db"
+def _schema_stamp(path: Path) -> str:
+    """Return text that changes with the installed MLflow and with the database's schema."""
+    return f"MLflow {metadata.version('mlflow')}, schema {_read_revision(path)}"
+
+
+def _replace_database(path: Path, exists: bool, notices: list[str] | None) -> None:
+    """Put a database of the installed schema at `path`: a migrated copy, or else an empty one.
+
+    It is built under another name, because MLflow cannot open a file whose creation was cut short.
+    """
+    draft = path.with_name(".mlflow.db.new")
+    for leftover in path.parent.glob(f"{draft.name}*"):
+        leftover.unlink()
+    is_migrated = exists and _try_migrating(path, draft)
+    if not is_migrated:
+        _create_empty(draft)
+    if exists:
+        backup = _back_up(path)
+        if notices is not None:
+            action = "migrated" if is_migrated else "built anew from the store"
+            notices.append(
+                f"{path} was of another MLflow, and is {action}. The old file is {backup}."
+            )
+    draft.replace(path)
+
+
+def _create_empty(draft: Path) -> None:
+    """Create an empty MLflow database. That takes MLflow seconds, so the cache keeps a template."""
+    template = cache.folder() / f"mlflow-{metadata.version('mlflow')}.db"
     with suppress(OSError, sqlite3.Error):
-        if _copy_blank(blank, draft):
+        if _copy_template(template, draft):
             return
     draft.unlink(missing_ok=True)
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    SqlAlchemyStore(uri_of(draft), str(draft.parent / ".artifacts")).engine.dispose()
-    with suppress(OSError), replacing(blank) as copy:
-        shutil.copyfile(draft, copy)
+    SqlAlchemyStore(sqlite_uri(draft), str(draft.parent / ".artifacts")).engine.dispose()
+    with suppress(OSError), replacing(template) as new_template:
+        shutil.copyfile(draft, new_template)
 
 
-def _copy_blank(blank: Path, draft: Path) -> bool:
-    """Whether it was sound. Its one experiment, MLflow's default, moves to this folder."""
-    shutil.copyfile(blank, draft)
-    place = str(draft.parent.absolute() / ".artifacts" / "0")
+def _copy_template(template: Path, draft: Path) -> bool:
+    """Copy the cached empty database, and return whether the copy is sound.
+
+    Its only experiment, MLflow's default one, gets an artifact location in the draft's folder.
+    """
+    shutil.copyfile(template, draft)
+    location = str(draft.parent.absolute() / ".artifacts" / "0")
     with closing(sqlite3.connect(draft)) as db, db:
-        moved = db.execute("UPDATE experiments SET artifact_location = ?", (place,)).rowcount
-        return moved == 1 and db.execute("PRAGMA quick_check").fetchall() == [("ok",)]
+        update = db.execute("UPDATE experiments SET artifact_location = ?", (location,))
+        return update.rowcount == 1 and db.execute("PRAGMA quick_check").fetchall() == [("ok",)]
 
 
-def _migrate(path: Path, draft: Path) -> bool:
-    """MLflow can do that for an older schema, but not for a newer one."""
+def _try_migrating(path: Path, draft: Path) -> bool:
+    """Write a migrated copy of a database to `draft`, and return whether that succeeded.
+
+    MLflow can migrate an older schema, but not a newer one.
+    """
     import sqlalchemy
 
     shutil.copyfile(path, draft)
-    engine = sqlalchemy.create_engine(uri_of(draft), poolclass=sqlalchemy.NullPool)
+    engine = sqlalchemy.create_engine(sqlite_uri(draft), poolclass=sqlalchemy.NullPool)
     try:
         from mlflow.store.db.utils import _upgrade_db
 
@@ -140,6 +174,12 @@ def _migrate(path: Path, draft: Path) -> bool:
     return True
 
 
-def _keep(path: Path) -> Path:
-    names = (path.with_name(f"{path.name}.old{n or ''}") for n in count())
-    return Path(shutil.copy2(path, next(name for name in names if not name.exists())))
+def _back_up(path: Path) -> Path:
+    """Copy a file to the first free name of NAME.old, NAME.old1 and so on. Return the copy."""
+    backup = path.with_name(f"{path.name}.old")
+    number = 0
+    while backup.exists():
+        number += 1
+        backup = path.with_name(f"{path.name}.old{number}")
+    shutil.copy2(path, backup)
+    return backup

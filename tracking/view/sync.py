@@ -1,237 +1,264 @@
-"""Bringing MLflow in line with the store.
+"""Synchronise MLflow with a study in the store.
 
 A study NAME is the experiment NAME, with one MLflow run per cell. Beside it, NAME/runs holds every
 single run, NAME/trials a tuning's trials, and NAME/report the report.
 """
 
-import hashlib
 import json
-import time
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
 from filelock import Timeout
 
-from tracking.records import Cell, Study, digest
-from tracking.store import Store, lock_of
+from tracking.records import Cell, RunRecord, StoredTrial, Study, digest
+from tracking.store import ResultsStore, study_lock
 from tracking.uris import sqlite_file
-from tracking.view import entries, layout, looks, schema
-from tracking.view.embedded import Embedded, obstacle
-from tracking.view.entries import SUBJECT_TAG, Entry
-from tracking.view.live import Live
-from tracking.view.ownership import Logged, Owner
-from tracking.view.server import Server
+from tracking.view import display, entries, layout, schema
+from tracking.view.backend import LoggedRun, MlflowBackend, RunUpdate
+from tracking.view.client_backend import ClientBackend
+from tracking.view.experiment import ExperimentWriter
+from tracking.view.live import LiveRuns
+from tracking.view.names import DISPLAY_TAG, RANKING_TAG
+from tracking.view.ownership import Owner, new_writer_id
+from tracking.view.sqlite_backend import SqliteBackend, find_incompatibility
 
-_BATCH = 500
+# The suffixes that the names of a study's experiments add to the name of the study.
+_CELLS = ""
+_SINGLE_RUNS = "/runs"
+_TRIALS = "/trials"
+_REPORT = "/report"
 
 
-def _backend(store: Store, uri: str | None, notes: list[str]) -> Embedded | Server:
+def _open_backend(
+    store: ResultsStore, uri: str | None, notices: list[str], writer: str
+) -> MlflowBackend:
+    """Return the backend for a tracking URI, or for the results folder's own database if None."""
     if uri and sqlite_file(uri) != (store.folder / "mlflow.db").resolve():
-        return Server(uri, Owner.of(store))
-    path = schema.database(store.folder.resolve(), notes)
-    if reason := obstacle(path):
-        notes.append(f"{path} is written through MLflow's client, which is slower: {reason}.")
-        return Server(schema.uri_of(path), Owner.of(store))
-    return Embedded(path)
-
-
-class _Experiment:
-    """Knows which entries MLflow has whole."""
-
-    def __init__(self, backend: Embedded | Server, name: str, tags: dict[str, str]) -> None:
-        self._backend, self.id = backend, backend.experiment(name, tags)
-        self._waiting: list[Entry] = []
-        self._logged: list[Logged] | None = backend.logged(self.id)
-        self.keys = set(self.whole())
-        dead = [run for run in self._logged if run.is_ours and run.key.startswith("live")]
-        backend.remove(self.id, [run.id for run in dead])
-        self._logged = [run for run in self._logged if run not in dead]
-
-    def _runs(self) -> list[Logged]:
-        self.flush()
-        if self._logged is None:
-            self._logged = self._backend.logged(self.id)
-        return self._logged
-
-    def whole(self) -> dict[str, Logged]:
-        """By their keys."""
-        return {run.key: run for run in self._runs() if run.is_whole}
-
-    def add(self, entry: Entry) -> None:
-        self._waiting.append(entry)
-        self.keys.add(entry.key)
-        if len(self._waiting) >= _BATCH:
-            self.flush()
-
-    def flush(self) -> None:
-        if self._waiting:
-            self._backend.add(self.id, self._waiting)
-            self._waiting, self._logged = [], None
-
-    def refresh(self, changes: list[tuple[Logged, Entry]]) -> None:
-        if changes:
-            self._backend.refresh(self.id, changes)
-            self._logged = None
-
-    def keep_only(self, keys: Iterable[str]) -> None:
-        """What is outdated, half written or double goes, and leaves users' notes to its heir."""
-        whole = self.whole()
-        kept = {whole[key].id: whole[key] for key in keys if key in whole}
-        heirs = {run.subject: run.id for run in kept.values() if run.subject}
-        going = [run for run in self._runs() if run.is_ours and run.id not in kept]
-        for run in going:
-            if run.subject in heirs:
-                self._backend.inherit(self.id, run, heirs[run.subject])
-        self._backend.remove(self.id, [run.id for run in going])
+        return ClientBackend(uri, Owner.register(store, writer))
+    path = schema.ensure_database(store.folder.resolve(), notices)
+    if reason := find_incompatibility(path):
+        notices.append(f"{path} is written through MLflow's client, which is slower: {reason}.")
+        return ClientBackend(schema.sqlite_uri(path), Owner.register(store, writer))
+    return SqliteBackend(path)
 
 
 @dataclass(frozen=True)
-class _Shown:
-    """A cell as it is in MLflow."""
+class _LoggedCell:
+    """A cell with the name and the entry keys that it has in MLflow."""
 
     cell: Cell
-    key: str
     name: str
-    singles: list[str]  # the keys of its runs
-    former_key: str | None = None  # under which version 0.1.0 has logged just this
+    key: str
+    logged_key: str  # equals `key`, unless delab 0.1.0 logged the same results under its own key
+    single_run_keys: list[str]
 
 
-class Mirror:
-    """One study's view. `update` adds what is new; it may be called as often as one likes.
+def _cell_entry_key(identity: list[object], failure_count: int) -> str:
+    suffix = f" less {failure_count}" if failure_count else ""
+    return f"cell {digest(identity)}{suffix}"
 
-    Runs with evaluations from after `since` are shown as running. `notes` gets what the user
-    should be told.
+
+class StudySynchronizer:
+    """The writer of one study's experiments in MLflow.
+
+    Args:
+        store: The store that holds the study.
+        name: The name of the study.
+        uri: The tracking URI, or None for the results folder's own database.
+        single_runs: Whether to log every single run as well as the cells.
+        since: A Unix time. Unfinished runs with later evaluations are shown as running.
+        notices: A list to which messages for the user are appended.
+        writer: The command's id on a shared MLflow, to give again when it retries. By default, a
+            new one.
     """
 
     def __init__(
         self,
-        store: Store,
+        store: ResultsStore,
         name: str,
         uri: str | None,
         single_runs: bool,
         since: float,
-        notes: list[str],
+        notices: list[str],
+        writer: str | None = None,
     ) -> None:
-        self._store, self._name, self._single_runs = store, name, single_runs
-        self._backend = _backend(store, uri, notes)
-        self._title = self._backend.name_for(name)
-        if self._title != name:
-            notes.append(f"MLflow's {name} is another results folder's, so yours is {self._title}.")
-        self._experiments: dict[str, _Experiment] = {}
-        self.live = Live(self._backend, store, since)
-
-    def _experiment(self, suffix: str, tags: dict[str, str] | None = None) -> _Experiment:
-        if suffix not in self._experiments:
-            tags = {"delab.study": self._name, **(tags or {})}
-            self._experiments[suffix] = _Experiment(self._backend, self._title + suffix, tags)
-        return self._experiments[suffix]
+        self._store = store
+        self._study_name = name
+        self._logs_single_runs = single_runs
+        self._backend = _open_backend(store, uri, notices, writer or new_writer_id())
+        self._experiment_name = self._backend.experiment_name(name)
+        if self._experiment_name != name:
+            notices.append(
+                f"MLflow's {name} is another results folder's, so yours is {self._experiment_name}."
+            )
+        self._experiments: dict[str, ExperimentWriter] = {}  # by suffix
+        self.live_runs = LiveRuns(self._backend, store, since)
 
     def update(self, final: bool) -> str:
-        """Log the finished cells; if `final`, unfinished ones and the report too, and remove what
-        the study no longer holds. Returns the id of the experiment to look at."""
-        study = self._store.study(self._name)
-        if final:  # look again: someone may have deleted things meanwhile
-            self.live.end()
-            self._experiments.clear()
-            self._take_down_dead_runs()
-        front = self._experiment("", layout.study_tags(study))
-        colours = _colours(study.cells)
-        logged = (self._log(study, cell, colours[cell.variant], final) for cell in study.cells)
-        shown = list(filter(None, logged))
-        wanted = [key for one in shown for key in (one.key, *one.singles)]
-        if not final:
-            self.live.update(front.id, study.cells)
-        if trials := study.info.get("trials"):
-            front = self._experiment("/trials", layout.trial_tags(list(trials[0]["settings"])))
-            for trial in trials:
-                wanted.append(key := f"trial {digest(trial)}")
-                if key not in front.keys:
-                    front.add(entries.trial_entry(key, trial, int(1000 * time.time())))
+        """Log the finished cells that MLflow lacks. Return the id of the experiment to show first.
+
+        This may be called any number of times. A `final` update also logs the unfinished cells,
+        the ranks and the report, and removes what the study no longer holds.
+        """
+        study = self._store.study(self._study_name)
         if final:
-            wanted += self._log_report()
-            self._refresh_looks(shown)
+            self.live_runs.remove_all()
+            self._experiments.clear()  # a user may have deleted runs since they were listed
+            self._remove_abandoned_live_runs()
+        first_experiment = self._experiment(_CELLS, layout.study_view_tags(study))
+        logged_cells = self._log_cells(study, final)
+        current_keys = []
+        for logged in logged_cells:
+            current_keys.append(logged.key)
+            current_keys += logged.single_run_keys
+        if not final:
+            self.live_runs.update(first_experiment.id, study.cells)
+        if trials := study.info.get("trials"):
+            current_keys += self._log_trials(trials)
+            first_experiment = self._experiment(_TRIALS)
+        if final:
+            current_keys += self._log_report()
+            self._update_display(logged_cells)
         for experiment in self._experiments.values():
             experiment.flush()
             if final:
-                experiment.keep_only(wanted)
-        return front.id
+                experiment.keep_only(current_keys)
+        return first_experiment.id
 
-    def _take_down_dead_runs(self) -> None:
-        """Those of other studies whose commands were killed."""
-        underway = self._store.history.underway()
-        for name in self._store.names() if underway else []:
-            if name != self._name and any(c.key in underway for c in self._store.study(name).cells):
-                with suppress(Timeout), lock_of(self._store.folder, name).acquire(blocking=False):
-                    self._backend.remove_running(self._backend.name_for(name))
+    def _experiment(self, suffix: str, tags: dict[str, str] | None = None) -> ExperimentWriter:
+        """Return one of the study's experiments. The first call opens it and sets its `tags`."""
+        if suffix not in self._experiments:
+            name = self._experiment_name + suffix
+            tags = {"delab.study": self._study_name} | (tags or {})
+            self._experiments[suffix] = ExperimentWriter(self._backend, name, tags)
+        return self._experiments[suffix]
 
-    def _log(self, study: Study, cell: Cell, colour: str, final: bool) -> _Shown | None:
-        done = self._store.done(cell)
-        if not done or not (final or cell.imported or len(done) == cell.runs):
-            return None
-        failed, cells = len(self._store.failures(cell)), self._experiment("")
-        less = f" less {failed}" if failed else ""
-        key = (
-            f"cell {digest([cell.key, cell.label, cell.instance, cell.spec['budget'], done])}{less}"
+    def _remove_abandoned_live_runs(self) -> None:
+        """Remove the runs that the killed commands of other studies left showing as running."""
+        progress_by_cell = self._store.history.progress_by_cell()
+        if not progress_by_cell:
+            return
+        for name in self._store.study_names():
+            if name == self._study_name:
+                continue
+            if any(cell.key in progress_by_cell for cell in self._store.study(name).cells):
+                # A study whose lock is held still has a command working on it.
+                with (
+                    suppress(Timeout),
+                    study_lock(self._store.folder, name).acquire(blocking=False),
+                ):
+                    self._backend.remove_live_runs(self._backend.experiment_name(name))
+
+    def _log_cells(self, study: Study, final: bool) -> list[_LoggedCell]:
+        """Log the cells whose runs have all finished or, if `final`, every cell that has a run."""
+        colours = layout.variant_colours(study.cells)
+        logged_cells = []
+        for cell in study.cells:
+            finished = self._store.finished_runs(cell)
+            if finished and (final or cell.is_imported or len(finished) == cell.runs):
+                logged_cells.append(self._log_cell(study, cell, finished, colours[cell.variant]))
+        return logged_cells
+
+    def _log_cell(self, study: Study, cell: Cell, finished: list[int], colour: str) -> _LoggedCell:
+        """Log a cell and its single runs with the numbers `finished`, unless MLflow has them."""
+        cell_experiment = self._experiment(_CELLS)
+        failure_count = len(self._store.failures(cell))
+        name = display.display_name(study, cell, failure_count)
+        key = _cell_entry_key(
+            [cell.key, cell.label, cell.problem_label, cell.protocol.budget, finished],
+            failure_count,
         )
-        former = f"cell {digest([cell.key, cell.variant, cell.instance, done])}{less}"
-        singles = {run: f"{looks.runs_prefix(cell)} {run}" for run in done if self._single_runs}
-        name, is_there = (
-            looks.name_of(study, cell, failed),
-            key in cells.keys or former in cells.keys,
+        legacy_key = _cell_entry_key(
+            [cell.key, cell.variant, cell.problem_label, finished], failure_count
         )
-        absent = {run for run, k in singles.items() if k not in self._experiment("/runs").keys}
-        if absent or not is_there:
-            counted = set(done)  # more may have been stored since
-            runs = [run for run in self._store.runs(cell) if run.run in counted]
+        is_logged = key in cell_experiment.keys or legacy_key in cell_experiment.keys
+        run_keys = self._single_run_keys(cell, finished)
+        unlogged_runs = {
+            number
+            for number, run_key in run_keys.items()
+            if run_key not in self._experiment(_SINGLE_RUNS).keys
+        }
+        if unlogged_runs or not is_logged:
+            runs = self._load_runs(cell, set(finished))
             provenance = self._store.provenance()
-            for run in (run for run in runs if run.run in absent):
-                facts = provenance.get(run.provenance, {})
-                self._experiment("/runs").add(entries.run_entry(singles[run.run], cell, run, facts))
-            if not is_there:
+            for run in runs:
+                if run.run in unlogged_runs:
+                    facts = provenance.get(run.provenance, {})
+                    entry = entries.run_entry(run_keys[run.run], cell, run, facts)
+                    self._experiment(_SINGLE_RUNS).add(entry)
+            if not is_logged:
                 tags = provenance.get(runs[-1].provenance, {}) | {"mlflow.runColor": colour}
-                tags[looks.MERIT_TAG] = json.dumps(looks.merit_of(cell, runs, failed))
-                cells.add(entries.cell_entry(key, name, study, cell, runs, failed, tags))
-        return _Shown(
-            cell, key, name, list(singles.values()), None if key in cells.keys else former
-        )
+                tags[RANKING_TAG] = json.dumps(display.ranking_key(cell, runs, failure_count))
+                entry = entries.cell_entry(key, name, study, cell, runs, failure_count, tags)
+                cell_experiment.add(entry)
+        logged_key = key if key in cell_experiment.keys else legacy_key
+        return _LoggedCell(cell, name, key, logged_key, list(run_keys.values()))
 
-    def _refresh_looks(self, shown: list[_Shown]) -> None:
-        whole, merits = self._experiment("").whole(), dict[Cell, looks.Merit]()
-        runs = {one.cell: run for one in shown if (run := whole.get(one.former_key or one.key))}
-        for cell, run in runs.items():
-            if looks.MERIT_TAG in run.tags:
-                merits[cell] = tuple(json.loads(run.tags[looks.MERIT_TAG]) or ()) or None
-            else:
-                failed = len(self._store.failures(cell))
-                merits[cell] = looks.merit_of(cell, self._store.runs(cell), failed)
-        ranks, changes = looks.ranks(merits), []
-        linked = [e.id if e else None for e in map(self._experiments.get, ("/runs", "/report"))]
-        for one in (one for one in shown if one.cell in runs):
-            look = looks.look(
-                one.key, one.name, one.cell, merits[one.cell], ranks.get(one.cell), linked
-            )
-            if runs[one.cell].tags.get(looks.LOOK_TAG) != look.tags[looks.LOOK_TAG]:
-                changes.append((runs[one.cell], look))
-        self._experiment("").refresh(changes)
+    def _single_run_keys(self, cell: Cell, numbers: list[int]) -> dict[int, str]:
+        """Return the entry key of each run by its number, or none if single runs are not logged."""
+        if not self._logs_single_runs:
+            return {}
+        prefix = display.run_key_prefix(cell)
+        return {number: f"{prefix} {number}" for number in numbers}
+
+    def _load_runs(self, cell: Cell, numbers: set[int]) -> list[RunRecord]:
+        """Load only the runs with these numbers, although more may have been stored meanwhile."""
+        return [run for run in self._store.runs(cell) if run.run in numbers]
+
+    def _log_trials(self, trials: list[StoredTrial]) -> list[str]:
+        """Log the tuning trials that MLflow lacks. Return the keys of all the trials."""
+        settings = list(trials[0]["settings"])
+        experiment = self._experiment(_TRIALS, layout.trial_view_tags(settings))
+        keys = []
+        for trial in trials:
+            key = f"trial {digest(trial)}"
+            keys.append(key)
+            if key not in experiment.keys:
+                experiment.add(entries.trial_entry(key, trial))
+        return keys
 
     def _log_report(self) -> list[str]:
-        files = entries.report_files(self._store.folder / self._name)
-        if "report.html" not in files:
+        """Log the report unless MLflow has it. Return its key in a list, or [] if there is none."""
+        entry = entries.report_entry(self._store.folder / self._study_name)
+        if entry is None:
             return []
-        key, now = (
-            f"report {hashlib.sha256(files['report.html']).hexdigest()}",
-            int(1000 * time.time()),
+        experiment = self._experiment(_REPORT)
+        if entry.key not in experiment.keys:
+            experiment.add(entry)
+        return [entry.key]
+
+    def _update_display(self, logged_cells: list[_LoggedCell]) -> None:
+        """Update the name, rank and links of each cell for which they have changed."""
+        experiment = self._experiment(_CELLS)
+        runs = experiment.complete_runs()
+        present = [logged for logged in logged_cells if logged.logged_key in runs]
+        rankings = {
+            logged.cell: self._ranking_key(logged.cell, runs[logged.logged_key])
+            for logged in present
+        }
+        ranks = display.rank_cells(rankings)
+        linked = display.LinkedExperiments(
+            single_runs=self._id_if_open(_SINGLE_RUNS), report=self._id_if_open(_REPORT)
         )
-        if key not in self._experiment("/report").keys:
-            self._experiment("/report").add(
-                Entry(
-                    key, "report", {}, {SUBJECT_TAG: "report"}, artifacts=files, start=now, end=now
-                )
+        updates = []
+        for logged in present:
+            cell = logged.cell
+            run = runs[logged.logged_key]
+            entry = display.display_entry(
+                logged.key, logged.name, cell, rankings[cell], ranks.get(cell), linked
             )
-        return [key]
+            if run.tags.get(DISPLAY_TAG) != entry.tags[DISPLAY_TAG]:
+                updates.append(RunUpdate(run, entry))
+        experiment.update_runs(updates)
 
+    def _ranking_key(self, cell: Cell, run: LoggedRun) -> display.RankingKey | None:
+        """Read a cell's ranking key from its MLflow run, or compute it if the run lacks the tag."""
+        if RANKING_TAG in run.tags:
+            stored = json.loads(run.tags[RANKING_TAG])
+            return display.RankingKey(*stored) if stored else None
+        failure_count = len(self._store.failures(cell))
+        return display.ranking_key(cell, self._store.runs(cell), failure_count)
 
-def _colours(cells: list[Cell]) -> dict[str, str]:
-    variants = dict.fromkeys(cell.variant for cell in cells)
-    return {name: layout.COLOURS[i % len(layout.COLOURS)] for i, name in enumerate(variants)}
+    def _id_if_open(self, suffix: str) -> str | None:
+        experiment = self._experiments.get(suffix)
+        return experiment.id if experiment else None

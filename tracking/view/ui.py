@@ -1,4 +1,4 @@
-"""Serving the MLflow UI on loopback."""
+"""Serve the MLflow UI for a results folder, on the loopback interface."""
 
 import http.client
 import os
@@ -10,25 +10,57 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO, NamedTuple
 
 import psutil
 
 from de_core.errors import InputError
-from tracking.view.schema import database
+from tracking.view.schema import ensure_database
 
-_HOST, _USUAL_PORT, _PATIENCE = "127.0.0.1", 5000, 180
-
-
-def _free_port(wanted: int | None) -> int:
-    for port in [wanted] if wanted is not None else [_USUAL_PORT, 0]:
-        with socket.socket() as probe, suppress(OSError, OverflowError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind((_HOST, port))
-            return probe.getsockname()[1]
-    raise InputError(f"port {wanted} cannot be used; choose another with --port.")
+_HOST = "127.0.0.1"
+_DEFAULT_PORT = 5000
+_STARTUP_SECONDS = 180
 
 
-def answers(port: int) -> bool:
+class UiServer(NamedTuple):
+    """A running MLflow server."""
+
+    address: str
+    process: subprocess.Popen[bytes]
+
+
+@contextmanager
+def serve(folder: Path, port: int | None) -> Iterator[UiServer]:
+    """Start an MLflow server, yield it once it responds, and stop it when the block ends.
+
+    Without `port`, the server uses port 5000 or else any free port. Raise InputError if the port
+    cannot be used or the server does not start.
+    """
+    port = _choose_port(port)
+    path = ensure_database(folder.resolve())
+    with tempfile.TemporaryFile() as log:
+        server = subprocess.Popen(
+            _server_command(path, port),
+            cwd=path.parent,
+            env=os.environ | {"PYTHONSAFEPATH": "1"},
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+        known_processes: list[psutil.Process] = []
+        try:
+            _wait_until_healthy(server, port, log)
+            known_processes = _process_tree(server)  # its worker cannot be found once it has died
+            yield UiServer(f"http://{_HOST}:{port}", server)
+        finally:
+            for process in {*known_processes, *_process_tree(server)}:
+                with suppress(psutil.Error):
+                    process.terminate()
+            server.wait()
+
+
+def is_healthy(port: int) -> bool:
+    """Return whether an MLflow server on a loopback port passes its health check."""
     connection = http.client.HTTPConnection(_HOST, port, timeout=5)
     try:
         connection.request("GET", "/health")
@@ -39,44 +71,40 @@ def answers(port: int) -> bool:
         connection.close()
 
 
-def _family_of(server: subprocess.Popen[bytes]) -> list[psutil.Process]:
-    """The server has a worker of its own."""
+def _choose_port(requested: int | None) -> int:
+    """Return a port that can be bound. Raise InputError if the requested one cannot."""
+    candidates = [_DEFAULT_PORT, 0] if requested is None else [requested]  # 0 is any free port
+    for port in candidates:
+        with socket.socket() as probe, suppress(OSError, OverflowError):
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((_HOST, port))
+            return probe.getsockname()[1]
+    raise InputError(f"port {requested} cannot be used; choose another with --port.")
+
+
+def _server_command(path: Path, port: int) -> list[str]:
+    """Return the command that serves a database. It must be run in the database's folder."""
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
+    command += ["--host", _HOST, "--port", str(port), "--no-serve-artifacts"]
+    command += ["--backend-store-uri", f"sqlite:///{path.name}"]
+    command += ["--default-artifact-root", (path.parent / ".artifacts").as_uri()]
+    return command
+
+
+def _wait_until_healthy(server: subprocess.Popen[bytes], port: int, log: IO[bytes]) -> None:
+    """Wait for the server. Raise InputError with the end of its log if it dies or is too slow."""
+    deadline = time.monotonic() + _STARTUP_SECONDS
+    while not is_healthy(port):
+        if server.poll() is not None or time.monotonic() > deadline:
+            log.seek(0)
+            raise InputError(f"MLflow did not start:\n{log.read().decode()[-1500:]}")
+        time.sleep(0.2)
+
+
+def _process_tree(server: subprocess.Popen[bytes]) -> list[psutil.Process]:
+    """Return the server's process and its workers, or an empty list if the server has ended."""
     with suppress(psutil.Error):
         if server.poll() is None:
             parent = psutil.Process(server.pid)
             return [parent, *parent.children(recursive=True)]
     return []
-
-
-@contextmanager
-def serve(folder: Path, port: int | None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
-    """Yields the server's address once it answers, and its process."""
-    port, path = _free_port(port), database(folder.resolve())
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
-    command += ["--host", _HOST, "--port", str(port), "--no-serve-artifacts"]
-    command += ["--backend-store-uri", f"sqlite:///{path.name}"]
-    command += ["--default-artifact-root", (path.parent / ".artifacts").as_uri()]
-    with tempfile.TemporaryFile() as log:
-        server = subprocess.Popen(
-            command,
-            cwd=path.parent,
-            env=os.environ | {"PYTHONSAFEPATH": "1"},
-            stdout=log,
-            stderr=log,
-            start_new_session=True,
-        )
-        family: list[psutil.Process] = []
-        try:
-            deadline = time.monotonic() + _PATIENCE
-            while not answers(port):
-                if server.poll() is not None or time.monotonic() > deadline:
-                    log.seek(0)
-                    raise InputError(f"MLflow did not start:\n{log.read().decode()[-1500:]}")
-                time.sleep(0.2)
-            family = _family_of(server)  # which could not be found once the server has died
-            yield f"http://{_HOST}:{port}", server
-        finally:
-            for process in {*family, *_family_of(server)}:
-                with suppress(psutil.Error):
-                    process.terminate()
-            server.wait()

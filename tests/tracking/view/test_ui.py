@@ -1,3 +1,5 @@
+"""`delab ui` serves the saved view on loopback, and stops its server on a signal."""
+
 import json
 import re
 import signal
