@@ -1,17 +1,26 @@
-"""From what a user types to cells, every one of them checked before any run starts.
+"""Planning a study: from a command's words and config files to cells, all checked before any run.
 
-    overrides      reads the command line, or Python's keywords
-    composition    has Hydra compose the config files
-    reading        turns that config into a typed `Study`, with the help of `components`
-    picking        cuts it down to the algorithms, problems and dimensions that were asked for
-    layers         merges what is said of one algorithm on one problem, in order of precedence
-    drafts         expands the sweeps, and fills in each ${...} that depends on the cell
-    plan           checks each draft, and makes it a cell
+    request    `make_request`, the entry point. It reads a command into a `Request`.
+    config/    From words and files to a `StudyConfig`. All use of Hydra and OmegaConf is here.
+    expand/    From a `StudyConfig` to a `Plan` of checked cells.
 
-`request` takes a command through the first four, and adds what holds for the whole study.
+Neither half imports the other. The remaining modules hold what both need:
+
+    study_config    the types that describe a study
+    options         the options of the cluster, of tracking and of tuning
+    user_code       snapshots of the user's functions, classes and objects
+    short_names     the names under which the user's objects are stored
+    deferred        values whose ${...} can only be resolved for one cell
+    keys            the keys that a study may have
+    grid            the combinations of swept values
+    nested          searching and changing nested mappings and lists
+    values          the types of config values, and the parsing of numbers and names
+
+Importing this package raises InputError if the installed Hydra is one that delab does not know.
 """
 
 from de_core import InputError, versions
 
-if not versions.is_tried("hydra-core"):  # its loader is private, and has no public counterpart
+# `config` depends on Hydra's config loader, which is private and has no public counterpart.
+if not versions.is_tried("hydra-core"):
     raise InputError(f"{versions.mismatch('hydra-core')}. Install one of those.")

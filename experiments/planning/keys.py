@@ -1,29 +1,56 @@
-"""The keys of a study, and what was meant by one that it does not have."""
+"""The keys that a study may have, and suggestions for a key that is unknown or misplaced."""
 
 import difflib
 from collections.abc import Iterable
-from typing import Any
 
 from de_core.algorithms import get_algorithm, list_algorithms
 from de_core.errors import InputError, simplified, unknown
 from tracking import records
 
-SIDES = ("algorithm", "problem")
-GROUPS = ("study", "tune", "cluster", "tracking")
-PROTOCOL = (*records.PROTOCOL, "runs")
-PART = ("algorithms", "problems", *SIDES, *PROTOCOL)
-REPORTING = ("report", "reference", "paper", "competition")
-WHOLE_STUDY = ("name", "time_limit", "keep", *REPORTING, *GROUPS[1:])
-STUDY = (*WHOLE_STUDY, "parts", *PART)
-NAMING = ("name", "_target_", "command")  # each says which algorithm or problem an entry is
-OWN_PROBLEM: tuple[str, ...] = ("dim", "bounds", "optimum", "vectorized", "args", "workdir")
-OWN_PROBLEM += ("variables", "parallel", "timeout", "on_error", "maximize")
-OWN_PROBLEM += ("constraints", "equalities", "equality_tol", "constraint_repair")
-OWN_PROBLEM += ("integrality", "log_scale")
-# Under these a list is one value, and no sweep.
-WHOLE_LISTS = ("bounds", "args", "constraints", "equalities", "integrality", "log_scale")
+ENTRY_KINDS = ("algorithm", "problem")  # an entry is one algorithm or one problem of a study
+CONFIG_GROUPS = ("study", "tune", "cluster", "tracking")  # those whose options are not entries
 
-# What other tools and the papers call them.
+PROTOCOL_KEYS = (*records.PROTOCOL_KEYS, "runs")
+PART_KEYS = ("algorithms", "problems", *ENTRY_KINDS, *PROTOCOL_KEYS)
+WHOLE_STUDY_KEYS = (
+    "name",
+    "time_limit",
+    "keep",
+    "report",
+    "reference",
+    "paper",
+    "competition",
+    "tune",
+    "cluster",
+    "tracking",
+)
+STUDY_KEYS = (*WHOLE_STUDY_KEYS, "parts", *PART_KEYS)
+
+# Each of these says which algorithm or problem an entry is.
+NAMING_KEYS = ("name", "_target_", "command")
+OWN_PROBLEM_KEYS = (
+    "dim",
+    "bounds",
+    "optimum",
+    "vectorized",
+    "args",
+    "workdir",
+    "variables",
+    "parallel",
+    "timeout",
+    "on_error",
+    "maximize",
+    "constraints",
+    "equalities",
+    "equality_tol",
+    "constraint_repair",
+    "integrality",
+    "log_scale",
+)
+# Under these keys of a problem, a list is one value and not a sweep.
+LIST_VALUED_KEYS = ("bounds", "args", "constraints", "equalities", "integrality", "log_scale")
+
+# What other tools and the papers call our keys and flags.
 _SYNONYMS = {
     "algorithm.pop_size": ("np", "popsize", "population", "populationsize"),
     "problem.dim": ("d", "dims", "dimension", "dimensions", "nvar"),
@@ -36,39 +63,62 @@ _SYNONYMS = {
 }
 
 
-def is_of_cells(key: str) -> bool:
-    """Whether an entry can have a value of its own for this key."""
-    return key.partition(".")[0] in (*SIDES, *PROTOCOL)
+def is_cell_key(key: str) -> bool:
+    """Tell whether a dotted key can differ between cells, because an entry can set it."""
+    return key.partition(".")[0] in (*ENTRY_KINDS, *PROTOCOL_KEYS)
 
 
-def meant_by(name: Any, settings: Iterable[str], cutoff: float = 1.0) -> str:
-    """The full key that a bare name stands for, such as problem.dim for dim; or nothing."""
-    keys = {word: key for key, words in _SYNONYMS.items() for word in words}
-    keys |= {simplified(key): f"algorithm.{key}" for key in [*sorted(settings), "label"]}
-    keys |= {simplified(key): f"problem.{key}" for key in (*OWN_PROBLEM, "noise", "instance")}
-    keys |= {simplified(key): key for key in (*STUDY, "study")}
-    found = difflib.get_close_matches(simplified(name)[:200], keys, n=1, cutoff=cutoff)
-    return keys[found[0]] if found else ""
+def suggest_key(name: object, settings: Iterable[str], cutoff: float = 1.0) -> str:
+    """Return the full key that a bare name stands for, such as problem.dim for dim, or "".
+
+    `settings` are the names of algorithms' settings. A `cutoff` below 1 allows for misspellings.
+    """
+    full_keys: dict[str, str] = {}
+    for key, synonyms in _SYNONYMS.items():
+        full_keys |= dict.fromkeys(synonyms, key)
+    for key in (*sorted(settings), "label"):
+        full_keys[simplified(key)] = f"algorithm.{key}"
+    for key in (*OWN_PROBLEM_KEYS, "noise", "instance"):
+        full_keys[simplified(key)] = f"problem.{key}"
+    for key in (*STUDY_KEYS, "study"):
+        full_keys[simplified(key)] = key
+    matches = difflib.get_close_matches(simplified(name)[:200], full_keys, n=1, cutoff=cutoff)
+    return full_keys[matches[0]] if matches else ""
 
 
-def unknown_key(
-    kind: str, name: Any, allowed: Iterable[str], settings: Iterable[str] = (), side: str = ""
+def unknown_key_error(
+    description: str,
+    name: object,
+    allowed: Iterable[str],
+    settings: Iterable[str] = (),
+    entry_kind: str = "",
 ) -> InputError:
-    """Its hint may be a key that belongs elsewhere.
+    """Return the error for an unknown key. Its suggestion may be a key that belongs elsewhere.
 
-    `settings` are those of the study's algorithms, and `side` is where the key was put.
+    `description` is what the message calls the key. `settings` are those of the study's
+    algorithms. `entry_kind` is "algorithm" or "problem" if the key was put under one of these.
     """
     allowed = list(allowed)
-    meant = meant_by(name, settings, cutoff=1.0 if side else 0.75)
-    if side and meant.startswith(f"{side}."):
-        meant = meant.removeprefix(f"{side}.")
-        meant = meant if meant in allowed else ""
-    if meant != name:
-        return unknown(kind, name, allowed, meant)
+    suggestion = suggest_key(name, settings, cutoff=1.0 if entry_kind else 0.75)
+    if entry_kind and suggestion.startswith(f"{entry_kind}."):
+        suggestion = suggestion.removeprefix(f"{entry_kind}.")
+        if suggestion not in allowed:
+            suggestion = ""
+    if suggestion != name:
+        return unknown(description, name, allowed, suggestion)
     if name == "study":
         return InputError("a file extends a study with `defaults: [/study/NAME, _self_]`.")
-    return InputError(f"unknown {kind} {name!r}. It belongs at the top level: {name}=VALUE.")
+    return InputError(f"unknown {description} {name!r}. It belongs at the top level: {name}=VALUE.")
+
+
+def check_known_keys(description: str, given: Iterable[object], allowed: Iterable[str]) -> None:
+    """Raise InputError for the first of the `given` keys that is not allowed."""
+    allowed = list(allowed)
+    for key in given:
+        if key not in allowed:
+            raise unknown(description, key, allowed)
 
 
 def shipped_settings() -> set[str]:
+    """Return the names of the settings of all shipped algorithms."""
     return {key for name in list_algorithms() for key in get_algorithm(name).setting_names()}

@@ -1,28 +1,31 @@
-"""What holds for a whole study: its name, its cluster, its tracking and its tuning."""
+"""The options of a whole study, typed and checked: its name, cluster, tracking and tuning."""
 
 import os
 from dataclasses import dataclass, field, fields
-from typing import Any
 
 from de_core.errors import InputError, flag, real, unknown, whole
-from experiments.console import warn_once
-from experiments.planning.values import Values, listed, text, unquoted
+from experiments.common.console import warn_once
+from experiments.planning.keys import check_known_keys
+from experiments.planning.values import Values, as_list, check_text, parse_scalar
 from tracking import uris
 
 MAX_TRIALS = 5000
-_LEAST_SHARE = 0.0001  # of a resource, that Ray can count
-_RAYS_OWN_RESOURCES = ("cpu", "gpu", "memory", "object_store_memory")
+_CLUSTER_MODES = ("auto", "serial", "local", "slurm", "remote")
+_MIN_RESOURCE_SHARE = 0.0001  # the smallest amount that Ray can count
+_BUILT_IN_RAY_RESOURCES = ("cpu", "gpu", "memory", "object_store_memory")
 
 
 @dataclass(frozen=True)
 class ClusterOptions:
+    """The config's `cluster` section: where the runs are made, and what each reserves."""
+
     mode: str
     address: str | None
     token_file: str | None
     workers: int | None
     cpus_per_run: int
     gpus_per_run: float = 0
-    resources: dict[str, float] = field(default_factory=dict)  # what else each run needs
+    resources: dict[str, float] = field(default_factory=dict)  # Ray's custom ones, for each run
 
     @property
     def is_embedded(self) -> bool:
@@ -31,12 +34,14 @@ class ClusterOptions:
 
     @property
     def is_default(self) -> bool:
-        """Nothing has to be counted or reserved for a run."""
+        """Whether every option has its default, so that a run needs nothing counted or reserved."""
         return self == ClusterOptions("auto", None, None, None, 1)
 
 
 @dataclass(frozen=True)
 class TrackingOptions:
+    """The config's `tracking` section: whether and where MLflow shows the results."""
+
     enabled: bool
     uri: str | None
     runs: bool
@@ -44,6 +49,8 @@ class TrackingOptions:
 
 @dataclass(frozen=True)
 class TuneOptions:
+    """The config's `tune` section: what `delab tune` searches, and for how long."""
+
     trials: int
     batch: int
     check_runs: int
@@ -52,11 +59,11 @@ class TuneOptions:
     holdout: list[str] | float = field(default_factory=list)  # problems, or a share of them
 
 
-def study_name(value: Any) -> str:
-    """A name that is safe as a folder within the results folder."""
-    name = text("a study's name", value)
-    reserved = name.startswith(".") or name.lower().startswith(("results.db", "mlflow.db"))
-    if reserved or set(name) & set("/\\") or len(name.encode()) > 200:
+def study_name(value: object) -> str:
+    """Return a study's name. Raise InputError unless it is safe as a folder among the results."""
+    name = check_text("a study's name", value)
+    is_reserved = name.startswith(".") or name.lower().startswith(("results.db", "mlflow.db"))
+    if is_reserved or "/" in name or "\\" in name or len(name.encode()) > 200:
         raise InputError(
             f"{name!r} cannot name a study: it must be a plain folder name, without / or \\, "
             "and not start with a dot, results.db or mlflow.db."
@@ -64,97 +71,110 @@ def study_name(value: Any) -> str:
     return name
 
 
-def _section(name: str, given: Any, kind: type) -> Values:
-    if not isinstance(given, dict | None):
-        raise InputError(f"in a file, choose a {name} with `defaults: [override /{name}: X]`.")
-    allowed = [known.name for known in fields(kind)]
-    for key in given or ():
-        if key not in allowed:
-            raise unknown(f"{name} key", key, allowed)
-    return given or {}
+def cluster_options(given: object) -> ClusterOptions:
+    """Check the `cluster` section, and return its options."""
+    section = _checked_section("cluster", given, ClusterOptions)
+    mode = section.get("mode")
+    if mode not in _CLUSTER_MODES:
+        raise unknown("cluster mode", mode, _CLUSTER_MODES)
 
-
-def cluster_options(given: Any) -> ClusterOptions:
-    options = _section("cluster", given, ClusterOptions)
-    mode, address = options.get("mode"), options.get("address")
-    if mode not in (modes := ("auto", "serial", "local", "slurm", "remote")):
-        raise unknown("cluster mode", mode, modes)
-    if address and mode != "remote":
+    address = section.get("address")
+    if mode == "remote":
+        address = address or os.environ.get("RAY_ADDRESS")
+        if not address:
+            raise InputError("cluster=remote needs cluster.address=HOST:PORT, or RAY_ADDRESS.")
+    elif address:
         raise InputError("cluster.address is for cluster=remote.")
-    if mode == "remote" and not (address := address or os.environ.get("RAY_ADDRESS")):
-        raise InputError("cluster=remote needs cluster.address=HOST:PORT, or RAY_ADDRESS.")
-    workers = unquoted(options.get("workers"))
+
+    workers = parse_scalar(section.get("workers"))
     if mode == "serial" and workers not in (None, 1):
         warn_once("cluster=serial makes one run at a time, whatever cluster.workers is.")
-    gpus, resources = _gpus(options.get("gpus_per_run", 0)), _resources(options.get("resources"))
+    gpus = _gpus_per_run(section.get("gpus_per_run", 0))
+    resources = _custom_resources(section.get("resources"))
     if mode == "serial" and (gpus or resources):
         key = "gpus_per_run" if gpus else "resources"
         raise InputError(f"cluster=serial cannot reserve cluster.{key}; use cluster=local.")
+    cpus = parse_scalar(section.get("cpus_per_run", 1))
     return ClusterOptions(
-        mode,
-        address and str(address),
-        options.get("token_file"),
-        None if workers is None else whole("cluster.workers", workers, 1, 100_000),
-        whole("cluster.cpus_per_run", unquoted(options.get("cpus_per_run", 1)), 1, 4096),
-        gpus,
-        resources,
+        mode=mode,
+        address=address and str(address),
+        token_file=section.get("token_file"),
+        workers=None if workers is None else whole("cluster.workers", workers, 1, 100_000),
+        cpus_per_run=whole("cluster.cpus_per_run", cpus, 1, 4096),
+        gpus_per_run=gpus,
+        resources=resources,
     )
 
 
-def _gpus(given: Any) -> float:
-    gpus = real("cluster.gpus_per_run", unquoted(given), 0, 4096)
-    if not (gpus.is_integer() or _LEAST_SHARE <= gpus < 1):
+def tracking_options(given: object) -> TrackingOptions:
+    """Check the `tracking` section, and return its options."""
+    section = _checked_section("tracking", given, TrackingOptions)
+    enabled = flag("tracking.enabled", parse_scalar(section.get("enabled", True)))
+    runs = flag("tracking.runs", parse_scalar(section.get("runs", True)))
+    uri = section.get("uri") or os.environ.get("MLFLOW_TRACKING_URI")
+    return TrackingOptions(enabled, uris.validate_uri(uri) if enabled and uri else None, runs)
+
+
+def tune_options(given: object) -> TuneOptions:
+    """Check the `tune` section, and return its options."""
+    section = _checked_section("tune", given, TuneOptions)
+    space = section.get("space") or {}
+    if not isinstance(space, dict):
+        raise InputError("tune.space must hold settings, each with its choices or its range.")
+    check_runs = parse_scalar(section.get("check_runs", 25))
+    return TuneOptions(
+        trials=whole("tune.trials", parse_scalar(section.get("trials", 40)), 2, MAX_TRIALS),
+        batch=whole("tune.batch", parse_scalar(section.get("batch", 8)), 1, MAX_TRIALS),
+        check_runs=whole("tune.check_runs", check_runs, 2, 1_000_000),
+        space=space,
+        race=flag("tune.race", parse_scalar(section.get("race", False))),
+        holdout=_holdout(parse_scalar(section.get("holdout"))),
+    )
+
+
+def _checked_section(name: str, given: object, options_class: type) -> Values:
+    """Return a section as a mapping. Raise InputError for a key that `options_class` lacks."""
+    if given is None:
+        return {}
+    if not isinstance(given, dict):
+        raise InputError(f"in a file, choose a {name} with `defaults: [override /{name}: X]`.")
+    check_known_keys(f"{name} key", given, [option.name for option in fields(options_class)])
+    return given
+
+
+def _gpus_per_run(given: object) -> float:
+    gpus = real("cluster.gpus_per_run", parse_scalar(given), 0, 4096)
+    if not (gpus.is_integer() or _MIN_RESOURCE_SHARE <= gpus < 1):
         raise InputError(
             "cluster.gpus_per_run must be a whole number, "
-            f"or a share of one GPU from {_LEAST_SHARE} to 1, not {given!r}."
+            f"or a share of one GPU from {_MIN_RESOURCE_SHARE} to 1, not {given!r}."
         )
     return gpus
 
 
-def _resources(given: Any) -> dict[str, float]:
+def _custom_resources(given: object) -> dict[str, float]:
     if not isinstance(given, dict | None):
         raise InputError(
             f"cluster.resources must hold names and amounts, as in {{licence:1}}, not {given!r}."
         )
     resources = {}
-    for key, amount in (given or {}).items():
-        name = text("a name in cluster.resources", key)
-        if name.lower() in _RAYS_OWN_RESOURCES:
+    for key, value in (given or {}).items():
+        name = check_text("a name in cluster.resources", key)
+        if name.lower() in _BUILT_IN_RAY_RESOURCES:
             raise InputError(
                 f"cluster.resources is for custom resources, not {name}. "
                 "CPUs and GPUs have cluster.cpus_per_run and cluster.gpus_per_run."
             )
-        resources[name] = real(f"cluster.resources.{name}", unquoted(amount), _LEAST_SHARE, 1e9)
+        amount = parse_scalar(value)
+        resources[name] = real(f"cluster.resources.{name}", amount, _MIN_RESOURCE_SHARE, 1e9)
     return resources
 
 
-def tracking_options(given: Any) -> TrackingOptions:
-    options = _section("tracking", given, TrackingOptions)
-    enabled = flag("tracking.enabled", unquoted(options.get("enabled", True)))
-    uri = (options.get("uri") or os.environ.get("MLFLOW_TRACKING_URI")) if enabled else None
-    runs = flag("tracking.runs", unquoted(options.get("runs", True)))
-    return TrackingOptions(enabled, uris.checked(uri) if uri else None, runs)
-
-
-def tune_options(given: Any) -> TuneOptions:
-    options = _section("tune", given, TuneOptions)
-    if not isinstance(space := options.get("space") or {}, dict):
-        raise InputError("tune.space must hold settings, each with its choices or its range.")
-    return TuneOptions(
-        whole("tune.trials", unquoted(options.get("trials", 40)), 2, MAX_TRIALS),
-        whole("tune.batch", unquoted(options.get("batch", 8)), 1, MAX_TRIALS),
-        whole("tune.check_runs", unquoted(options.get("check_runs", 25)), 2, 1_000_000),
-        space,
-        flag("tune.race", unquoted(options.get("race", False))),
-        _holdout(unquoted(options.get("holdout"))),
-    )
-
-
-def _holdout(given: Any) -> list[str] | float:
+def _holdout(given: object) -> list[str] | float:
     if isinstance(given, float) and 0 < given < 1:
         return given
     if not isinstance(given, str | list | None):
         raise InputError(
             f"tune.holdout must name problems, or be a share such as 0.25; not {given!r}."
         )
-    return [text("a problem in tune.holdout", name) for name in listed(given or [])]
+    return [check_text("a problem in tune.holdout", name) for name in as_list(given or [])]

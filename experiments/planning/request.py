@@ -1,36 +1,46 @@
-"""What a command asks for: its study, typed and picked from, and how to run it."""
+"""Reading a command into a `Request`: the studies that it asks for, and how to run them.
 
-from contextlib import suppress
+`make_request` is how the rest of delab has Hydra compose a config. This module alone uses both
+halves of planning, because a study's name may refer to a value that only its cells know.
+"""
+
+from collections.abc import Mapping, Sequence
 from contextvars import Context
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from de_core.errors import InputError, flag, real, unknown
-from experiments.competitions import COMPETITIONS
-from experiments.planning import options, unused
-from experiments.planning.composition import Composition
-from experiments.planning.drafts import pairings
-from experiments.planning.expansion import limited_expansion
-from experiments.planning.interpolation import references_written, settled
-from experiments.planning.keys import PROTOCOL, SIDES, WHOLE_STUDY
-from experiments.planning.merging import updated
-from experiments.planning.picking import pick
-from experiments.planning.plan import check_size
-from experiments.planning.reading import Reader
-from experiments.planning.study import Study
+from de_core.errors import flag, real, unknown
+from experiments.common.competitions import COMPETITIONS
+from experiments.planning import options
+from experiments.planning.config.composition import ComposedConfig, compose
+from experiments.planning.config.overrides import Override
+from experiments.planning.config.printing import printable_config
+from experiments.planning.config.reading import StudyReader, read_studies
+from experiments.planning.config.search_path import locate, refuse_unread_primary
+from experiments.planning.deferred import resolve
+from experiments.planning.expand.plan import check_size
+from experiments.planning.expand.sweep import Pairing, pairings
+from experiments.planning.keys import WHOLE_STUDY_KEYS
+from experiments.planning.study_config import StudyConfig
 from experiments.planning.user_code import UserCode
-from experiments.planning.values import ABSENT, Interval, Values, is_scalar, mapped, text, unquoted
-from tracking.credentials import redact
+from experiments.planning.values import (
+    ABSENT,
+    Interval,
+    Values,
+    check_text,
+    is_scalar,
+    parse_scalar,
+)
 
 
 @dataclass(frozen=True)
 class Request:
+    """What one command asks for, typed and checked."""
+
     name: str
-    studies: list[Study]  # one, unless a helper key is swept
+    studies: list[StudyConfig]  # one, unless a helper key is swept
     cluster: options.ClusterOptions
     tracking: options.TrackingOptions
     tune: options.TuneOptions | None
@@ -39,125 +49,113 @@ class Request:
     report: bool
     reference: str | None
     paper: str | None
-    shown: Values  # the config as it may be printed and stored: plain values, and no credentials
-    composition: Composition
+    printable_config: Values  # for --cfg and for the store: plain values, and no credentials
+    composed: ComposedConfig
     code: UserCode
 
+    @property
+    def overrides(self) -> list[Override]:
+        """The command's overrides of values. Those that choose config files are not among them."""
+        return self.composed.overrides
 
-def read_studies(composition: Composition, code: UserCode) -> list[Study]:
-    return [_study(composition, config, code) for config in composition.configs_of_sweep()]
-
-
-def _study(composition: Composition, config: Values, code: UserCode) -> Study:
-    reader = Reader(composition, config, code)
-    unpicked = reader.study()
-    study = pick(unpicked, reader.overrides, reader.components)
-    replaced = reader.components.algorithms(composition.replaced.get("algorithm", []))
-    referenced = {".".join(key.split(".")[:2]) for key in reader.referenced}
-    study = replace(study, referenced=frozenset(referenced))
-    unused.check_top_level(config, study, reader.referenced, composition)
-    if study.algorithms and study.problems:
-        unused.check_entries(study, unpicked, replaced)
-        unused.check_targets(study, reader.overrides)
-    return study
+    def studies_with(self, overrides: list[Override]) -> list[StudyConfig]:
+        """Return the studies that the same files give with `overrides` instead of its own."""
+        return read_studies(replace(self.composed, overrides=overrides), self.code)
 
 
-def make_request(composition: Composition, results: Path | None) -> Request:
-    code = UserCode(composition.configs.code_folders(), results)
+def make_request(
+    overrides: Sequence[Override],
+    config_dirs: Sequence[Path],
+    results: Path | None = None,
+    config_name: str | None = None,
+    config_path: Path | None = None,
+    python_config: Mapping[str, Any] | None = None,
+) -> Request:
+    """Compose a command's config and read it. The caller must close the request's `code.isolation`.
+
+    `config_dirs`, `results`, `config_name` and `config_path` are the command's flags of those
+    names. `python_config` is a whole config that was passed to `run_study`.
+    """
+    location = locate(overrides, config_dirs, config_name, config_path)
+    if not location.primary and python_config is None:
+        refuse_unread_primary(config_dirs)
+    composed = compose(location, python_config)
+    code = UserCode(composed.loader.code_folders(), results)
     try:
-        code.isolation.defaults["OMP_NUM_THREADS"] = _threads(composition)
-        return _request(composition, code)
+        code.isolation.default_environment["OMP_NUM_THREADS"] = _threads_per_run(composed)
+        return _read_request(composed, code)
     except BaseException:
         code.isolation.close()
         raise
 
 
-def _threads(composition: Composition) -> str:
-    """As many as Ray would give a run, since their number can alter the last digits of a sum.
+def _threads_per_run(composed: ComposedConfig) -> str:
+    """Return the number of threads that Ray would give a run. It can alter a sum's last digits.
 
     The config is not yet checked: that needs the user's code, whose process needs this number.
     """
-    cluster = composition.config_of_all().get("cluster")
-    cpus = str(unquoted(cluster.get("cpus_per_run"))) if isinstance(cluster, dict) else ""
+    cluster = composed.whole_study_config().get("cluster")
+    if not isinstance(cluster, dict):
+        return "1"
+    cpus = str(parse_scalar(cluster.get("cpus_per_run")))
     return cpus if cpus.isdecimal() else "1"
 
 
-def _request(composition: Composition, code: UserCode) -> Request:
-    studies = read_studies(composition, code)
-    reader = Reader(composition, composition.config_of_all(), code)
-    said = {key: reader.config.get(key) for key in WHOLE_STUDY}
-    said = settled(said, cache(partial(_in_all_cells, studies, code)))
-    said["name"] = options.study_name(said["name"])
-    limit, reference = unquoted(said["time_limit"]), said["reference"]
-    if said["competition"] not in (None, *COMPETITIONS):
-        raise unknown("competition", said["competition"], COMPETITIONS)
-    tracking = options.tracking_options(said["tracking"])
-    if tracking.uri and said["tracking"].get("uri"):  # so that `delab sync` finds a relative path
-        said["tracking"] = said["tracking"] | {"uri": tracking.uri}
+def _read_request(composed: ComposedConfig, code: UserCode) -> Request:
+    studies = read_studies(composed, code)
+    reader = StudyReader(composed, composed.whole_study_config(), code)
+    lookup = cache(partial(_value_in_all_cells, studies, code))
+    values = resolve({key: reader.config.get(key) for key in WHOLE_STUDY_KEYS}, lookup)
+
+    values["name"] = options.study_name(values["name"])
+    if values["competition"] not in (None, *COMPETITIONS):
+        raise unknown("competition", values["competition"], COMPETITIONS)
+    tracking = options.tracking_options(values["tracking"])
+    if tracking.uri and (values["tracking"] or {}).get("uri"):
+        # Store the checked URI, so that `delab sync` finds a path that was given as relative.
+        values["tracking"] = values["tracking"] | {"uri": tracking.uri}
+    time_limit = parse_scalar(values["time_limit"])
+    reference = values["reference"]
     return Request(
-        name=said["name"],
+        name=values["name"],
         studies=studies,
-        cluster=options.cluster_options(said["cluster"]),
+        cluster=options.cluster_options(values["cluster"]),
         tracking=tracking,
-        tune=None if said["tune"] is None else options.tune_options(said["tune"]),
-        time_limit=None if limit is None else real("time_limit", limit, 0.001, 1e8),
-        keep=flag("keep", unquoted(said["keep"])),
-        report=flag("report", unquoted(said["report"])),
-        reference=None if reference is None else text("reference", reference),
-        paper=said["paper"],
-        shown=_shown(reader, said),
-        composition=composition,
+        tune=None if values["tune"] is None else options.tune_options(values["tune"]),
+        time_limit=None if time_limit is None else real("time_limit", time_limit, 0.001, 1e8),
+        keep=flag("keep", parse_scalar(values["keep"])),
+        report=flag("report", parse_scalar(values["report"])),
+        reference=None if reference is None else check_text("reference", reference),
+        paper=values["paper"],
+        printable_config=printable_config(reader, values),
+        composed=composed,
         code=code,
     )
 
 
-def _in_all_cells(studies: list[Study], code: UserCode, key: str) -> Any:
-    """For the study's name and the like: the cells' one value, or their values as "10,20"."""
+def _value_in_all_cells(studies: list[StudyConfig], code: UserCode, key: str) -> Any:
+    """Return the value that all cells have for a key, or their different values as "10,20".
+
+    This resolves a ${...} in a key of the whole study, such as its name.
+    """
     key = key.removeprefix(".")
-    values = [study.top.select(key) for study in studies]
+    values = [study.top_level.select(key) for study in studies]
     if not all(map(is_scalar, values)):
-        found = []
-        for pairing in (pairing for study in studies for pairing in pairings(study)):
-            fixed = {
-                k: v for k, v in pairing.values.settings.items() if not isinstance(v, Interval)
-            }
-            found.append(replace(pairing, values=replace(pairing.values, settings=fixed)))
-        check_size(found)
-        drafts = (draft for pairing in found for draft in pairing.drafts(code))
-        # In a context of its own, each cell has the whole limit on references.
-        values = [Context().run(draft.lookup, key) for draft in drafts]
+        all_pairings = [_without_intervals(pairing) for pairing in pairings(studies)]
+        check_size(all_pairings)
+        values = []
+        for pairing in all_pairings:
+            for point in pairing.sweep_points(code):
+                # In a context of its own, each cell has the whole limit on references.
+                values.append(Context().run(point.lookup, key))
     distinct = {str(value): value for value in values if value is not ABSENT}
-    return ",".join(distinct) if len(distinct) > 1 else next(iter(distinct.values()), ABSENT)
+    if len(distinct) > 1:
+        return ",".join(distinct)
+    return next(iter(distinct.values()), ABSENT)
 
 
-def _shown(reader: Reader, whole_study: Values) -> Values:
-    config = reader.config | {k: v for k, v in whole_study.items() if k in reader.config}
-    typed = {}
-    for override in reader.overrides:
-        value = ABSENT if override.deletes else override.value
-        if override.head in SIDES:
-            typed["~" * override.deletes + override.key] = override.value
-        if override.head in PROTOCOL or override.key not in SIDES:
-            with suppress(InputError):  # as where `algorithm` is a name, and has no keys
-                config = updated(config, override.key, value)
-
-    def shown(leaf: Any, _: Any) -> Any:
-        with suppress(InputError):  # what differs between cells is shown as it was written
-            leaf = settled(leaf, reader.lookup)
-        return plain(leaf)
-
-    config = config | {"overrides": typed}
-    with limited_expansion(references_written(config)):
-        return plain(mapped(config, shown))
-
-
-def plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(plain, value))
-    if type(value) in (int, float, bool, type(None)):
-        return value
-    if isinstance(value, np.number | np.bool_):
-        return plain(value.item())
-    return redact(str(getattr(value, "__name__", value)))
+def _without_intervals(pairing: Pairing) -> Pairing:
+    """Return a pairing without the settings that a tuning searches, which no grid can hold."""
+    settings = pairing.values.settings
+    fixed = {key: value for key, value in settings.items() if not isinstance(value, Interval)}
+    return replace(pairing, values=replace(pairing.values, settings=fixed))

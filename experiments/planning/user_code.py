@@ -1,253 +1,289 @@
-"""A command's snapshots of the user's code and objects. None of that code runs in this process."""
+"""Snapshots of the user's functions, classes and objects, taken once for each command.
+
+None of the user's code runs in this process. A separate one loads it and reports what it finds.
+"""
 
 import filecmp
 import os
-import re
-import reprlib
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from de_core.errors import InputError, unknown
-from de_core.identity.digests import state_of
-from de_core.optimize.declared import Declared
-from de_core.worker import capture, recipes
-from de_core.worker.isolation import Isolation
-from de_core.worker.job import Outcome
-from de_core.worker.output import how_it_ended, quoted
-from de_core.worker.processes import Died, Process
+from de_core.errors import InputError
+from de_core.identity.digests import module_state
+from de_core.optimize.metadata import ProblemMetadata
+from de_core.worker import instantiate
+from de_core.worker.outcome import Outcome
+from de_core.worker.output import describe_exit, quote_last_lines
 from de_core.worker.program import Program
-from de_core.worker.snapshot import Code, Snapshot
-from experiments.console import warn, warn_once
-from experiments.late_code import current_revision
-from experiments.planning.keys import OWN_PROBLEM, PROTOCOL
+from de_core.worker.sandbox.isolation import Isolation
+from de_core.worker.sandbox.processes import Process, ProcessDied
+from de_core.worker.snapshot import capture, locating
+from de_core.worker.snapshot.records import Code, Snapshot
+from experiments.common.console import warn, warn_once
+from experiments.planning.keys import OWN_PROBLEM_KEYS, PROTOCOL_KEYS, check_known_keys
+from experiments.planning.short_names import short_name
 from experiments.planning.values import Values
+from experiments.validity.runtime_dependencies import current_revision
+
+_Captured = TypeVar("_Captured")
+
+# The keys of a problem's entry that delab reads, and so does not pass to a target's **keywords.
+_RESERVED_KEYS = (*OWN_PROBLEM_KEYS, *PROTOCOL_KEYS, "algorithm", "name")
 
 
 @dataclass(frozen=True)
 class Target:
-    """What Hydra's `_target_` names: package.module.Class, or here also file.py:Class."""
+    """The value of Hydra's `_target_`: package.module.Class, or in delab also file.py:Class."""
 
     path: str
 
 
 @dataclass(frozen=True)
 class OwnProblem:
+    """A user's objective, or the `_target_` that builds it, or an external program."""
+
     snapshot: Snapshot
-    declared: Declared
-    parameters: tuple[str, ...] | None = None  # of a `_target_`, which builds the objective
-    keywords: tuple[str, ...] | None = None  # that the objective takes, if it does not take all
+    metadata: ProblemMetadata
+    parameters: tuple[str, ...] | None = None  # of the `_target_`; None if it is not one
+    keywords: tuple[str, ...] | None = None  # that the objective takes; None if any, or unknown
     program: Program | None = None
 
 
 @dataclass(frozen=True)
 class OwnAlgorithm:
-    """It answers for its settings as a shipped `Algorithm` does."""
+    """A user's algorithm, with the same methods for its settings as a shipped `Algorithm`."""
 
     snapshot: Snapshot
-    usual: dict[str, Any]
-    survey: Process | None  # where a compiled one is loaded, which has its own rules for them
+    default_settings: Values
+    # A compiled algorithm has its own rules for settings, so the process that loaded it stays.
+    process: Process | None
 
-    def defaults(self) -> dict[str, Any]:
-        return self.usual
+    def defaults(self) -> Values:
+        """Return the default of each setting."""
+        return self.default_settings
 
-    def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
-        if self.survey:
-            return self.survey.call(capture.checked_settings, given, dim, budget)
-        for name in given.keys() - self.usual.keys():
-            raise unknown("setting", name, self.usual)
-        settings = self.usual | dict(given)
-        return {name: v for name, v in settings.items() if not isinstance(v, capture.Opaque)}
+    def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> Values:
+        """Check the given settings, and return them with the defaults of the others."""
+        if self.process:
+            return self.process.call(capture.checked_settings, given, dim, budget)
+        check_known_keys("setting", given, self.default_settings)
+        settings = self.default_settings | dict(given)
+        return {
+            name: value
+            for name, value in settings.items()
+            if not isinstance(value, capture.OpaqueDefault)
+        }
+
+
+class _CacheEntry(NamedTuple):
+    captured: Any
+    source: object  # kept alive, so that no other object gets its id
 
 
 class UserCode:
-    """Each thing is captured once, however often the command plans with it."""
+    """The user's code in one command. Each piece is captured once, however many cells use it.
+
+    A `source` is a text such as file.py:name, a `Target`, a `Program` or the object itself. The
+    `files` are further files that it needs, and `folders` are searched for relative paths.
+    """
 
     def __init__(self, folders: Sequence[Path], results: Path | None) -> None:
         self.isolation = Isolation()
-        self._folders, self._results = folders, results
-        self._taken: dict[Any, tuple[Any, Any]] = {}
-        self._built: dict[str, dict[str, Declared]] = {}
+        self._folders = folders
+        self._results = results
+        self._cache: dict[Hashable, _CacheEntry] = {}
+        # By the token of a target's snapshot, and then by the repr of its arguments.
+        self._target_metadata: dict[str, dict[str, ProblemMetadata]] = {}
 
-    def problem(self, what: Any, files: Sequence[str], keys: Sequence[str] = ()) -> OwnProblem:
-        """`keys` are those of its entry, all of which a `_target_` with **keywords takes."""
-        own = self._once(self._problem, what, *files)
+    def problem(
+        self, source: object, files: Sequence[str], entry_keys: Sequence[str] = ()
+    ) -> OwnProblem:
+        """Capture a problem. A `_target_` with **keywords takes all unreserved `entry_keys`."""
+        own = self._cached(self._capture_problem, source, files)
         if own.parameters is None:
             return own
-        others = [key for key in keys if key not in (*OWN_PROBLEM, *PROTOCOL, "algorithm", "name")]
-        named = [name for name in own.parameters if name != recipes.ANY_KEYWORD]
-        is_open = recipes.ANY_KEYWORD in own.parameters
-        return replace(own, parameters=(*named, *(others if is_open else ()), *recipes.KEYS))
+        parameters = [name for name in own.parameters if name != instantiate.ANY_KEYWORD]
+        if instantiate.ANY_KEYWORD in own.parameters:
+            parameters += [key for key in entry_keys if key not in _RESERVED_KEYS]
+        return replace(own, parameters=(*parameters, *instantiate.HYDRA_KEYS))
 
-    def algorithm(self, what: Any, files: Sequence[str]) -> OwnAlgorithm:
-        return self._once(self._algorithm, what, *files)
+    def algorithm(self, source: object, files: Sequence[str]) -> OwnAlgorithm:
+        """Capture an algorithm."""
+        return self._cached(self._capture_algorithm, source, files)
 
-    def stored(self, value: Any, objects: dict[str, Snapshot]) -> Any:
-        """The value if JSON keeps it as it is. Else a name, under which it joins `objects`."""
-        if capture.is_plain(value):
+    def store_value(self, value: object, objects: dict[str, Snapshot]) -> Any:
+        """Return a value as a cell stores it.
+
+        A value that JSON keeps intact is stored as it is. Any other is stored as a name, under
+        which its snapshot is added to `objects`.
+        """
+        if capture.survives_json(value):
             return value
-        snapshot = self._once(self._object, value)
-        name = f"{_brief(value)} #{snapshot.digest[:16]}"
+        snapshot = self._cached(self._capture_object, value)
+        name = f"{short_name(value)} #{snapshot.digest[:16]}"
         objects[name] = snapshot
         return name
 
-    def recipe(self, arguments: Any, objects: dict[str, Snapshot]) -> Any:
-        """A `_target_`'s arguments as they are stored. They may hold further targets."""
+    def store_arguments(self, arguments: object, objects: dict[str, Snapshot]) -> Any:
+        """Return the arguments of a `_target_` as a cell stores them, and add to `objects`.
+
+        The arguments may be nested, and may hold further targets.
+        """
         if type(arguments) is list:
-            return [self.recipe(item, objects) for item in arguments]
+            return [self.store_arguments(item, objects) for item in arguments]
         if type(arguments) is not dict or not all(type(key) is str for key in arguments):
-            return self.stored(arguments, objects)
-        recipe = {key: self.recipe(item, objects) for key, item in arguments.items()}
-        if isinstance(path := arguments.get("_target_"), str):
-            snapshot = self._once(self._problem, Target(path)).snapshot
-            recipe["_target_"] = f"{path} #{snapshot.digest[:16]}"
-            objects[recipe["_target_"]] = snapshot
-        return recipe
+            return self.store_value(arguments, objects)
+        stored = {key: self.store_arguments(item, objects) for key, item in arguments.items()}
+        path = arguments.get("_target_")
+        if isinstance(path, str):
+            snapshot = self._cached(self._capture_problem, Target(path)).snapshot
+            name = f"{path} #{snapshot.digest[:16]}"
+            stored["_target_"] = name
+            objects[name] = snapshot
+        return stored
 
-    def declared_by(
-        self, own: OwnProblem, recipe: Values, objects: dict[str, Snapshot], has_bounds: bool
-    ) -> Declared:
-        """What the objective says of itself once it is built. Building it may take long."""
-        built = self._built.setdefault(own.snapshot.token, {})
-        first = next(iter(built.values()), None)
-        if has_bounds and first and first.dim is None:  # it is one that can only declare bounds
-            return first
-        if repr(recipe) not in built:
-            code = Code(problem=own.snapshot, objects=objects)
-            found = self.isolation.declared(code, recipe)
-            if isinstance(found, Outcome):
-                lacks_x = "required positional" in found.failure and "__init__" not in found.failure
-                advice = (
-                    "\nIf it is the objective itself, add `_partial_: true`." if lacks_x else ""
-                )
-                raise InputError(f"building {own.snapshot.title} failed: {found.failure}{advice}")
-            built[repr(recipe)] = found
-        return built[repr(recipe)]
+    def inspect_target(
+        self, own: OwnProblem, arguments: Values, objects: dict[str, Snapshot], has_bounds: bool
+    ) -> ProblemMetadata:
+        """Build a `_target_` with its stored arguments, and return what the objective declares.
 
-    def _once(self, take: Callable[..., Any], what: Any, *files: str) -> Any:
-        key = take.__name__, what if isinstance(what, str | Target | Program) else id(what), files
-        if key not in self._taken:
-            self._taken[key] = take(what, *files), what  # holding it keeps its id its own
-        return self._taken[key][0]
+        Building may take long, so it happens at most once for each set of arguments.
+        """
+        known = self._target_metadata.setdefault(own.snapshot.token, {})
+        first = next(iter(known.values()), None)
+        if has_bounds and first and first.dim is None:
+            return first  # such an objective can only declare bounds, and these are given
+        key = repr(arguments)
+        if key not in known:
+            known[key] = self._build_target(own, arguments, objects)
+        return known[key]
 
-    def _locate(self, what: Any, files: Sequence[str]) -> Snapshot:
-        if isinstance(what, Target):
-            what = capture.by_dotted_path(what.path, self._folders)
-        if isinstance(what, str):
-            self._warn_if_ambiguous(what.rpartition(":")[0])
-        return capture.locate(what, self._folders, files)
+    def _build_target(
+        self, own: OwnProblem, arguments: Values, objects: dict[str, Snapshot]
+    ) -> ProblemMetadata:
+        code = Code(problem=own.snapshot, objects=objects)
+        result = self.isolation.target_metadata(code, arguments)
+        if not isinstance(result, Outcome):
+            return result
+        message = f"building {own.snapshot.title} failed: {result.failure}"
+        if "required positional" in result.failure and "__init__" not in result.failure:
+            message += "\nIf it is the objective itself, add `_partial_: true`."
+        raise InputError(message)
+
+    def _cached(
+        self,
+        capture_source: Callable[[Any, Sequence[str]], _Captured],
+        source: object,
+        files: Sequence[str] = (),
+    ) -> _Captured:
+        """Return `capture_source(source, files)`, which is only called the first time."""
+        identity = source if isinstance(source, str | Target | Program) else id(source)
+        key = (capture_source.__name__, identity, tuple(files))
+        if key not in self._cache:
+            self._cache[key] = _CacheEntry(capture_source(source, tuple(files)), source)
+        return self._cache[key].captured
+
+    def _capture_problem(self, source: object, files: Sequence[str]) -> OwnProblem:
+        snapshot, process = self._take_snapshot(self._locate(source, files))
+        metadata, parameters = process.call(capture.describe_objective)
+        self.isolation.end(process)
+        if not metadata:
+            raise InputError(f"{snapshot.title} is not a function.")
+        if isinstance(source, Target):
+            return OwnProblem(snapshot, metadata, parameters=parameters)
+        keywords = None if instantiate.ANY_KEYWORD in parameters else parameters
+        program = source if isinstance(source, Program) else None
+        return OwnProblem(snapshot, metadata, keywords=keywords, program=program)
+
+    def _capture_algorithm(self, source: object, files: Sequence[str]) -> OwnAlgorithm:
+        snapshot, process = self._take_snapshot(self._locate(source, files))
+        description = process.call(capture.describe_algorithm)
+        if not description:
+            raise InputError(
+                f"{snapshot.title} must be a class with ask and tell, or an Algorithm."
+            )
+        is_compiled, defaults = description
+        if is_compiled:
+            return OwnAlgorithm(snapshot, defaults, process)
+        self.isolation.end(process)
+        return OwnAlgorithm(snapshot, defaults, process=None)
+
+    def _capture_object(self, value: object, _files: Sequence[str]) -> Snapshot:
+        snapshot, process = self._take_snapshot(locating.locate_object(value))
+        self.isolation.end(process)
+        return snapshot
+
+    def _locate(self, source: object, files: Sequence[str]) -> Snapshot:
+        """Return a snapshot that only says where the code is. `_take_snapshot` completes it."""
+        if isinstance(source, Target):
+            source = locating.resolve_dotted_path(source.path, self._folders)
+        if isinstance(source, str):
+            self._warn_if_ambiguous(source.rpartition(":")[0])
+        return locating.locate(source, self._folders, files)
 
     def _warn_if_ambiguous(self, file: str) -> None:
         """Warn if several folders hold different files of this name, as two projects may."""
         paths = [folder / file for folder in self._folders if os.path.isfile(folder / file)]
-        if others := [path for path in paths[1:] if not filecmp.cmp(paths[0], path, shallow=False)]:
+        others = [path for path in paths[1:] if not filecmp.cmp(paths[0], path, shallow=False)]
+        if others:
             warn_once(
                 f"{file} is taken to be {paths[0]}, not {others[0]}. If you mean that one, give "
                 "its whole path."
             )
 
-    def _problem(self, what: Any, *files: str) -> OwnProblem:
-        snapshot, survey = self._survey(self._locate(what, files))
-        declared, parameters = survey.call(capture.as_objective)
-        self.isolation.end(survey)
-        if not declared:
-            raise InputError(f"{snapshot.title} is not a function.")
-        if isinstance(what, Target):
-            return OwnProblem(snapshot, declared, parameters)
-        keywords = None if recipes.ANY_KEYWORD in parameters else parameters
-        return OwnProblem(
-            snapshot, declared, None, keywords, what if isinstance(what, Program) else None
-        )
-
-    def _algorithm(self, what: Any, *files: str) -> OwnAlgorithm:
-        snapshot, survey = self._survey(self._locate(what, files))
-        if not (found := survey.call(capture.as_algorithm)):
-            raise InputError(
-                f"{snapshot.title} must be a class with ask and tell, or an Algorithm."
-            )
-        is_compiled, defaults = found
-        if not is_compiled:
-            self.isolation.end(survey)
-        return OwnAlgorithm(snapshot, defaults, survey if is_compiled else None)
-
-    def _object(self, value: Any) -> Snapshot:
-        snapshot, survey = self._survey(capture.of_object(value))
-        self.isolation.end(survey)
-        return snapshot
-
-    def _survey(self, start: Snapshot) -> tuple[Snapshot, Process]:
-        survey = self.isolation.fork()
+    def _take_snapshot(self, located: Snapshot) -> tuple[Snapshot, Process]:
+        """Load the code in a new process. Return its snapshot, and the process, still running."""
+        process = self.isolation.fork()
         try:
-            snapshot = survey.call(capture.survey, start, self.isolation.new_folder())
-        except Died:
-            ending = how_it_ended(self.isolation.end(survey))
-            printed = quoted(str(survey.output))
+            snapshot = process.call(capture.take_snapshot, located, self.isolation.new_folder())
+        except ProcessDied:
+            ending = describe_exit(self.isolation.end(process))
+            output = quote_last_lines(str(process.output))
             raise InputError(
-                f"loading {start.title} ended its process {ending}.{printed}"
+                f"loading {located.title} ended its process {ending}.{output}"
             ) from None
         except InputError as error:
-            self.isolation.end(survey)
-            raise InputError(f"{error}{quoted(str(survey.output))}") from None
+            self.isolation.end(process)
+            raise InputError(f"{error}{quote_last_lines(str(process.output))}") from None
         if snapshot.pickled:
-            _compare_with_this_process(snapshot)
+            _warn_of_changed_modules(snapshot)
             _warn_of_library_settings()
-        return replace(snapshot, digest=current_revision(snapshot, self._results)), survey
+        return replace(snapshot, digest=current_revision(snapshot, self._results)), process
 
 
-def _compare_with_this_process(snapshot: Snapshot) -> None:
-    """A notebook may have set a module's variable, or hold a version from before an edit."""
-    loaders = {
-        name: getattr(sys.modules.get(name), "__loader__", None) for name in snapshot.modules
-    }
-    here = state_of(snapshot.modules)
-    differing = [
-        name
-        for name, fresh in snapshot.state.items()
-        if here.get(name, fresh) != fresh
-        and type(loaders[name.rpartition(".")[0]]) is SourceFileLoader
-    ]
-    if differing:
-        file = snapshot.modules[differing[0].rpartition(".")[0]].file
+def _warn_of_changed_modules(snapshot: Snapshot) -> None:
+    """Warn if a module of the snapshot differs in this process from a fresh import of it.
+
+    A notebook may have set a module's variable, or may hold a version from before an edit.
+    """
+    current_state = module_state(snapshot.modules)
+    changed = []
+    for name, fresh in snapshot.state.items():
+        module = sys.modules.get(name.rpartition(".")[0])
+        is_from_source = type(getattr(module, "__loader__", None)) is SourceFileLoader
+        if current_state.get(name, fresh) != fresh and is_from_source:
+            changed.append(name)
+    if changed:
+        file = snapshot.modules[changed[0].rpartition(".")[0]].file
         warn(
-            f"{', '.join(differing[:3])} here is not what importing {os.path.basename(file or '')} "
+            f"{', '.join(changed[:3])} here is not what importing {os.path.basename(file or '')} "
             "gives now, and runs get the latter. To give them a value, pass it in `args`."
         )
 
 
 def _warn_of_library_settings() -> None:
-    """The two that change what a function computes."""
+    """Warn of settings in this process that change what a function computes, but not in runs."""
+    calls = []
+    if "raise" in np.geterr().values():
+        calls.append("np.seterr")
     torch = sys.modules.get("torch")
-    changed = {
-        "np.seterr": "raise" in np.geterr().values(),
-        "torch.set_default_dtype": torch and torch.get_default_dtype() != torch.float32,
-    }
-    for call in filter(changed.get, changed):
+    if torch and torch.get_default_dtype() != torch.float32:
+        calls.append("torch.set_default_dtype")
+    for call in calls:
         warn_once(f"{call} holds in this process alone. For the runs, call it in the objective.")
-
-
-def _brief(value: Any) -> str:
-    """Short, and the same in every process."""
-    if isinstance(value, np.ndarray) and value.size > 6:
-        return f"array of shape {value.shape}"
-    if isinstance(value, tuple | list | dict | np.ndarray | np.generic):
-        return " ".join(re.sub(r" (at|object at) 0x\w+|0x\w+", "", _SHORT.repr(value)).split())[:80]
-    return _name_of(value)
-
-
-def _name_of(value: Any) -> str:
-    name = getattr(value, "__name__", None)
-    return name if isinstance(name, str) else type(value).__name__
-
-
-class _Short(reprlib.Repr):
-    def repr_instance(self, value: Any, level: int) -> str:
-        is_data = isinstance(value, float | bool | None | np.ndarray | np.generic)
-        return repr(value) if is_data else _name_of(value)
-
-
-_SHORT = _Short()

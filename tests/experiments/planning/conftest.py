@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from experiments import studies
-from experiments.planning.overrides import parse
+from experiments.planning.config.overrides import parse
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def planned(plan):
         rows = []
         for cell in plan(words, **sources)[1]:
             about = {"label": cell.label, "variant": cell.variant, "runs": cell.runs}
-            about |= cell.spec | cell.spec["options"] | cell.spec["settings"]
+            about |= cell.stored_spec | cell.stored_spec["options"] | cell.stored_spec["settings"]
             rows.append(tuple(about.get(key) for key in keys))
         return [row[0] for row in rows] if len(keys) == 1 else rows
 

@@ -10,8 +10,8 @@ import yaml
 from de_core import list_algorithms
 from de_core.algorithms import get_algorithm
 from experiments import studies
-from experiments.planning.configs import Configs
-from experiments.planning.overrides import parse
+from experiments.planning.config.loader import ConfigLoader
+from experiments.planning.config.overrides import parse
 
 
 def cells(*overrides, folder=None):
@@ -27,15 +27,20 @@ def write(name, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("name", list_algorithms())
 def test_each_algorithms_config_holds_its_defaults(name):
-    assert Configs().option("algorithm", name) == {"name": name} | get_algorithm(name).defaults()
+    assert (
+        ConfigLoader().load_option("algorithm", name)
+        == {"name": name} | get_algorithm(name).defaults()
+    )
 
 
 def test_the_sweep_is_the_papers():
     found = cells("study=pac_sweep")
-    sizes = {cell.spec["problem"]: cell.spec["settings"]["pop_size"] for cell in found}
+    sizes = {
+        cell.stored_spec["problem"]: cell.stored_spec["settings"]["pop_size"] for cell in found
+    }
     assert list(sizes.values()) == [50, 250, 10, 10, 100, 80, 150, 80, 150, 150]
     assert (len(found), {cell.runs for cell in found}) == (90, {25})
-    assert found[0].spec["checkpoints"] == [50_000, 100_000, 150_000]
+    assert found[0].stored_spec["checkpoints"] == [50_000, 100_000, 150_000]
     assert {c.key for c in cells("study=quickstart")} < {c.key for c in found}
 
 
@@ -44,33 +49,38 @@ def test_a_setting_applies_to_the_swept_algorithms_that_have_it():
         "algorithm=jde,sacdehas", "problem=yao_f01", "algorithm.p_ac=1e-3,0.1", "budget=1.5e5"
     )
     assert [c.variant for c in found] == ["jde", "sacdehas p_ac=0.001", "sacdehas p_ac=0.1"]
-    assert found[0].spec["budget"] == 150_000
+    assert found[0].stored_spec["budget"] == 150_000
 
 
 def test_globs_ranges_suites_and_dimensions():
     found = cells("algorithm=glob(cde*)", "problem=glob(cec2005_f0*)", "problem.dim=10,30")
     assert len(found) == 3 * 9 * 2
-    assert found[1].instance == "cec2005_f01 D=30"
-    assert found[1].spec["budget"] == 300_000
+    assert found[1].problem_label == "cec2005_f01 D=30"
+    assert found[1].stored_spec["budget"] == 300_000
     found = cells("algorithm=de", "problem=yao_f01", "algorithm.F=range(0.1,0.35,0.1)")
-    assert [c.swept["F"] for c in found] == [0.1, 0.2, 0.3]
+    assert [c.swept_settings["F"] for c in found] == [0.1, 0.2, 0.3]
     dims = [
-        c.spec["dim"] for c in cells("algorithm=de", "problem=cec2011_t01,yao", "problem.dim=4")
+        c.stored_spec["dim"]
+        for c in cells("algorithm=de", "problem=cec2011_t01,yao", "problem.dim=4")
     ]
     assert dims == [6] + [4] * 13
 
 
 def test_overrides_cut_a_study_down_and_keep_what_it_says_per_problem():
     found = cells("study=hspeade", "problem=cec2005_f03", "problem.dim=50", "algorithm=jade,EPDE1")
-    assert [(c.label, c.spec["budget"]) for c in found] == [("JADE", 500_000), ("EPDE1", 500_000)]
+    assert [(c.label, c.stored_spec["budget"]) for c in found] == [
+        ("JADE", 500_000),
+        ("EPDE1", 500_000),
+    ]
     found = cells(
         "study=sacdehas", "problem=cec2011_t05", "algorithm.strategy=best/1", "budget=60000"
     )
     assert [c.label for c in found] == ["SaCDEhaS", "SaDE"]
-    assert found[0].spec["settings"]["p_ac"] == 1e-3
-    assert found[0].spec["checkpoints"] == [50_000, 60_000]
+    assert found[0].stored_spec["settings"]["p_ac"] == 1e-3
+    assert found[0].stored_spec["checkpoints"] == [50_000, 60_000]
     assert {
-        c.spec["settings"]["pop_size"] for c in cells("study=pac_sweep", "algorithm.pop_size=9")
+        c.stored_spec["settings"]["pop_size"]
+        for c in cells("study=pac_sweep", "algorithm.pop_size=9")
     } == {9}
     assert len({cell.variant for cell in cells("study=sacdehas")}) == 4
 
@@ -145,7 +155,12 @@ budget: 1E3
 def test_a_study_file_is_read_however_it_was_saved(encoding):
     write("study/mine.yaml", STUDY.replace("\n", "\r\n"), encoding)
     [cell] = cells("study=mine", folder="my")
-    assert (cell.label, cell.runs, cell.spec["budget"], cell.spec["settings"]["F"]) == (
+    assert (
+        cell.label,
+        cell.runs,
+        cell.stored_spec["budget"],
+        cell.stored_spec["settings"]["F"],
+    ) == (
         "née",
         10,
         1000,
@@ -163,10 +178,14 @@ def test_users_files_extend_ours_in_hydras_way():
         "algorithm: {p_ac: 0.5}\nbudget: 500\ncheckpoints: ['${budget}']\n",
     )
     [cell] = cells("algorithm=greedy", "problem=yao_f01", folder="my")
-    assert (cell.label, cell.spec["settings"]["strategy"]) == ("greedy", "best/1")
+    assert (cell.label, cell.stored_spec["settings"]["strategy"]) == ("greedy", "best/1")
     assert [c.runs for c in cells("study=wider", folder="my")] == [3] * 90
     found = cells("study=plain", "budget=70", folder="my")
-    assert (len(found), found[0].spec["settings"]["p_ac"], found[0].spec["checkpoints"]) == (
+    assert (
+        len(found),
+        found[0].stored_spec["settings"]["p_ac"],
+        found[0].stored_spec["checkpoints"],
+    ) == (
         13,
         0.5,
         [70],
@@ -209,7 +228,7 @@ RELEASED = json.loads((Path(__file__).parents[2] / "data" / "plans_0.1.0.json").
 
 
 def is_auto(cell):
-    return cell.spec["algorithm"] == "auto"
+    return cell.stored_spec["algorithm"] == "auto"
 
 
 @pytest.mark.parametrize("command", RELEASED)
@@ -217,7 +236,7 @@ def test_a_released_command_plans_the_same_cells_under_the_same_keys(command):
     """The file holds digests of what version 0.1.0 planned. `auto` has a new revision, and key."""
     request = studies.request_for(parse(shlex.split(command)), [])
     rows = [
-        [cell.variant, cell.instance, cell.runs, cell.measure, cell.key * (not is_auto(cell))]
+        [cell.variant, cell.problem_label, cell.runs, cell.measure, cell.key * (not is_auto(cell))]
         for cell in studies.checked_plan(request).cells
     ]
     digest = hashlib.sha256(json.dumps([request.name, *rows]).encode()).hexdigest()
