@@ -1,101 +1,126 @@
 """A progress bar with the time left; in a log file, a line now and then."""
 
-import math
 import time
-from collections.abc import Callable
 from datetime import timedelta
-from typing import Self
+from typing import NamedTuple, Self
 
 from rich.progress import BarColumn, Progress, TextColumn
 
-from de_core.worker.job import Outcome
-from experiments.console import messages, say
-from experiments.execution.journals import Journals
-from experiments.execution.schedule import Item, Schedule
+from de_core.evaluations import Evaluation
+from experiments.common.console import say, stderr_console
+from experiments.execution.events import RunId
+from experiments.execution.run_scheduler import RunScheduler
+from experiments.execution.run_writer import RunOutcomes
+from experiments.execution.stored_journals import StoredJournals
 from tracking.records import Cell
 
-_LOG_SECONDS = 10
+_BAR_SECONDS, _LOG_SECONDS = 0.2, 10  # between two updates
 
 
-class Standing:
-    """How far a command is: by its runs, or by their evaluations if those are slow."""
+class ProgressEstimate(NamedTuple):
+    """How far a command is."""
+
+    share_done: float
+    share_done_now: float  # by this command, without what it has replayed
+    details: str = ""
+
+
+class ProgressTracker:
+    """Estimates how far a command is: by its runs, or by their evaluations if those are slow."""
 
     def __init__(
-        self,
-        cells: dict[str, Cell],
-        to_do: dict[str, list[int]],
-        schedule: Schedule,
-        journals: Journals,
+        self, cells: dict[str, Cell], scheduler: RunScheduler, journals: StoredJournals
     ) -> None:
-        self._cells, self._schedule, self._journals = cells, schedule, journals
-        self._budgets = sum(cells[key].spec["budget"] * len(runs) for key, runs in to_do.items())
-        self._spent = self.finished = 0  # the budgets of the finished runs, and their number
-        self._made = 0  # evaluations of those, which may have ended early
-        self._best: dict[str, tuple[tuple[float, float], float]] = {}  # by problem, after its rank
+        self._cells, self._scheduler, self._journals = cells, scheduler, journals
+        self.finished_runs = 0
+        self._total_budget = sum(
+            cells[key].protocol.budget * len(runs) for key, runs in scheduler.to_do.items()
+        )
+        self._finished_budget = 0
+        self._finished_evaluations = 0  # fewer than their budget, if runs ended early
+        # By problem, each with its feasibility key. The problem heard of last is the last entry.
+        self._best: dict[str, tuple[float, Evaluation]] = {}
 
-    def note(self, outcomes: list[tuple[Item, Outcome]]) -> None:
-        self.finished += len(outcomes)
-        for item, outcome in outcomes:
-            run = self._journals.standings.get(item)
-            self._made += outcome.result.nfev if outcome.result else len(run.numbers) if run else 0
-            self._spent += self._cells[item[0]].spec["budget"]
-            self._note_best(item)
+    def note(self, outcomes: RunOutcomes) -> None:
+        """Count runs that have ended, before their journals are closed."""
+        self.finished_runs += len(outcomes)
+        for run_id, outcome in outcomes:
+            if outcome.result:
+                self._finished_evaluations += outcome.result.nfev
+            elif summary := self._journals.summaries.get(run_id):
+                self._finished_evaluations += summary.count
+            self._finished_budget += self._cells[run_id.key].protocol.budget
+            self._note_best(run_id)
 
-    def _note_best(self, item: Item) -> None:
-        if (run := self._journals.standings.get(item)) and run.best:
-            problem, found = self._cells[item[0]].instance, run.best.value
-            earlier = self._best.pop(problem, ((math.inf, 0.0), math.nan))
-            self._best[problem] = min(earlier, (run.rank_of(run.best), found))
+    def _note_best(self, run_id: RunId) -> None:
+        summary = self._journals.summaries.get(run_id)
+        if summary and summary.best:
+            problem = self._cells[run_id.key].problem_label
+            earlier = self._best.pop(problem, None)
+            if earlier and earlier[0] <= summary.best_key:
+                self._best[problem] = earlier
+            else:
+                self._best[problem] = summary.best_key, summary.best
 
-    def now(self) -> tuple[float, float, str]:
+    def estimate(self) -> ProgressEstimate:
         journals = self._journals
-        if not journals.has_slow_ones:
-            share = self._schedule.share_done()
-            return share, share, ""
-        for item in journals.standings:
-            self._note_best(item)
-        underway = sum(len(run.numbers) for run in journals.standings.values())
-        done = self._spent + underway
-        text = f"{self._made + underway:,}/{self._budgets:,} evaluations, "
-        for problem, ((violation, _), value) in list(self._best.items())[-1:]:
-            text += f"infeasible by {violation:.3g}" if violation else f"best {value:.6g}"
-            text += f" on {problem}, " if len(self._best) > 1 else ", "
-        return done / self._budgets, max(done - journals.replayed, 0) / self._budgets, text
+        if not journals.has_slow_evaluations:
+            share = self._scheduler.share_done()
+            return ProgressEstimate(share, share)
+        for run_id in journals.summaries:
+            self._note_best(run_id)
+        unfinished = sum(summary.count for summary in journals.summaries.values())
+        done, total = self._finished_budget + unfinished, self._total_budget
+        details = f"{self._finished_evaluations + unfinished:,}/{total:,} evaluations, "
+        if self._best:
+            details += f"{self._describe_latest_best()}, "
+        return ProgressEstimate(done / total, max(done - journals.replayed, 0) / total, details)
+
+    def _describe_latest_best(self) -> str:
+        problem, (_, best) = list(self._best.items())[-1]
+        text = f"infeasible by {best.violation:.3g}" if best.violation else f"best {best.value:.6g}"
+        return f"{text} on {problem}" if len(self._best) > 1 else text
 
 
 class ProgressBar:
-    def __init__(self, total: int, shown: bool) -> None:
-        self._total, self._start = total, time.monotonic()
-        self._live = shown and messages.is_terminal
-        self._pause = 0.2 if self._live else _LOG_SECONDS if shown else None
-        self._updated, self._finished = self._start, 0
+    """Shows a tracker's estimate, within a `with` block."""
+
+    def __init__(self, total_runs: int, is_shown: bool) -> None:
+        self._total_runs, self._is_shown = total_runs, is_shown
+        self._is_live = is_shown and stderr_console.is_terminal
+        self._started_at = self._updated_at = time.monotonic()
+        self._shown_runs = 0
         self._bar = Progress(
             BarColumn(),
             TextColumn("{task.description}", markup=False),
-            console=messages,
+            console=stderr_console,
             redirect_stdout=False,
             refresh_per_second=2,
         )
-        self._task = self._bar.add_task(f"0/{total:,} runs", total=1.0)
+        self._task = self._bar.add_task(f"0/{total_runs:,} runs", total=1.0)
 
     def __enter__(self) -> Self:
-        if self._live:
+        if self._is_live:
             self._bar.start()
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._live:
+        if self._is_live:
             self._bar.stop()
 
-    def update(self, finished: int, standing: Callable[[], tuple[float, float, str]]) -> None:
-        """`standing` gives the share that is done, that which this command did, and more to say."""
-        now, is_end = time.monotonic(), finished == self._total > self._finished
-        if self._pause is None or (now < self._updated + self._pause and not is_end):
+    def update(self, tracker: ProgressTracker) -> None:
+        """Show the estimate, if an update is due or the last run has just ended."""
+        now, finished = time.monotonic(), tracker.finished_runs
+        is_due = now >= self._updated_at + (_BAR_SECONDS if self._is_live else _LOG_SECONDS)
+        is_end = finished == self._total_runs > self._shown_runs
+        if not (self._is_shown and (is_due or is_end)):
             return
-        self._updated, self._finished = now, finished
-        share, ours, more = standing()
-        left = timedelta(seconds=round((now - self._start) * (1 - share) / ours)) if ours else "?"
-        text = f"{finished:,}/{self._total:,} runs, {more}{share:.0%}, {left} left"
+        self._updated_at, self._shown_runs = now, finished
+        share, share_now, details = tracker.estimate()
+        left: timedelta | str = "?"
+        if share_now:
+            left = timedelta(seconds=round((now - self._started_at) * (1 - share) / share_now))
+        text = f"{finished:,}/{self._total_runs:,} runs, {details}{share:.0%}, {left} left"
         self._bar.update(self._task, completed=share, description=text)
-        if not self._live:
+        if not self._is_live:
             say(text)

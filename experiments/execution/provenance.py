@@ -1,4 +1,4 @@
-"""What produced a result: versions, the git commit and the CPU."""
+"""The software that produces a result: the versions of the packages, and the git commits."""
 
 import json
 import platform
@@ -8,43 +8,42 @@ from importlib import metadata
 from pathlib import Path
 
 import de_core
-from de_core.worker.node import fingerprint
+from de_core.worker.node import installation_fingerprint
 
 _LIBRARIES = ("numpy", "numba", "ray", "mlflow", "hydra-core")
+# These make `git describe` print the full hash and never a tag, with "-dirty" after any edit.
+_DESCRIBE_OPTIONS = ("--always", "--dirty", "--abbrev=40", "--exclude=*")
 
 
-def _commit(folder: Path) -> str | None:
-    command = [
-        "git",
-        "-C",
-        str(folder),
-        "describe",
-        "--always",
-        "--dirty",
-        "--abbrev=40",
-        "--exclude=*",
-    ]
-    with suppress(OSError, subprocess.SubprocessError):
-        return subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.strip()
-    return None
+def describe_software() -> dict[str, str]:
+    """Return the versions and commits that are stored with each run, by their MLflow tags."""
+    versions = {f"version.{name}": metadata.version(name) for name in _LIBRARIES}
+    delab_commit = _delab_commit() or "unknown"
+    return versions | {
+        "version.delab": de_core.__version__,
+        "version.python": platform.python_version(),
+        "delab.fingerprint": installation_fingerprint(),
+        "delab.commit": delab_commit,
+        "mlflow.source.git.commit": _commit_of(Path.cwd()) or delab_commit,
+    }
 
 
-def _own_commit() -> str | None:
+def _delab_commit() -> str | None:
+    """Return the commit of delab's own checkout, or the one that it was installed from."""
     checkout = Path(de_core.__file__).parents[1]
     if (checkout / ".git").exists():
-        return _commit(checkout)
+        return _commit_of(checkout)
     with suppress(metadata.PackageNotFoundError, KeyError):  # pip notes it for a git URL
         origin = metadata.distribution("delab").read_text("direct_url.json")
         return json.loads(origin or "{}")["vcs_info"]["commit_id"]
     return None
 
 
-def software() -> dict[str, str]:
-    facts = {f"version.{name}": metadata.version(name) for name in _LIBRARIES}
-    return facts | {
-        "version.delab": de_core.__version__,
-        "version.python": platform.python_version(),
-        "delab.fingerprint": fingerprint(),
-        "delab.commit": _own_commit() or "unknown",
-        "mlflow.source.git.commit": _commit(Path.cwd()) or _own_commit() or "unknown",
-    }
+def _commit_of(folder: Path) -> str | None:
+    """Return the commit that is checked out in a folder, if git can tell."""
+    command = ["git", "-C", str(folder), "describe", *_DESCRIBE_OPTIONS]
+    try:
+        described = subprocess.run(command, capture_output=True, text=True, timeout=10)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    return described.stdout.strip() or None

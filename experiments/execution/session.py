@@ -1,66 +1,34 @@
-"""One command's hold on a study: its lock, its store, its executor and its MLflow view."""
+"""What a command holds while it works on a study: the lock, store, executor and MLflow view."""
 
-import signal
-import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from filelock import Timeout
 
 from de_core.locks import stale_lock_advice
-from experiments import outdated
-from experiments.console import command, counted, say, surviving_closed_output, warn
-from experiments.execution import slurm_job
+from experiments.common.console import format_command, format_count, ignore_closed_output, say, warn
+from experiments.execution.clusters import slurm_job
 from experiments.execution.executor import Executor
-from experiments.planning.plan import Plan
+from experiments.execution.signals import stop_on_signal
+from experiments.planning.expand.plan import Plan
 from experiments.planning.request import Request
+from experiments.validity import outdated
 from tracking.credentials import redact
-from tracking.membership import merged
-from tracking.records import Study
-from tracking.store import Store, StoreError, lock_of
+from tracking.membership import merge_cells
+from tracking.records import Cell, Study
+from tracking.store import ResultsStore, StoreError, study_lock
 from tracking.view import layout
-from tracking.view.follower import Follower, TrackingError
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, which is handled like Ctrl-C."""
+from tracking.view.sync_process import MlflowSyncProcess, TrackingError
 
 
 @contextmanager
-def stoppable(by: int = signal.SIGTERM) -> Iterator[None]:
-    received: list[int] = []
+def lock_study(folder: Path, name: str) -> Iterator[None]:
+    """Hold a study's lock within the block, waiting first for any other command that has it.
 
-    def terminate(number: int, _: Any) -> None:
-        received.append(number)
-        raise Terminated
-
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    previous = signal.signal(by, terminate)
-    try:
-        yield
-    except KeyboardInterrupt:
-        if received:  # within Ray's calls it has become a plain one
-            raise Terminated from None
-        raise
-    finally:
-        signal.signal(by, previous)
-
-
-def stoppable_by_hangup() -> AbstractContextManager[None]:
-    """For when the terminal is closed. Under nohup, that signal stays ignored."""
-    hangup = getattr(signal, "SIGHUP", None)
-    is_fatal = hangup and signal.getsignal(hangup) == signal.SIG_DFL
-    return stoppable(hangup) if hangup and is_fatal else nullcontext()
-
-
-@contextmanager
-def exclusive(folder: Path, name: str) -> Iterator[None]:
-    """Different studies may share a results folder at once; one study has one command."""
-    lock = lock_of(folder, name)
+    Commands for different studies may use one results folder at the same time.
+    """
+    lock = study_lock(folder, name)
     try:
         try:
             lock.acquire(blocking=False)
@@ -79,59 +47,86 @@ def exclusive(folder: Path, name: str) -> Iterator[None]:
 
 
 class Session:
-    def __init__(self, request: Request, folder: Path, stack: ExitStack) -> None:
-        self.request, self._stack = request, stack
-        stack.enter_context(stoppable())
-        stack.enter_context(surviving_closed_output())
-        stack.enter_context(slurm_job.awaiting_requeue())
-        self.store = stack.enter_context(Store(folder, create=True))
-        self.store.check_integrity()
-        stack.enter_context(exclusive(folder, request.name))
-        self._cluster = stack.enter_context(ExitStack())
-        self.executor = Executor(self.store, request, self._cluster)
-        self._followers: dict[str, Follower] = {}
+    """One command's work on a study. All that it opens stays open until `stack` closes."""
 
-    def register(self, name: str, plan: Plan, keep: bool, **info: Any) -> None:
-        """Make the plan part of the study, and have MLflow follow it."""
-        before = self.store.study(name) if name in self.store.names() else Study(name, info, [])
-        earlier = before.cells
-        if ("trials" in before.info) != ("trials" in info):  # trials are no rivals of algorithms
+    def __init__(self, request: Request, folder: Path, stack: ExitStack) -> None:
+        self.request = request
+        self._stack = stack
+        stack.enter_context(stop_on_signal())
+        stack.enter_context(ignore_closed_output())
+        stack.enter_context(slurm_job.await_requeue_on_error())
+        self.store = stack.enter_context(ResultsStore(folder, create=True))
+        self.store.check_integrity()
+        stack.enter_context(lock_study(folder, request.name))
+        self._cluster_stack = stack.enter_context(ExitStack())
+        self.executor = Executor(self.store, request, self._cluster_stack)
+        self._sync_processes: dict[str, MlflowSyncProcess] = {}  # by the study's name
+
+    def register(self, name: str, plan: Plan, keep: bool, **info: object) -> None:
+        """Store the plan's cells as the study `name`, and start showing that in MLflow.
+
+        With `keep`, the study's earlier cells stay if their results are comparable; imported ones
+        always stay. `info` is stored with the study.
+        """
+        is_stored = name in self.store.study_names()
+        earlier = self.store.study(name) if is_stored else Study(name, info, [])
+        is_tuning = "trials" in info
+        if is_tuning != ("trials" in earlier.info):  # trials cannot be compared with algorithms
             keep = False
             warn(
-                f"this replaces the {'study' if 'trials' in info else 'tuning'} {name}. Its runs "
+                f"this replaces the {'study' if is_tuning else 'tuning'} {name}. Its runs "
                 "stay stored, and its own command brings it back; another `name` keeps both."
             )
-        cells = merged(self.store, [c for c in earlier if keep or c.imported], plan.cells)
-        keys = {cell.key for cell in cells}
-        kept = sum(not cell.imported for cell in cells) - len(plan.cells)
+
+        candidates = [cell for cell in earlier.cells if keep or cell.is_imported]
+        cells = merge_cells(self.store, candidates, plan.cells)
+        kept = sum(not cell.is_imported for cell in cells) - len(plan.cells)
         if kept:
-            say(f"{name} also keeps {counted(kept, 'cell')} from before; keep=false drops them.")
-        if keep and (left := sum(c.key not in keys and bool(self.store.done(c)) for c in earlier)):
             say(
-                f"{name} loses {counted(left, 'earlier cell')} with another budget, seed or code. "
-                "The runs stay stored: their own command shows them again."
+                f"{name} also keeps {format_count(kept, 'cell')} from before; keep=false drops "
+                "them."
             )
+        if keep:
+            self._mention_dropped_cells(earlier, cells)
+
         code = {key: job.code for key, job in plan.jobs.items()}
-        if sources := outdated.noted_sources(self.store.folder, before, code, cells):
+        if sources := outdated.sources_to_store(self.store.folder, earlier, code, cells):
             info["sources"] = sources
-        self.store.save_study(study := Study(name, {"config": self.request.shown, **info}, cells))
+        study = Study(name, {"config": self.request.printable_config, **info}, cells)
+        self.store.save_study(study)
         if kept:
             outdated.warn_of_unknown_sources(study)
+        self._start_tracking(name)
+
+    def _mention_dropped_cells(self, earlier: Study, cells: list[Cell]) -> None:
+        """Say how many of the study's earlier cells with finished runs are not among `cells`."""
+        keys = {cell.key for cell in cells}
+        dropped = [cell for cell in earlier.cells if cell.key not in keys]
+        if count := sum(bool(self.store.finished_runs(cell)) for cell in dropped):
+            say(
+                f"{earlier.name} loses {format_count(count, 'earlier cell')} with another budget, "
+                "seed or code. The runs stay stored: their own command shows them again."
+            )
+
+    def _start_tracking(self, name: str) -> None:
         tracking = self.request.tracking
-        if tracking.enabled and name not in self._followers:
-            follower = Follower(self.store.folder, name, tracking.uri, tracking.runs)
-            self._followers[name] = self._stack.enter_context(follower)
+        if tracking.enabled and name not in self._sync_processes:
+            process = MlflowSyncProcess(self.store.folder, name, tracking.uri, tracking.runs)
+            self._sync_processes[name] = self._stack.enter_context(process)
 
     def release_cluster(self) -> None:
-        self._cluster.close()
+        """Stop or leave Ray before the session ends, once no more runs are to be made."""
+        self._cluster_stack.close()
 
     def finish_tracking(self) -> None:
-        for name, follower in self._followers.items():
+        """Wait until MLflow shows each registered study, and warn of any that it cannot show."""
+        uri = self.request.tracking.uri
+        for name, process in self._sync_processes.items():
             try:
-                experiment = follower.finish()
+                experiment = process.finish()
             except TrackingError as error:
-                sync = command("sync", name, self.store.folder)
+                sync = format_command("sync", name, self.store.folder)
                 warn(f"{error}\nThe results are stored; `{sync}` catches up.")
                 continue
-            if (uri := self.request.tracking.uri) and uri.startswith("http"):
-                say(f"MLflow: {layout.link(redact(uri).rstrip('/'), experiment)}")
+            if uri and uri.startswith("http"):
+                say(f"MLflow: {layout.view_url(redact(uri).rstrip('/'), experiment)}")

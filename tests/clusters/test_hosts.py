@@ -38,7 +38,7 @@ HELPERS = """
 
 @pytest.fixture
 def on_hosts():
-    """Runs a script on the head, and gives the status and the messages of its `delab run`."""
+    """A function that runs a study and a script on the head, for the status and the messages."""
 
     def on_hosts(words, meanwhile):
         Path("m.py").write_text(textwrap.dedent(MODEL))
@@ -58,7 +58,9 @@ def values(exported, *place):
 
 
 @pytest.mark.parametrize(
-    "words", ["runs=4 budget=60", "runs=1 budget=240 problem.parallel=true"], ids=["runs", "fanned"]
+    "words",
+    ["runs=4 budget=60", "runs=1 budget=240 problem.parallel=true"],
+    ids=["runs", "parallel"],
 )
 def test_a_host_that_drops_off_the_network_loses_its_work_to_the_others(
     on_hosts, study, exported, words

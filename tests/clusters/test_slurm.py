@@ -39,7 +39,7 @@ ON_ALL_NODES = f"{DELAB} cluster=slurm"
 SCRATCH = "/run/scratch"  # only the test cluster has it
 
 
-class Slurm:
+class SlurmShell:
     """A shell beside the test cluster."""
 
     def __init__(self, process):
@@ -63,7 +63,7 @@ class Slurm:
         return not self("squeue --noheader")
 
     def leftovers(self):
-        """The processes that are neither SLURM's own nor a script's."""
+        """Return the processes that are neither SLURM's own nor a script's."""
         found = []
         for process in psutil.Process(self._process.pid).children(recursive=True):
             with suppress(psutil.Error):
@@ -85,19 +85,19 @@ def sealed_cluster(repository):
             pytest.skip(f"needs SLURM and iproute2, and there is no {program}")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with subprocess.Popen([tool, "bash"], text=True, **pipes) as process:
-        slurm = Slurm(process)
+        slurm = SlurmShell(process)
         slurm(f"mkdir {SCRATCH}")
         yield slurm
 
 
 @pytest.fixture(scope="module")
 def cluster(repository):
-    """Its nodes have one CPU each."""
+    """A cluster whose nodes have one CPU each."""
     with sealed_cluster(repository) as slurm:
         yield slurm
 
 
-def for_one_test(cluster):
+def use_and_clean_up(cluster):
     Path("model.py").write_text(f"HERE = {str(Path.cwd())!r}\n{OBJECTIVE}")
     yield cluster
     cluster("scancel --me")
@@ -107,7 +107,7 @@ def for_one_test(cluster):
 
 @pytest.fixture
 def slurm(cluster):
-    yield from for_one_test(cluster)
+    yield from use_and_clean_up(cluster)
 
 
 @pytest.fixture
@@ -130,7 +130,7 @@ def until(condition, seconds=150):
         time.sleep(0.3)
 
 
-def stored():
+def stored_runs():
     with (
         suppress(sqlite3.Error),
         closing(sqlite3.connect("file:results/results.db?mode=ro", uri=True)) as db,
@@ -143,17 +143,19 @@ def calls():
     return [line.split() for line in text("calls").splitlines()]
 
 
-def held(slurm, script, *layout):
-    """A job that has stored some runs, and whose objective hangs until `hold` is removed."""
+def submit_held_job(slurm, script, *layout):
+    """Return a job with some stored runs, whose objective hangs until `hold` is removed."""
     Path("hold").touch()
     job = slurm.submit(script, *layout)
-    until(lambda: stored() >= 1 or slurm.is_idle())
-    assert stored(), text("err")
+    until(lambda: stored_runs() >= 1 or slurm.is_idle())
+    assert stored_runs(), text("err")
     return job
 
 
 def test_both_nodes_make_runs_with_a_secret_token_and_the_serial_results(slurm, equals_serial):
-    held(slurm, f"RAY_AUTH_MODE=disabled RAY_AUTH_TOKEN=stale {ON_ALL_NODES}; echo status $?")
+    submit_held_job(
+        slurm, f"RAY_AUTH_MODE=disabled RAY_AUTH_TOKEN=stale {ON_ALL_NODES}; echo status $?"
+    )
     until(lambda: {node for node, *_ in calls()} == {"n1", "n2"})
     commands, raylets = [], []
     for process in slurm.leftovers():
@@ -175,10 +177,10 @@ def test_both_nodes_make_runs_with_a_secret_token_and_the_serial_results(slurm, 
 
 
 def test_a_requeued_job_resumes_and_workers_caps_the_runs_at_once(slurm, equals_serial):
-    job = held(slurm, f"exec {ON_ALL_NODES} cluster.workers=1")
+    job = submit_held_job(slurm, f"exec {ON_ALL_NODES} cluster.workers=1")
     slurm(f"scontrol requeue {job}")
     until(lambda: slurm("squeue --noheader --format=%T") == "PENDING")
-    before = stored()
+    before = stored_runs()
     assert 0 < before < RUNS
     Path("hold").unlink()
     slurm(f"scontrol update JobId={job} StartTime=now")  # or it waits two minutes
@@ -189,7 +191,7 @@ def test_a_requeued_job_resumes_and_workers_caps_the_runs_at_once(slurm, equals_
     assert all(ended <= began for (_, ended), (began, _) in pairwise(spans))
 
 
-def leaves_nothing(slurm, stop):
+def assert_stop_leaves_nothing(slurm, stop):
     assert slurm.leftovers()
     assert slurm(f"ls {SCRATCH}")
     slurm(stop)
@@ -200,15 +202,15 @@ def leaves_nothing(slurm, stop):
 
 @pytest.mark.parametrize("mode", ["slurm", "local"])
 def test_scancel_stops_the_command_in_order(slurm, mode):
-    job = held(slurm, f"exec {DELAB} cluster={mode}")
-    leaves_nothing(slurm, f"scancel {job}")
+    job = submit_held_job(slurm, f"exec {DELAB} cluster={mode}")
+    assert_stop_leaves_nothing(slurm, f"scancel {job}")
     assert "the same command resumes" in text("err")
 
 
 def test_kill_9_of_the_driver_ends_ray_on_all_nodes(slurm):
     # The job outlives the driver, so that it is not SLURM which cleans up.
-    held(slurm, f"{ON_ALL_NODES} & echo $! >driver; sleep 600")
-    leaves_nothing(slurm, f"kill -9 {text('driver').strip()}")
+    submit_held_job(slurm, f"{ON_ALL_NODES} & echo $! >driver; sleep 600")
+    assert_stop_leaves_nothing(slurm, f"kill -9 {text('driver').strip()}")
 
 
 def test_a_node_that_does_not_come_up_is_named(slurm):
@@ -243,18 +245,18 @@ for node in n1 n2; do slurmd -D -N $node >/run/slurm/$node.log 2>&1 & done
 """
 SHOW_STEPS = """
 import subprocess
-from experiments.execution import slurm, slurm_job
+from experiments.execution.clusters import slurm_job, slurm_steps
 
-for command in slurm._commands(slurm_job.node_counts()):
+for command in slurm_steps._srun_commands(slurm_job.node_counts()):
     options = [word for word in command if word.startswith("--")]
     show = "echo $SLURMD_NODENAME:$SLURM_CPUS_ON_NODE:$CUDA_VISIBLE_DEVICES"
-    subprocess.run(["srun", *options, "sh", "-c", show], env=slurm._step_environment())
+    subprocess.run(["srun", *options, "sh", "-c", show], env=slurm_steps._step_environment())
 """
 
 
 @pytest.fixture(scope="module")
 def larger_cluster(repository, tmp_path_factory):
-    """Its nodes have four CPUs and two mock GPUs each, and jobs in `low` can be preempted."""
+    """A cluster with four CPUs and two mock GPUs a node, where jobs in `low` can be preempted."""
     script = tmp_path_factory.mktemp("slurm") / "larger"
     script.write_text(LARGER_NODES)
     with sealed_cluster(repository) as slurm:
@@ -265,7 +267,7 @@ def larger_cluster(repository, tmp_path_factory):
 
 @pytest.fixture
 def larger(larger_cluster):
-    yield from for_one_test(larger_cluster)
+    yield from use_and_clean_up(larger_cluster)
 
 
 @pytest.mark.parametrize(
@@ -285,7 +287,9 @@ def test_the_steps_get_all_cpus_and_gpus_of_the_job(larger, layout, expected):
 
 
 def test_a_job_of_several_steps_that_is_preempted_with_grace_time_is_requeued(larger):
-    job = held(larger, f"exec {ON_ALL_NODES} cluster.gpus_per_run=1", "-p low -N2 --gpus=3")
+    job = submit_held_job(
+        larger, f"exec {ON_ALL_NODES} cluster.gpus_per_run=1", "-p low -N2 --gpus=3"
+    )
     assert "only 2 of 3 GPUs can be used" in text("err")  # as each node has one CPU
     until(lambda: {node for node, *_ in calls()} == {"n1", "n2"})
     larger("sbatch -N2 --exclusive -o /dev/null --wrap true")

@@ -11,10 +11,11 @@ import pytest
 
 from de_core import versions
 from de_core.jit import cache
-from experiments.execution import ray_cluster
-from tracking.store import Store
-from tracking.view import embedded, schema, server
-from tracking.view.sync import Mirror
+from experiments.execution.clusters import ray_cluster
+from experiments.execution.clusters.ray_import import import_ray
+from tracking.store import ResultsStore
+from tracking.view import client_backend, schema, sqlite_backend
+from tracking.view.sync import StudySynchronizer
 
 TINY = "name=s", "algorithm=de", "problem=yao_f01", "runs=2", "budget=200"
 
@@ -34,8 +35,8 @@ def test_versions_are_compared_as_numbers(monkeypatch, version, is_tried):
 
 @pytest.mark.parametrize("fault", ["version", "switch"])
 def test_a_ray_that_cannot_be_kept_offline_never_starts(delab, monkeypatch, fault):
-    monkeypatch.setattr(server.os, "environ", server.os.environ.copy())
-    ray = ray_cluster.import_ray(loopback=True)
+    monkeypatch.setattr(client_backend.os, "environ", client_backend.os.environ.copy())
+    ray = import_ray(loopback=True)
     monkeypatch.setattr(ray, "is_initialized", lambda: False)
     monkeypatch.setattr(ray, "init", lambda **_: pytest.fail("Ray was started"))
     if fault == "version":
@@ -73,21 +74,21 @@ def test_an_unknown_hydra_is_refused():
     ],
 )
 def test_mlflows_tables_are_checked_before_they_are_written(change, is_obstacle):
-    path = schema.database(Path.cwd())
+    path = schema.ensure_database(Path.cwd())
     with closing(sqlite3.connect(path)) as db:
         db.execute(f"ALTER TABLE params {change}")
-    assert bool(embedded.obstacle(path)) == is_obstacle
+    assert bool(sqlite_backend.find_incompatibility(path)) == is_obstacle
 
 
 def test_an_unknown_mlflow_is_written_through_its_client(study, mlflow_runs, monkeypatch):
-    monkeypatch.setattr(server.os, "environ", server.os.environ.copy())
-    monkeypatch.setattr(server.logging, "disable", lambda: None)
+    monkeypatch.setattr(client_backend.os, "environ", client_backend.os.environ.copy())
+    monkeypatch.setattr(client_backend.logging, "disable", lambda: None)
     monkeypatch.setitem(versions.TRIED, "mlflow", ((1, 0), (1, 1)))
-    monkeypatch.delattr(embedded.Embedded, "_insert")
+    monkeypatch.delattr(sqlite_backend.SqliteBackend, "_insert")
     study(*TINY)
     notes = []
-    with Store(Path("results")) as store:
-        Mirror(store, "s", None, True, 0, notes).update(final=True)
+    with ResultsStore(Path("results")) as store:
+        StudySynchronizer(store, "s", None, True, 0, notes).update(final=True)
     assert "through MLflow's client" in notes[0]
     assert len(mlflow_runs("s/runs").runs) == 2
 
@@ -95,10 +96,10 @@ def test_an_unknown_mlflow_is_written_through_its_client(study, mlflow_runs, mon
 def test_an_empty_database_is_copied_from_the_cache_unless_that_is_damaged(monkeypatch, tmp_path):
     def default_location(folder):
         Path(folder).mkdir()
-        with closing(sqlite3.connect(schema.database(tmp_path / folder))) as db:
+        with closing(sqlite3.connect(schema.ensure_database(tmp_path / folder))) as db:
             return db.execute("SELECT artifact_location FROM experiments").fetchall()
 
-    schema.database(tmp_path)
+    schema.ensure_database(tmp_path)
     Path("cache").mkdir()
     blank = Path("cache", f"mlflow-{versions.metadata.version('mlflow')}.db")
     shutil.copy("mlflow.db", blank)

@@ -1,4 +1,4 @@
-"""Slow objectives in a study: their journals, their fanning out, their failures, and programs."""
+"""Slow objectives in a study: journals, parallel evaluations, failures and programs."""
 
 import csv
 import io
@@ -79,7 +79,7 @@ def calls():
     return Path("calls").read_text().splitlines() if Path("calls").exists() else []
 
 
-def test_fanned_out_runs_have_the_numbers_of_serial_ones(run, exported, history):
+def test_parallel_runs_have_the_numbers_of_serial_ones(run, exported, history):
     study = "algorithm=de,auto,sacdehas,m.py:Search problem=m.py:fast budget=30 target=0.004 runs=2"
     run(f"{study} problem.parallel=true")
     run(f"{study} --results serial", cluster="serial")
@@ -101,7 +101,7 @@ def test_a_slow_run_that_leaves_workers_waiting_says_how_to_use_them(run, cluste
     assert "batch=" not in run(f"{study} algorithm.batch=2").err
 
 
-def test_the_noise_of_a_fanned_out_evaluation_follows_from_its_number(run, history):
+def test_the_noise_of_a_parallel_evaluation_follows_from_its_number(run, history):
     study = "problem=m.py:noisy problem.parallel=true budget=16"
     run(study)
     run(f"{study} --results serial", cluster="serial")

@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 
 
 @contextmanager
-def restored() -> Iterator[None]:
-    """Undo, at the end, what Ray and its set-up change in the whole process."""
+def restore_afterwards() -> Iterator[None]:
+    """Undo, when the block ends, what Ray and its set-up change in the whole process."""
     with ExitStack() as undo:
         undo.callback(_set_ray_variables, _ray_variables())
         undo.callback(setattr, sys, "excepthook", sys.excepthook)
@@ -20,8 +20,8 @@ def restored() -> Iterator[None]:
         if os.name == "posix":
             import resource
 
-            open_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-            undo.callback(resource.setrlimit, resource.RLIMIT_NOFILE, open_files)
+            open_files_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+            undo.callback(resource.setrlimit, resource.RLIMIT_NOFILE, open_files_limit)
         yield
 
 
@@ -30,6 +30,7 @@ def _ray_variables() -> dict[str, str]:
 
 
 def _set_ray_variables(variables: dict[str, str]) -> None:
+    """Make these the only environment variables of Ray."""
     for name in _ray_variables().keys() - variables.keys():
         del os.environ[name]
     os.environ.update(variables)

@@ -5,7 +5,7 @@ import os
 import pytest
 
 from de_core.errors import InputError
-from experiments.execution import slurm, slurm_job
+from experiments.execution.clusters import slurm_job, slurm_steps
 
 RECORD = """JobId=7 JobName=job
    JobState=RUNNING Reason=None
@@ -34,7 +34,7 @@ def shown(monkeypatch):
 
 
 def fail():
-    with pytest.raises(InputError, match="no nodes"), slurm_job.awaiting_requeue():
+    with pytest.raises(InputError, match="no nodes"), slurm_job.await_requeue_on_error():
         raise InputError("no nodes")
 
 
@@ -77,5 +77,5 @@ def test_gpus_of_all_types_are_counted(shown):
 
 def test_gpus_that_scontrol_does_not_show_are_warned_of(shown, monkeypatch, capsys):
     monkeypatch.setenv("SLURM_GPUS", "3")
-    assert len(slurm._commands([2])) == 1
+    assert len(slurm_steps._srun_commands([2])) == 1
     assert "may stay unused" in capsys.readouterr().err

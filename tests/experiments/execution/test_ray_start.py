@@ -10,9 +10,10 @@ import pytest
 
 from de_core.errors import InputError
 from experiments import studies
-from experiments.execution import ray_cluster
+from experiments.execution.clusters import ray_cluster
+from experiments.execution.clusters.ray_import import import_ray
+from experiments.planning.config.overrides import parse
 from experiments.planning.options import cluster_options
-from experiments.planning.overrides import parse
 
 TINY = "algorithm=de", "problem=yao_f01", "runs=2", "budget=200", "tracking=none"
 
@@ -31,7 +32,7 @@ def own_environment():
 @pytest.fixture
 def ray(monkeypatch):
     """Ray's module, whose `init` starts nothing and notes its settings in `tries`."""
-    ray = ray_cluster.import_ray(loopback=True)
+    ray = import_ray(loopback=True)
     monkeypatch.setattr(ray, "tries", [], raising=False)
     monkeypatch.setattr(ray, "is_initialized", lambda: False)
     monkeypatch.setattr(ray, "shutdown", lambda: None)
@@ -50,7 +51,7 @@ def never_starts(ray, monkeypatch):
 
 
 def settings_for(ray, **given):
-    with ray_cluster.connected(cluster_options({"mode": "local", **given})):
+    with ray_cluster.connect(cluster_options({"mode": "local", **given})):
         return ray.tries[-1]
 
 
@@ -85,7 +86,7 @@ def test_a_failed_start_is_cleared_away_before_the_next_try(ray, monkeypatch):
             raise Exception("timed out")
 
     monkeypatch.setattr(ray, "init", init)
-    with ray_cluster.connected(cluster_options({"mode": "local"})):
+    with ray_cluster.connect(cluster_options({"mode": "local"})):
         assert strays[0].poll() == -signal.SIGKILL
         assert [Path(settings["_temp_dir"]).exists() for settings in ray.tries] == [False, True]
         assert signal.getsignal(signal.SIGTERM) == handler
@@ -124,10 +125,10 @@ def test_slurm_needs_an_allocation(delab):
 
 NOTICES = """
 import time
-from experiments.execution import ray_cluster
+from experiments.execution.clusters import ray_cluster
 from experiments.planning.options import cluster_options
 
-with ray_cluster.connected(cluster_options({"mode": "local", "workers": 1})) as ray:
+with ray_cluster.connect(cluster_options({"mode": "local", "workers": 1})) as ray:
     client = ray._private.worker.global_worker.gcs_client
     for _ in range(10):  # its listener may not have subscribed yet
         for text in ("A worker died or was killed", "The node has been marked dead"):
@@ -190,7 +191,7 @@ def test_bad_gpus_and_resources_are_refused(delab, words, message):
 )
 def test_rays_memory_monitor_is_off_in_a_slurm_job(ray, environment, expected):
     os.environ.update(environment)
-    with ray_cluster.connected(cluster_options({"mode": "local"})):
+    with ray_cluster.connect(cluster_options({"mode": "local"})):
         assert os.environ.get("RAY_memory_monitor_refresh_ms") == expected  # noqa: SIM112
 
 

@@ -9,9 +9,9 @@ import pytest
 from de_core.worker import task
 from de_core.worker.work import OneEvaluation, WholeRun
 from experiments import studies
-from experiments.execution.on_ray import OnRay
+from experiments.execution.clusters.ray_workers import RayWorkers
+from experiments.planning.config.overrides import parse
 from experiments.planning.options import cluster_options
-from experiments.planning.overrides import parse
 
 MODEL = """
 import os
@@ -43,7 +43,7 @@ def value_on_worker(monkeypatch):
             monkeypatch.delenv("CUDA_VISIBLE_DEVICES")
         packed, snapshots = task.pack([(jobs[name], work)])
         fetchers = {snapshot.token: lambda s=snapshot: s for snapshot in snapshots}
-        [outcome] = task.work(str(Path.cwd()), packed, fetchers, None, lambda *_: None)
+        [outcome] = task.do_packed_task(str(Path.cwd()), packed, fetchers, None, lambda *_: None)
         assert not outcome.failure
         return outcome.result.value if isinstance(work, OneEvaluation) else outcome.result.fun
 
@@ -65,7 +65,7 @@ def on_nodes(nodes, **options):
         for name, resources in {"head": {}, **nodes}.items()
     ]
     ray = SimpleNamespace(nodes=lambda: listed, remote=lambda **_: lambda function: function)
-    return OnRay(ray, cluster_options({"mode": "slurm"} | options))
+    return RayWorkers(ray, cluster_options({"mode": "slurm"} | options))
 
 
 @pytest.mark.parametrize(("workers", "at_once"), [(None, 1), (3, 3)])
@@ -106,7 +106,7 @@ def test_a_licence_hides_no_unused_node(capsys):
     assert "these nodes stay unused: n2." in capsys.readouterr().err
 
 
-def test_other_gpus_cast_no_doubt_on_stored_runs(delab, monkeypatch):
+def test_other_gpus_cause_no_warning_about_stored_runs(delab, monkeypatch):
     Path("m.py").write_text(MODEL)
     for gpu in "01":
         monkeypatch.setenv("CUDA_VISIBLE_DEVICES", gpu)

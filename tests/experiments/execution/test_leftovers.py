@@ -9,14 +9,14 @@ from pathlib import Path
 
 import pytest
 
-from de_core.worker.isolation import Isolation
-from experiments.execution import ray_cluster
+from de_core.worker.sandbox.isolation import Isolation
+from experiments.execution.clusters import ray_start
 
 pytestmark = pytest.mark.long
 
 CALLER = """
 import faulthandler, json, logging, os, re, resource, signal, sys
-from experiments.execution import ray_cluster
+from experiments.execution.clusters import ray_cluster
 from experiments.planning.options import cluster_options
 
 def state():
@@ -33,7 +33,7 @@ def state():
 signal.signal(signal.SIGTERM, print)
 resource.setrlimit(resource.RLIMIT_NOFILE, (1000, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
 before = state()
-with ray_cluster.connected(cluster_options({"mode": "local", "workers": 1})) as ray:
+with ray_cluster.connect(cluster_options({"mode": "local", "workers": 1})) as ray:
     assert os.environ["RAY_AUTH_TOKEN"]
 after = state()
 changed = [name for name in before | after if before.get(name) != after.get(name)]
@@ -64,7 +64,7 @@ def test_an_embedded_ray_leaves_the_process_as_it_was():
 
 
 def make_folder_of_ray():
-    with ray_cluster._reaped_folder():
+    with ray_start._folder_with_reaper():
         pass
 
 
@@ -76,10 +76,10 @@ def make_folder_of_runs():
 # The helper processes that would remove the folder are killed too, as when a job is ended.
 KILLED = """
 import os, psutil
-from de_core.worker.isolation import Isolation
-from experiments.execution import ray_cluster
+from de_core.worker.sandbox.isolation import Isolation
+from experiments.execution.clusters import ray_start
 
-isolation, of_ray = Isolation(), ray_cluster._reaped_folder()
+isolation, of_ray = Isolation(), ray_start._folder_with_reaper()
 {}
 for process in [*psutil.Process().children(recursive=True), psutil.Process()]:
     process.kill()

@@ -19,8 +19,8 @@ import psutil
 import pytest
 
 from de_core.jit import cache
-from tracking.view.schema import database
-from tracking.view.ui import answers
+from tracking.view.schema import ensure_database
+from tracking.view.ui import is_healthy
 
 pytestmark = pytest.mark.faults
 
@@ -119,7 +119,7 @@ class Trial:
 
 @pytest.fixture(scope="module")
 def empty_mlflow(tmp_path_factory):
-    return database(tmp_path_factory.mktemp("mlflow"))
+    return ensure_database(tmp_path_factory.mktemp("mlflow"))
 
 
 @pytest.fixture
@@ -249,7 +249,7 @@ def test_an_mlflow_server_that_is_down_and_then_up_never_sees_its_password_shown
         stderr=subprocess.DEVNULL,
     )
     try:
-        while not answers(port):
+        while not is_healthy(port):
             assert server.poll() is None
             time.sleep(0.2)
         plain = f"http://127.0.0.1:{port}"
@@ -338,7 +338,7 @@ def test_uv_run_from_a_subfolder(trial, tmp_path):
 
 CLUSTER = """
 import os, sys
-from experiments.execution.ray_cluster import import_ray
+from experiments.execution.clusters.ray_import import import_ray
 import_ray(loopback=True)
 from ray.cluster_utils import Cluster
 

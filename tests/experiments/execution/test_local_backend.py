@@ -9,7 +9,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from experiments.execution import executor, ray_cluster
+from experiments.execution.backends import selection
+from experiments.execution.clusters import ray_cluster, resources
+from experiments.execution.clusters.ray_import import RayStartError
 
 MODEL = """
 import os, time
@@ -35,14 +37,14 @@ def model(monkeypatch):
 def no_ray(monkeypatch):
     """Ray fails to start, after doing what is in `meanwhile`."""
 
-    def connected(options):
-        for step in connected.meanwhile:
+    def connect(options):
+        for step in connect.meanwhile:
             step()
-        raise ray_cluster.DidNotStart("it was asked for")
+        raise RayStartError("it was asked for")
 
-    connected.meanwhile = []
-    monkeypatch.setattr(ray_cluster, "connected", connected)
-    return connected
+    connect.meanwhile = []
+    monkeypatch.setattr(ray_cluster, "connect", connect)
+    return connect
 
 
 def stored():
@@ -74,7 +76,7 @@ def values(rows):
 
 
 def test_a_quick_study_needs_no_ray_and_has_a_workers_threads(delab, exported, no_ray, monkeypatch):
-    monkeypatch.setattr(executor, "_HEAD_START", 600)
+    monkeypatch.setattr(selection, "_LOCAL_SECONDS", 600)
     assert "Ray" not in delab("run", *STUDY, "problem=m.py:threads").err
     assert values(exported("s")) == ["1.0"] * 3
 
@@ -86,8 +88,8 @@ def test_a_serial_run_has_the_threads_that_ray_would_give_it(study, exported, wo
 
 
 def test_the_last_run_is_finished_without_ray(delab, no_ray, monkeypatch):
-    monkeypatch.setattr(executor, "_HEAD_START", 0.05)
-    monkeypatch.setattr(ray_cluster, "allotted_cpus", lambda: 4)
+    monkeypatch.setattr(selection, "_LOCAL_SECONDS", 0.05)
+    monkeypatch.setattr(resources, "allotted_cpus", lambda: 4)
     said = delab("run", *STUDY, "problem=m.py:slow", "runs=1", "budget=80").err
     assert "Ray" not in said
     assert "can keep only 1 of 4 workers busy" in said
@@ -97,14 +99,14 @@ def test_the_last_run_is_finished_without_ray(delab, no_ray, monkeypatch):
     "words", ["cluster.workers=2", "time_limit=600", "problem.parallel=true", "budget=1e7"]
 )
 def test_what_ray_has_to_count_stop_or_share_does_not_begin_here(delab, no_ray, monkeypatch, words):
-    monkeypatch.setattr(executor, "_HEAD_START", 600)
+    monkeypatch.setattr(selection, "_LOCAL_SECONDS", 600)
     no_ray.meanwhile.append(ctrl_c)
     delab("run", *STUDY, "problem=m.py:slow", words, status=130)
     assert not Path("calls").exists()
 
 
 def test_evaluations_are_stored_while_ray_starts(delab, study, exported, no_ray, monkeypatch):
-    monkeypatch.setattr(executor, "_HEAD_START", 0.05)
+    monkeypatch.setattr(selection, "_LOCAL_SECONDS", 0.05)
     no_ray.meanwhile.append(lambda: until(stored))
     assert "Ray did not start" in delab("run", *STUDY, "problem=m.py:slow", "runs=2").err
     assert len(Path("calls").read_text().split()) == 2 * 40
@@ -113,7 +115,7 @@ def test_evaluations_are_stored_while_ray_starts(delab, study, exported, no_ray,
 
 
 def test_ctrl_c_ends_the_run_that_is_under_way(delab, no_ray, monkeypatch):
-    monkeypatch.setattr(executor, "_HEAD_START", 0.05)
+    monkeypatch.setattr(selection, "_LOCAL_SECONDS", 0.05)
     has_begun = Path("calls").exists
     no_ray.meanwhile += [lambda: until(has_begun), ctrl_c]
     delab("run", *STUDY, "problem=m.py:slow", "problem.args.pause=600", status=130)
