@@ -2,51 +2,68 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from de_core.engine.feasibility import feasibility_key
 from de_core.jit import Floats
-from de_core.worker.designs import design_of, title_of
-from tracking.history import Underway
-from tracking.records import Cell, Run, best_run, by_problem, score_of
-from tracking.store import Store
+from tracking.history import RunProgress
+from tracking.records import Cell, RunRecord, best_run, sort_by_problem, value_to_measure
+from tracking.store import ResultsStore
+
+# One number, or a list for a constraint with several components. None stands for "not finite".
+ConstraintValue = float | list[float | None] | None
 
 
 @dataclass(frozen=True)
-class Best:
+class BestPoint:
+    """The best point of one run."""
+
     cell: Cell
     run: int
-    value: float | None  # None if it is infeasible
+    value: float | None  # None if the point is infeasible
     x: Floats
-    score: float  # lower is better
+    score: float  # the value in the cell's measure, where lower is better
     violation: float
     is_finished: bool
     constraint_values: list[list[float]] = field(default_factory=list)
 
     @property
-    def design(self) -> dict[str, Any] | list[float]:
-        options = self.cell.spec["options"]
-        design = design_of(options, self.x)
-        return design if "variables" in options else list(design.values())
+    def key(self) -> float:
+        """The point's place in the feasibility order, lowest first."""
+        return feasibility_key(self.score, self.violation)
 
     @property
-    def constraints(self) -> dict[str, Any]:
-        """Their values by name: a number, or a list of them. What is not finite is None."""
-        entries = self.cell.spec["options"].get("constraints", [])
-        own = ["constraints"] * (len(self.constraint_values) - len(entries))  # a shipped problem's
-        found: dict[str, Any] = {}
-        names = own + [title_of(entry["name"]) for entry in entries]
-        for name, values in zip(names, self.constraint_values, strict=False):
-            known = [value if math.isfinite(value) else None for value in values]
-            unique = f"{name} ({len(found) + 1})" if name in found else name
-            found[unique] = known[0] if len(known) == 1 else known
-        return found
+    def design(self) -> dict[str, object] | list[float]:
+        """The point as the user's function receives it: by name if the variables have names."""
+        design = self.cell.problem.variables.by_name(self.x)
+        return design if self.cell.problem.has_named_variables else list(design.values())
 
-    def as_json(self) -> dict[str, Any]:
-        found = {
-            "problem": self.cell.instance,
-            "dim": self.cell.spec["dim"],
+    @property
+    def named_design(self) -> dict[str, object]:
+        """The design by name. A point whose variables have no names is called x."""
+        design = self.design
+        return design if isinstance(design, dict) else {"x": design}
+
+    @property
+    def constraints(self) -> dict[str, ConstraintValue]:
+        """The values of the constraints at the point, by name."""
+        user_constraints = self.cell.problem.constraints
+        # A shipped problem's own constraints come first, and have no name.
+        names = ["constraints"] * (len(self.constraint_values) - len(user_constraints))
+        names += [constraint.title for constraint in user_constraints]
+        by_name: dict[str, ConstraintValue] = {}
+        for name, values in zip(names, self.constraint_values, strict=False):
+            components = [value if math.isfinite(value) else None for value in values]
+            unique_name = f"{name} ({len(by_name) + 1})" if name in by_name else name
+            by_name[unique_name] = components[0] if len(components) == 1 else components
+        return by_name
+
+    def as_json(self) -> dict[str, object]:
+        """Return the record that `delab best --format json` prints."""
+        record: dict[str, object] = {
+            "problem": self.cell.problem_label,
+            "dim": self.cell.problem.dim,
             "algorithm": self.cell.variant,
             "run": self.run,
             "value": self.value,
@@ -55,46 +72,68 @@ class Best:
             "finished": self.is_finished,
         }
         if self.cell.is_constrained:
-            found |= {"violation": self.violation, "constraints": self.constraints}
-        return found
+            record |= {"violation": self.violation, "constraints": self.constraints}
+        return record
 
     def lines(self) -> list[str]:
-        value = f"nothing feasible; the least violation is {self.violation:.6g}"
-        value = value if self.violation else repr(self.value)
+        """Return the text that `delab best` prints: a title, the variables, the constraints."""
+        if self.violation:
+            result = f"nothing feasible; the least violation is {self.violation:.6g}"
+        else:
+            result = repr(self.value)
         state = "" if self.is_finished else ", so far"
-        design = self.design if isinstance(self.design, dict) else {"x": self.design}
         return [
-            f"{self.cell.instance}: {value}, by {self.cell.variant} in run {self.run}{state}",
-            *(f"  {name} = {value!r}" for name, value in design.items()),
+            f"{self.cell.problem_label}: {result}, by {self.cell.variant} in run {self.run}{state}",
+            *(f"  {name} = {value!r}" for name, value in self.named_design.items()),
             *(f"  ({name} is {values!r})" for name, values in self.constraints.items()),
         ]
 
 
-def _of_stored(cell: Cell, run: Run) -> Best:
-    score, violation = float(getattr(run, cell.measure)[-1]), float(run.violations[-1])
-    value = float(run.value[-1]) if math.isfinite(score) else None
-    return Best(cell, run.run, value, run.x, score, violation, True, run.constraints)
+def best_points(store: ResultsStore, cells: list[Cell]) -> list[BestPoint]:
+    """Return the best point on each of the cells' problems, by the feasibility rules.
 
-
-def _of_underway(store: Store, cell: Cell, run: Underway) -> Best:
-    score = math.inf if run.best is None else score_of(cell, run.best)
-    x, constraints = np.frombuffer(run.point), store.history.constraints_at(run)
-    return Best(cell, run.run, run.best, x, score, run.violation, False, constraints)
-
-
-def best_points(store: Store, cells: list[Cell]) -> list[Best]:
-    """By the feasibility rules. Imported runs have no points, and are left out."""
-    underway, best = store.history.underway(), dict[str, Best]()
-    for cell in by_problem([cell for cell in cells if not cell.imported]):
-        runs = store.runs(cell)
-        found = [_of_stored(cell, best_run(cell, runs))] if runs else []
-        found += [
-            _of_underway(store, cell, u) for u in underway.get(cell.key, []) if u.run < cell.runs
-        ]
-        for one in found:
-            if one.value is None and not 0 < one.violation < math.inf:
-                continue
-            rival = best.setdefault(cell.instance, one)
-            if (one.score, one.violation) < (rival.score, rival.violation):
-                best[cell.instance] = one
+    Imported runs have no points, and are left out.
+    """
+    unfinished_runs = store.history.progress_by_cell()
+    best: dict[str, BestPoint] = {}
+    for cell in sort_by_problem([cell for cell in cells if not cell.is_imported]):
+        candidates = []
+        if stored_runs := store.runs(cell):
+            candidates.append(_point_of_stored_run(cell, best_run(cell, stored_runs)))
+        for run in unfinished_runs.get(cell.key, []):
+            if run.run < cell.runs:
+                candidates.append(_point_of_unfinished_run(store, cell, run))
+        for point in candidates:
+            if point.value is None and not 0 < point.violation < math.inf:
+                continue  # it has neither a value nor a violation to be ranked by
+            incumbent = best.setdefault(cell.problem_label, point)
+            if point.key < incumbent.key:
+                best[cell.problem_label] = point
     return list(best.values())
+
+
+def _point_of_stored_run(cell: Cell, run: RunRecord) -> BestPoint:
+    score = float(getattr(run, cell.measure)[-1])
+    return BestPoint(
+        cell=cell,
+        run=run.run,
+        value=float(run.value[-1]) if math.isfinite(score) else None,
+        x=run.x,
+        score=score,
+        violation=float(run.violations[-1]),
+        is_finished=True,
+        constraint_values=run.constraints,
+    )
+
+
+def _point_of_unfinished_run(store: ResultsStore, cell: Cell, run: RunProgress) -> BestPoint:
+    return BestPoint(
+        cell=cell,
+        run=run.run,
+        value=run.best,
+        x=np.frombuffer(run.point),
+        score=math.inf if run.best is None else value_to_measure(cell, run.best),
+        violation=run.violation,
+        is_finished=False,
+        constraint_values=store.history.constraints_at(run),
+    )

@@ -1,6 +1,7 @@
-"""Whether a paper's effect reproduces: what its method gains or loses against its baseline.
+"""Check whether a paper's effect reproduces: what its method gains or loses against a rival.
 
-Figures can agree with a paper's while the method does nothing, as most of them are the problem's.
+Our figures can agree with a paper's even if its method does nothing, because most figures depend
+mainly on the problem. So the differences between the methods are compared too.
 """
 
 import math
@@ -8,9 +9,16 @@ from dataclasses import dataclass
 
 from scipy import stats
 
-from experiments.analysis import significance as tests
-from experiments.analysis.papers import PAPERS, Place, Printed, our_results, their_results
-from experiments.analysis.results import FLOOR, Sample
+from experiments.analysis import significance
+from experiments.analysis.paper_results import (
+    PaperResult,
+    PaperResults,
+    our_results,
+    published_results,
+)
+from experiments.analysis.papers import PAPERS
+from experiments.analysis.published_figures import ResultKey
+from experiments.analysis.results import ERROR_FLOOR, Sample
 from experiments.analysis.significance import ALPHA, Moments
 
 RULE = (
@@ -20,99 +28,156 @@ RULE = (
     "effect reproduces if ours is significant in the same direction on more than half of the "
     "problems where its trusted figures show one."
 )
-_QUANTITIES = {"mean": "final mean", "rate": "success rate", "time": "evaluations to the target"}
+
+# The verdicts on one problem. In the first three, the paper has a significant difference.
+FOUND = "found"
+NOT_FOUND = "not found"
+REVERSED = "reversed"
+ONLY_OURS = "only ours"
+NEITHER = "neither"
+
+REPRODUCES = "reproduces"  # a verdict on all problems
+
+# The fields of a PaperResult in which an effect is looked for, in order, with their titles.
+_QUANTITIES = {
+    "mean": "final mean",
+    "success_rate": "success rate",
+    "time": "evaluations to the target",
+}
 
 
 @dataclass(frozen=True)
-class Gap:
+class MethodDifference:
     """The proposed method's figure minus its rival's."""
 
     size: float
-    outcome: int  # -1 if significantly better, 1 if worse, else 0
+    outcome: int  # -1 if the proposed method is significantly better, 1 if worse, else 0
 
 
 @dataclass(frozen=True)
-class Effect:
-    place: Place
-    quantity: str
-    theirs: Gap
-    ours: Gap
+class ProblemEffect:
+    """The effect of a proposed method on one problem, in the paper and in our runs."""
+
+    key: ResultKey
+    quantity: str  # the title of the quantity that the differences are in
+    theirs: MethodDifference
+    ours: MethodDifference
 
     @property
     def verdict(self) -> str:
+        """Whether we find the paper's difference, as one of the five verdicts on a problem."""
         if not self.theirs.outcome:
-            return "only ours" if self.ours.outcome else "neither"
-        return ("reversed", "not found", "found")[self.theirs.outcome * self.ours.outcome + 1]
+            return ONLY_OURS if self.ours.outcome else NEITHER
+        if not self.ours.outcome:
+            return NOT_FOUND
+        return FOUND if self.ours.outcome == self.theirs.outcome else REVERSED
 
 
 @dataclass(frozen=True)
-class Effects:
+class MethodEffect:
+    """The effect of a proposed method against one rival, over the paper's problems."""
+
     proposed: str
     rival: str
-    each: list[Effect]
-    is_whole: bool  # we have all of the paper's problems
+    problems: list[ProblemEffect]
+    has_all_problems: bool  # whether we have results on all of the paper's problems
 
     def count(self, *verdicts: str) -> int:
-        return sum(effect.verdict in verdicts for effect in self.each)
+        """Count the problems that have one of these verdicts."""
+        return sum(effect.verdict in verdicts for effect in self.problems)
 
     @property
-    def published(self) -> int:
-        return self.count("found", "not found", "reversed")
+    def published_count(self) -> int:
+        """The number of problems on which the paper has a significant difference."""
+        return self.count(FOUND, NOT_FOUND, REVERSED)
 
     @property
     def verdict(self) -> str:
-        if not self.is_whole:
+        """Whether the effect reproduces by `RULE`, in words."""
+        if not self.has_all_problems:
             return "not tested"
-        if not self.published:
+        if not self.published_count:
             return "none in the trusted figures"
-        return "reproduces" if 2 * self.count("found") > self.published else "does not reproduce"
+        return REPRODUCES if 2 * self.count(FOUND) > self.published_count else "does not reproduce"
 
 
-def effects(paper: str, samples: list[Sample]) -> list[Effects]:
-    theirs, ours = their_results(paper, only_trusted=True), our_results(paper, samples)
-    last = {place[:3]: place for place in sorted(theirs, key=lambda place: place.evaluations)}
-    found = []
+def compare_effects(paper: str, samples: list[Sample]) -> list[MethodEffect]:
+    """Return the effect for each pair of a proposed method and a rival that the paper compares."""
+    theirs = published_results(paper, only_trusted=True)
+    ours = our_results(paper, samples)
+    final_keys = _keys_at_last_checkpoint(theirs)
+    effects = []
     for proposed, rival in PAPERS[paper].pairs:
-        each, is_whole = [], True
-        for place in sorted(place for place in last.values() if place.algorithm == proposed):
-            other = place._replace(algorithm=rival)
-            if other not in theirs:
+        problems = []
+        has_all_problems = True
+        for key in final_keys:
+            rival_key = key._replace(algorithm=rival)
+            if key.algorithm != proposed or rival_key not in theirs:
                 continue
-            if place not in ours or other not in ours:
-                is_whole = False
-            elif effect := _effect(place, theirs[place], theirs[other], ours[place], ours[other]):
-                each.append(effect)
-        found.append(Effects(proposed, rival, each, is_whole))
-    return found
+            if key not in ours or rival_key not in ours:
+                has_all_problems = False
+            elif effect := _effect_on_problem(key, rival_key, theirs, ours):
+                problems.append(effect)
+        effects.append(MethodEffect(proposed, rival, problems, has_all_problems))
+    return effects
 
 
-def _effect(place: Place, a: Printed, b: Printed, our_a: Printed, our_b: Printed) -> Effect | None:
-    """In the first quantity in which the paper has one; failing that, in which we have."""
-    candidates = [
-        Effect(place, title, _gap(name, a, b), _gap(name, our_a, our_b))
-        for name, title in _QUANTITIES.items()
-    ]
-    printed = [effect for effect in candidates if not math.isnan(effect.theirs.size)]
-    return min(printed, key=lambda e: (not e.theirs.outcome, not e.ours.outcome), default=None)
+def _keys_at_last_checkpoint(results: PaperResults) -> list[ResultKey]:
+    """Return, in sorted order, the last key of each algorithm, problem and dimension."""
+    last = {(key.algorithm, key.problem, key.dim): key for key in sorted(results)}
+    return list(last.values())
 
 
-def _gap(quantity: str, a: Printed, b: Printed) -> Gap:
-    size = getattr(a, quantity) - getattr(b, quantity)
-    if math.isnan(size) or (quantity == "mean" and max(abs(a.mean), abs(b.mean)) <= FLOOR):
-        return Gap(size, 0)
-    if quantity == "rate":
-        counts = [
-            (round(cell.rate * cell.runs), round((1 - cell.rate) * cell.runs)) for cell in (a, b)
-        ]
+def _effect_on_problem(
+    key: ResultKey, rival_key: ResultKey, theirs: PaperResults, ours: PaperResults
+) -> ProblemEffect | None:
+    """Return the effect in the first quantity in which the paper has a significant difference.
+
+    If it has none, the first in which we have one is taken. Only quantities that the paper prints
+    are considered, and if there are none the result is None.
+    """
+    candidates = []
+    for quantity, title in _QUANTITIES.items():
+        their_difference = _difference(quantity, theirs[key], theirs[rival_key])
+        our_difference = _difference(quantity, ours[key], ours[rival_key])
+        if not math.isnan(their_difference.size):
+            candidates.append(ProblemEffect(key, title, their_difference, our_difference))
+    return min(
+        candidates,
+        key=lambda effect: (not effect.theirs.outcome, not effect.ours.outcome),
+        default=None,
+    )
+
+
+def _difference(quantity: str, proposed: PaperResult, rival: PaperResult) -> MethodDifference:
+    size = getattr(proposed, quantity) - getattr(rival, quantity)
+    both_solve = quantity == "mean" and max(abs(proposed.mean), abs(rival.mean)) <= ERROR_FLOOR
+    if math.isnan(size) or both_solve:
+        return MethodDifference(size, 0)
+    if quantity == "success_rate":
+        counts = [_successes_and_failures(proposed), _successes_and_failures(rival)]
         p = stats.fisher_exact(counts).pvalue
+        is_better = size > 0
     else:
-        p = tests.welch(_moments(quantity, a), _moments(quantity, b))
-    is_better = size > 0 if quantity == "rate" else size < 0
-    return Gap(size, (-1 if is_better else 1) if p < ALPHA else 0)
+        p = significance.t_test_from_moments(
+            _moments(quantity, proposed), _moments(quantity, rival)
+        )
+        is_better = size < 0
+    if p < ALPHA:
+        return MethodDifference(size, -1 if is_better else 1)
+    return MethodDifference(size, 0)
 
 
-def _moments(quantity: str, cell: Printed) -> Moments:
+def _successes_and_failures(result: PaperResult) -> tuple[int, int]:
+    rate = result.success_rate
+    return round(rate * result.runs), round((1 - rate) * result.runs)
+
+
+def _moments(quantity: str, result: PaperResult) -> Moments:
+    """Return the moments of the final results, or of the successful runs' times."""
     if quantity == "mean":
-        return Moments(cell.mean, cell.std, cell.runs)
-    successes = cell.runs if math.isnan(cell.rate) else round(cell.rate * cell.runs)
-    return Moments(cell.time, cell.time_std, successes)
+        return result.moments
+    if math.isnan(result.success_rate):
+        return Moments(result.time, result.time_std, result.runs)
+    successes, _ = _successes_and_failures(result)
+    return Moments(result.time, result.time_std, successes)

@@ -1,5 +1,6 @@
-"""How much each setting of a tuning matters to the score."""
+"""Estimate how much each setting of a tuning matters to the score."""
 
+import math
 import warnings
 from collections.abc import Collection
 from typing import Any
@@ -7,23 +8,19 @@ from typing import Any
 import numpy as np
 
 from de_core.jit import Matrix
-from tracking.records import is_number
+from tracking.records import StoredTrial, is_number
 
-_FEWEST_TRIALS, _MOST_TRIALS, _SHUFFLES = 10, 300, 20
-
-
-def _columns(values: list[Any], is_log: bool) -> Matrix:
-    """Scaled to [0, 1]; a choice has a column for each of its values."""
-    if not all(map(is_number, values)):
-        return np.array(
-            [[value == one for one in dict.fromkeys(values)] for value in values], float
-        )
-    x = np.log(values) if is_log and min(values) > 0 else np.array(values, float)
-    return ((x - x.min()) / (np.ptp(x) or 1))[:, None]
+_MIN_TRIALS = 10
+_MAX_TRIALS = 300  # of more trials, an evenly spaced selection is used
+_SHUFFLES = 20  # of each setting
+_MIN_EXPLAINED_VARIANCE = 0.05  # as a share; below it, the scores count as mere noise
 
 
-def importances(trials: list[dict[str, Any]], logs: Collection[str]) -> dict[str, float]:
-    """Shares, the largest first; empty if there is too little to go by.
+def importances(trials: list[StoredTrial], log_scaled: Collection[str]) -> dict[str, float]:
+    """Return each setting's share of the importance, the largest first.
+
+    The result is empty if there is too little to go by. `log_scaled` names the settings that were
+    searched on a log scale.
 
     A Gaussian process with a length scale for each setting is fitted to the scores. A setting
     matters by how far the fit moves when its values are shuffled. Methods that look at where the
@@ -31,23 +28,42 @@ def importances(trials: list[dict[str, Any]], logs: Collection[str]) -> dict[str
     """
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    trials = trials[:: -(-len(trials) // _MOST_TRIALS)]
-    names, scores = list(trials[0]["settings"]), np.array([trial["score"] for trial in trials])
-    if len(names) < 2 or len(trials) < _FEWEST_TRIALS or not np.ptp(scores):
+    trials = trials[:: math.ceil(len(trials) / _MAX_TRIALS)]
+    names = list(trials[0]["settings"])
+    scores = np.array([trial["score"] for trial in trials])
+    if len(names) < 2 or len(trials) < _MIN_TRIALS or not np.ptp(scores):
         return {}
-    columns = {n: _columns([trial["settings"][n] for trial in trials], n in logs) for n in names}
-    x = np.hstack(list(columns.values()))
-    smooth = kernels.ConstantKernel() * kernels.Matern(np.ones(x.shape[1]), (0.1, 100), nu=2.5)
-    model = GaussianProcessRegressor(smooth + kernels.WhiteKernel(0.1), normalize_y=True)
-    with warnings.catch_warnings(action="ignore"):  # an idle setting's scale ends at its bound
+
+    features = {}
+    for name in names:
+        values = [trial["settings"][name] for trial in trials]
+        features[name] = _encode_setting(values, name in log_scaled)
+    x = np.hstack(list(features.values()))
+    matern = kernels.Matern(np.ones(x.shape[1]), length_scale_bounds=(0.1, 100), nu=2.5)
+    kernel = kernels.ConstantKernel() * matern + kernels.WhiteKernel(0.1)
+    model = GaussianProcessRegressor(kernel, normalize_y=True)
+    # The length scale of a setting that has no effect ends at its bound, which draws a warning.
+    with warnings.catch_warnings(action="ignore"):
         fitted = model.fit(x, scores).predict(x)
-    rng, moves = np.random.default_rng(0), dict.fromkeys(names, 0.0)
-    for name in names * _SHUFFLES:
-        shuffled = columns | {name: rng.permutation(columns[name])}
-        moves[name] += float(
-            ((model.predict(np.hstack(list(shuffled.values()))) - fitted) ** 2).mean()
-        )
-    total = sum(moves.values())
-    if total < 0.05 * _SHUFFLES * scores.var():  # it is all noise
+
+    rng = np.random.default_rng(0)
+    shifts = dict.fromkeys(names, 0.0)
+    for _ in range(_SHUFFLES):
+        for name in names:
+            shuffled = features | {name: rng.permutation(features[name])}
+            predicted = model.predict(np.hstack(list(shuffled.values())))
+            shifts[name] += float(((predicted - fitted) ** 2).mean())
+    total = sum(shifts.values())
+    if total < _MIN_EXPLAINED_VARIANCE * _SHUFFLES * scores.var():
         return {}
-    return {name: moves[name] / total for name in sorted(names, key=lambda name: -moves[name])}
+    return {name: shifts[name] / total for name in sorted(names, key=lambda name: -shifts[name])}
+
+
+def _encode_setting(values: list[Any], is_log_scaled: bool) -> Matrix:
+    """Return a setting's values as columns in [0, 1]: one for a number, one for each choice."""
+    if not all(map(is_number, values)):
+        choices = list(dict.fromkeys(values))
+        return np.array([[value == choice for choice in choices] for value in values], float)
+    x = np.log(values) if is_log_scaled and min(values) > 0 else np.array(values, float)
+    scaled = (x - x.min()) / (np.ptp(x) or 1)
+    return scaled[:, None]

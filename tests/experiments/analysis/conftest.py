@@ -1,3 +1,5 @@
+"""Fixtures that make samples from given errors, without a run."""
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,8 @@ from tracking.records import Cell, name_cells
 
 @pytest.fixture(scope="session")
 def sample():
+    """Return a function that makes a sample with one checkpoint, at its budget."""
+
     def sample(label, problem, errors, dim=10, budget=300_000, reached=None, **spec):
         errors = np.array(errors, dtype=float)[:, None]
         usual = {"problem": problem, "dim": dim, "budget": budget, "checkpoints": [budget]}
@@ -22,7 +26,7 @@ def sample():
 
 @pytest.fixture(scope="session")
 def named():
-    """Gives the samples' cells the names that they would have in one study."""
+    """Return a function that names the samples' cells as one study would."""
 
     def named(samples):
         name_cells([sample.cell for sample in samples])

@@ -1,4 +1,4 @@
-"""A reproduction must be able to fail."""
+"""The checks against a paper's figures, claims and effects. Each must be able to fail."""
 
 import re
 from collections import Counter
@@ -10,8 +10,9 @@ from scipy import stats
 
 from experiments.analysis import papers, reproduction
 from experiments.analysis.claims import retest
-from experiments.analysis.effects import effects
-from experiments.report.paper_tables import Reading, summary
+from experiments.analysis.effects import compare_effects
+from experiments.analysis.paper_results import published_results
+from experiments.report.paper_tables import Interpretation, summarize
 
 NORMAL = stats.zscore(stats.norm.ppf(np.arange(1, 26) / 26), ddof=1)  # 25 runs: mean 0, std 1
 
@@ -57,7 +58,7 @@ def test_a_success_rate_against_28_of_50(sample, successes, verdict):
     reached = [9] * successes + [np.inf] * (50 - successes)
     runs = sample("DE/rand/1", "deceptive", [0] * 50, 1, 5_000_000, reached)
     assert verdicts("convergent_de", runs) == {"": verdict}
-    runs.cell.spec["target"] = 1e-3
+    runs = sample("DE/rand/1", "deceptive", [0] * 50, 1, 5_000_000, reached, target=1e-3)
     assert verdicts("convergent_de", runs) == {}
 
 
@@ -85,7 +86,7 @@ def test_a_cell_counts_once_and_one_that_all_solve_is_kept_apart(sample):
     assert cell("cec2005_f05", wild, "CDE/SC_qrtop_best/1") == "inconclusive"
     assert cell("cec2005_f09", [1] * 24 + [500]) == "better"  # only the median is clear
     counts = {"agrees": 2, "inconclusive": 1, "worse": 1, "same for all methods": 9}
-    assert reproduction.share(Counter(counts)) == 0.5
+    assert reproduction.agreement_share(Counter(counts)) == 0.5
 
 
 OWN_TABLES = {
@@ -112,11 +113,9 @@ def like_the_paper(sample):
 
     def like(paper, label, under=None, evaluations=300_000):
         return [
-            sample(
-                under or label, place.problem, cell.mean + cell.std * NORMAL, place.dim, evaluations
-            )
-            for place, cell in papers.their_results(paper).items()
-            if (place.algorithm, place.evaluations) == (label, evaluations)
+            sample(under or label, key.problem, cell.mean + cell.std * NORMAL, key.dim, evaluations)
+            for key, cell in published_results(paper).items()
+            if (key.algorithm, key.evaluations) == (label, evaluations)
         ]
 
     return like
@@ -164,17 +163,15 @@ def test_hspeades_rank_sum_test_is_on_its_t_tests_marks(sample, gaps, holds):
 
 def test_pm_adapss_wins_a_function_by_paired_runs_and_a_race_by_its_mean_time(sample):
     samples = []
-    for place in papers.their_results("adaptive_strategy"):
+    for key in published_results("adaptive_strategy"):
         level = {"PM-AdapSS-DE-1": 2, "Strategy1": 3, "Strategy2": 1, "Uniform-DE": 3, "SaDE": 1}
-        if place.algorithm in level:
+        if key.algorithm in level:
             errors, reached = (
-                (9 + NORMAL + level[place.algorithm] / 100) * 1e-30,
-                [level[place.algorithm]] * 25,
+                (9 + NORMAL + level[key.algorithm] / 100) * 1e-30,
+                [level[key.algorithm]] * 25,
             )
-            target = 1e-2 if place.problem == "yao_f07" else 1e-8
-            runs = sample(
-                *place[:2], errors, *place[2:], reached, target=target, stop_at_target=False
-            )
+            target = 1e-2 if key.problem == "yao_f07" else 1e-8
+            runs = sample(*key[:2], errors, *key[2:], reached, target=target, stop_at_target=False)
             samples.append(runs)
     holds = [claim.holds for claim in retest("adaptive_strategy", samples)]
     assert holds == [True, False, None, None, True, False]
@@ -184,9 +181,9 @@ def test_the_effect_reproduces_only_if_the_method_makes_it(like_the_paper):
     def found(proposed, rival):
         samples = like_the_paper("convergent_de", proposed, "CCoDE-umbest")
         samples += like_the_paper("convergent_de", rival, "CoDE")
-        pair = effects("convergent_de", samples)[-1]
+        pair = compare_effects("convergent_de", samples)[-1]
         counts = [pair.count(kind) for kind in ("found", "not found", "reversed")]
-        return pair.verdict, [count / pair.published for count in counts]
+        return pair.verdict, [count / pair.published_count for count in counts]
 
     assert found("CCoDE-umbest", "CoDE") == ("reproduces", [1, 0, 0])
     assert found("CoDE", "CoDE") == ("does not reproduce", [0, 1, 0])
@@ -195,14 +192,16 @@ def test_the_effect_reproduces_only_if_the_method_makes_it(like_the_paper):
 
 def test_the_summary_sets_the_baseline_beside_the_method(like_the_paper):
     samples = [s for n in ("CCoDE-umbest", "CoDE") for s in like_the_paper("convergent_de", n)]
-    text = summary(Reading.of("convergent_de", "", samples))
+    text = summarize(Interpretation.evaluate("convergent_de", "", samples))
     assert text.startswith(
         "Claims that hold: 1 of 1, and 7 more are not tested. Its effect reproduces in 1"
     )
-    own, disguised = map(int, re.findall(r"(\d+)% (?:agree|do)", text))
-    assert own > 80 > 40 > disguised
+    own, control = map(int, re.findall(r"(\d+)% (?:agree|do)", text))
+    assert own > 80 > 40 > control
     samples[0].runs = samples[0].runs[:24]
-    assert summary(Reading.of("convergent_de", "", samples)).startswith("Its claims are not tested")
+    assert summarize(Interpretation.evaluate("convergent_de", "", samples)).startswith(
+        "Its claims are not tested"
+    )
 
 
 def test_a_cut_study_names_its_paper_and_tests_no_claim(study, delab):

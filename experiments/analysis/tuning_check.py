@@ -1,0 +1,150 @@
+"""Check a tuning's winner against the defaults, on runs that had no part in choosing it."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from de_core.jit import Floats
+from experiments.analysis import significance
+from experiments.analysis.comparison import Conclusion
+from experiments.analysis.pairwise import PairwiseTest, compare_with_opponent
+from experiments.analysis.ranking import BlockKey, block_of
+from experiments.analysis.results import Sample
+from experiments.analysis.significance import ALPHA, Tally
+from experiments.common.console import format_count, join_first_few
+from tracking.records import as_overrides
+from tracking.store import ResultsStore
+
+# The labels of the two algorithms in the study that makes the check.
+DEFAULTS = "defaults"
+TUNED = "tuned"
+
+
+def check_study_name(store: ResultsStore, tuning: str) -> str:
+    """Return the name of the tuning's check: NAME-check, or the next that no other study has."""
+    taken = store.study_names()
+    name = f"{tuning}-check"
+    number = 1
+    # A check has the config of its tuning, with the tuning's name.
+    while name in taken and store.study(name).config.get("name") != tuning:
+        number += 1
+        name = f"{tuning}-check-{number}"
+    return name
+
+
+def describe_settings(settings: dict[str, Any]) -> str:
+    """Return the settings as one would type them, or "the defaults" if there are none."""
+    return as_overrides(settings) or "the defaults"
+
+
+def outcome_in_words(test: PairwiseTest) -> str:
+    """Return a test's outcome as words that complete "tuned is"."""
+    if test.has_too_few_runs:
+        return "too few runs to tell"
+    return {-1: "better", 0: "not significantly different", 1: "worse"}[test.outcome]
+
+
+@dataclass(frozen=True)
+class TuningCheck:
+    """The tests of a tuning's winner against the defaults, on fresh seeds."""
+
+    winner: dict[str, Any]  # its settings
+    tuned_on: dict[str, PairwiseTest]  # by problem
+    held_out: dict[str, PairwiseTest]  # likewise, for the problems that the search did not see
+
+    @classmethod
+    def of(
+        cls, winner: dict[str, Any], samples: list[Sample], holdout: Collection[str]
+    ) -> "TuningCheck":
+        """Test the winner on each problem on which both it and the defaults have a sample."""
+        by_problem: dict[str, dict[str, Sample]] = defaultdict(dict)
+        for sample in samples:
+            by_problem[sample.cell.problem_label][sample.cell.label] = sample
+        tuned_on = {}
+        held_out = {}
+        for problem, by_label in by_problem.items():
+            if DEFAULTS not in by_label or TUNED not in by_label:
+                continue
+            pair = {DEFAULTS: by_label[DEFAULTS], TUNED: by_label[TUNED]}
+            test = compare_with_opponent(pair, DEFAULTS)[TUNED]
+            if pair[TUNED].cell.problem.name in holdout:
+                held_out[problem] = test
+            else:
+                tuned_on[problem] = test
+        return cls(winner, tuned_on, held_out)
+
+    @property
+    def all_tests(self) -> dict[str, PairwiseTest]:
+        """The tests on all problems, with the held-out ones last."""
+        return self.tuned_on | self.held_out
+
+    def conclusions(self) -> list[Conclusion]:
+        """Return the conclusion on the problems that were tuned on, and on any held-out ones.
+
+        A last one warns of problems on which the winner found no feasible point.
+        """
+        subject = f"winner ({describe_settings(self.winner)})"
+        relation, evidence = _relation_to_defaults(self.tuned_on)
+        if relation:
+            headline = f"On fresh seeds the {subject} is {relation} the defaults:"
+        else:
+            headline = f"The {subject} is not checked:"
+        conclusions = [Conclusion(headline, evidence)]
+
+        if self.held_out:
+            relation, evidence = _relation_to_defaults(self.held_out)
+            where = f"On the {format_count(len(self.held_out), 'problem')} that it was not tuned on"
+            state = f"{relation} the defaults" if relation else "not checked"
+            conclusions.append(Conclusion(f"{where}, it is {state}:", evidence))
+
+        infeasible = [
+            name
+            for name, test in self.all_tests.items()
+            if test.sample.violation is not None and test.sample.at(measure="violation").all()
+        ]
+        if infeasible:
+            headline = f"The winner found no feasible point on {join_first_few(infeasible)}."
+            conclusions.append(Conclusion(headline, "There only its violations are compared."))
+        return conclusions
+
+
+def _tally_paired_runs(tests: Collection[PairwiseTest]) -> Tally:
+    """Count the paired runs that the winner won, tied and lost.
+
+    The problems of one block share their seeds. So run k of them all is one pair, which the
+    majority decides. A block whose problems differ in their numbers of runs is left out.
+    """
+    differences_by_block: dict[BlockKey, list[Floats]] = defaultdict(list)
+    for test in tests:
+        differences_by_block[block_of(test.sample)].append(test.paired_differences())
+    votes: list[float] = []
+    for differences in differences_by_block.values():
+        if len({len(on_problem) for on_problem in differences}) == 1:
+            votes.extend(np.sign(differences).sum(axis=0))
+    return Tally.of(votes)
+
+
+def _relation_to_defaults(tests: dict[str, PairwiseTest]) -> tuple[str | None, str]:
+    """Return words such as "better than", or None if the runs are too few, and the evidence."""
+    tally = _tally_paired_runs(tests.values())
+    needed = significance.pairs_needed(1)
+    if tally.total < needed:
+        return None, (
+            f"{tally.total} paired runs are too few for any difference to be significant. "
+            f"It takes at least {needed}."
+        )
+    p = significance.sign_test(tally.better, tally.worse)
+    if p >= ALPHA:
+        relation = "not significantly different from"
+    elif tally.better > tally.worse:
+        relation = "better than"
+    else:
+        relation = "worse than"
+    evidence = f"{tally} paired runs won/tied/lost, sign test p = {p:.2g}."
+    lost_problems = [problem for problem, test in tests.items() if test.outcome > 0]
+    if lost_problems and relation != "worse than":
+        evidence += f" But it is worse on {join_first_few(lost_problems)}."
+    return relation, evidence
