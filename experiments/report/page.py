@@ -1,178 +1,299 @@
-"""Putting the report together, and writing its files."""
+"""Put a study's report together, and render its page from `page.html`."""
 
 import logging
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import matplotlib
 
 from de_core.scratch import ScratchFolder
-from experiments.analysis import quoted
-from experiments.analysis.comparison import Comparison, compare
+from experiments.analysis.comparison import MAX_SHOWN_VARIANTS, Comparison, Conclusion, compare
+from experiments.analysis.entrants import submitted_means
 from experiments.analysis.papers import PAPERS
-from experiments.analysis.results import DIGITS, FLOOR, Sample, reported_samples
+from experiments.analysis.quoted import MeansByProblem, QuotedComparison, imported_means
+from experiments.analysis.results import COMPARED_DIGITS, ERROR_FLOOR, Sample, load_report_samples
 from experiments.analysis.significance import ALPHA
-from experiments.competitions import COMPETITIONS, Competition
-from experiments.report import columns, quoted_tables, tables, tuning_page, verdicts
-from experiments.report.figures import plots
-from experiments.report.files import Files, publish
-from experiments.report.heat_map import heat_maps
-from experiments.report.names import Names
-from experiments.report.panels import MOST_PANELS, STYLE
-from experiments.report.paper_tables import paper_tables
-from experiments.report.score_table import score
-from experiments.report.setup import Paragraph, protocol
-from experiments.report.table import Number, Table
-from experiments.result_warnings import result_warnings
+from experiments.common.competitions import COMPETITIONS
+from experiments.report import (
+    column_figures,
+    comparison_tables,
+    quoted_tables,
+    study_tables,
+    verdicts,
+)
+from experiments.report.figures import comparison_plots
+from experiments.report.names import PrintNames
+from experiments.report.paper_tables import paper_summaries_and_tables
+from experiments.report.plotting import MAX_PANELS, RC_PARAMS
+from experiments.report.protocol import describe_protocol
+from experiments.report.score_table import score_text_and_table
+from experiments.report.setup_paragraph import setup_paragraph
+from experiments.report.sweep_figures import heat_maps
+from experiments.report.table import Number, ReportTable
+from experiments.report.tuning_section import TuningSection, make_tuning_section
+from experiments.report.writer import ReportWriter, SavedPlot, publish_draft
+from experiments.validity.result_warnings import result_warnings
 from tracking.records import Study
-from tracking.store import Store
+from tracking.store import ResultsStore
 
-_MOST_ROWS = 2500  # of one table on the page; its files have all
-
-
-def _content(store: Store, study: Study, files: Files) -> dict[str, Any]:
-    config, samples = study.config, reported_samples(store, study)
-    competition = COMPETITIONS.get(config.get("competition") or "")
-    failed = sum(sample.failed for sample in samples)
-    not_made = sum(len(store.missing(cell)) for cell in study.cells) - failed
-    facts = sorted({fact for found in store.provenance_of(study.cells) for fact in found.items()})
-    origin = Table(
-        "provenance", "Provenance", ["what", "value"], list(map(list, facts)), "", 2, True
-    )
-    files.protocol = protocol(samples)
-    content: dict[str, Any] = {
-        "name": study.name,
-        "protocol": files.protocol,
-        "stored": sum(len(sample.runs) for sample in samples) - failed,
-        "cells": len(study.cells),
-        "failed": failed,
-        "missing": not_made,
-        "warnings": result_warnings(store, study),
-        "unfinished": files.add([tables.unfinished(store, study)]),
-        "designs": files.add([tables.designs(store, study)]),
-        "maximized": list(dict.fromkeys(c.instance for c in study.cells if c.sign < 0)),
-        "all_maximized": all(cell.sign < 0 for cell in study.cells),
-        "is_constrained": any(cell.is_constrained for cell in study.cells),
-        "setup": files.add([tables.settings(study), origin]),
-    }
-
-    files.caveat = _caveat(failed, not_made)
-    if "trials" in study.info:  # which chose each other, so comparing them would mislead
-        content["tuning"] = tuning_page.content(store, study, files)
-        files.add_documents(study.name, None)
-        search = content["protocol"] and f"The search: {content['protocol']}"
-        return content | {"sections": [], "statistics": [], "protocol": search}
-    comparisons = compare(samples, config.get("reference"))
-    content["sections"] = [
-        _section(c, files, f"_{number}" if len(comparisons) > 1 else "")
-        for number, c in enumerate(comparisons, 1)
-    ]
-    files.protocol = content["protocol"]
-    content |= _rivals(study, samples, comparisons, competition, files)
-    if paper := config.get("paper"):
-        summaries, found = paper_tables(paper, samples)
-        content["paper"] = PAPERS[paper].citation, summaries, files.add(found)
-    content["statistics"] = files.add(list(tables.checkpoints(samples)))
-    setup = Paragraph(samples, comparisons, content["quoted"]) if samples else None
-    files.add_documents(study.name, setup)
-    return content | {"paragraph": setup.plain if setup else ""}
+_MAX_ROWS = 2500  # of one table on the page; its files have all
 
 
-def _rivals(
-    study: Study,
-    samples: list[Sample],
-    comparisons: list[Comparison],
-    competition: Competition | None,
-    files: Files,
-) -> dict[str, Any]:
-    """The score, and the rivals of which only means are known."""
-    rivals, sentences, found = quoted.imported(study.cells), [], list[Table]()
-    for name, entrants in quoted.submitted(study.cells).items() if competition else ():
-        rivals[name] = rivals.get(name, {}) | entrants
-    names: list[str] = []
-    parts: list[Comparison | None] = [*comparisons] or [None]
-    for number, c in enumerate(parts, 1):
-        made = []
-        if competition and c:
-            text, table = score(competition, c, rivals)
-            sentences.append((f"{c.scope}: " * bool(c.scope) + competition.title, text))
-            made += [table] if table else []
-        if (q := quoted_tables.Quotation(c, rivals, study.cells)).names:
-            made += [quoted_tables.ranking(q), quoted_tables.means(q)]
-            names += q.names
-        found += files.add(made, f"_{number}" if len(parts) > 1 else "")
-    if competition:
-        found += files.add(quoted_tables.agreement(samples))
-    met = {name for c in comparisons for name in c.on} if comparisons else rivals.keys()
-    unused = [
-        cell.variant
-        for cell in study.cells
-        if cell.summary
-        and not (cell.instance in met and cell.variant in rivals.get(cell.instance, ()))
-    ]
-    return {
-        "scores": sentences,
-        "rivals": found,
-        "quoted": names,
-        "unused_means": list(dict.fromkeys(unused)),
-    }
+@dataclass(frozen=True)
+class ComparisonSection:
+    """The part of the page on one comparison."""
+
+    scope: str
+    conclusion: Conclusion
+    power_warning: str
+    overview_tables: list[ReportTable]  # near the top of the page
+    result_tables: list[ReportTable]
+    plots: list[SavedPlot]
+    column_plots: list[SavedPlot]  # one for each problem; the page only links to them
+    is_truncated: bool  # whether the figures leave out algorithms or problems
 
 
-def _caveat(failed: int, not_made: int) -> str:
-    parts = [f"failed runs count as the worst ({failed:,} in the study)"] if failed else []
-    parts += [f"missing runs are left out ({not_made:,} in the study)"] if not_made else []
-    return "; ".join(parts).capitalize()
+@dataclass
+class RivalsSection:
+    """The part of the page on a competition's score and on rivals of which only means are known."""
+
+    scores: list[Conclusion] = field(default_factory=list)
+    tables: list[ReportTable] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)  # of the rivals in those tables
+    unused_means: list[str] = field(default_factory=list)  # imports with means that no table shows
 
 
-def _section(c: Comparison, files: Files, suffix: str) -> dict[str, Any]:
-    overview = [verdicts.ranking(c), verdicts.winners(c)] if len(c.variants) > 1 else []
-    results = [verdicts.means(c), tables.successes(c.samples), verdicts.duels(c)]
-    if c.scope:
-        overview, results = (
-            [
-                replace(table, title=f"{table.title}, {c.scope[0].lower()}{c.scope[1:]}")
-                for table in found
-            ]
-            for found in (overview, results)
-        )
-    files.protocol, printed = protocol(c.samples), files.printed
-    drawn = [files.add_plot(plot, suffix, True) for plot in columns.targets(c, printed)]
-    drawn += [
-        files.add_plot(plot, suffix) for plot in chain(heat_maps(c, printed), plots(c, printed))
-    ]
-    return {
-        "scope": c.scope,
-        "answer": verdicts.answer(c),
-        "power": verdicts.power_warning(c),
-        "overview": files.add(overview, suffix),
-        "tables": files.add(results, suffix),
-        "plots": drawn,
-        "singles": [files.add_pdf(plot, suffix) for plot in columns.convergence(c, printed)],
-        "cut": len(c.everyone) > verdicts.MOST_SHOWN or len(c.on) > MOST_PANELS,
-    }
+@dataclass(frozen=True)
+class PaperSection:
+    """The part of the page on the paper that the study reproduces."""
+
+    citation: str
+    summaries: list[str]
+    tables: list[ReportTable]
 
 
-def write_page(store: Store, study: Study, folder: Path) -> None:
-    """The old report stays until the new one is whole."""
+@dataclass
+class PageContent:
+    """All that the page shows. Each field is a variable of the template."""
+
+    name: str
+    protocol: str
+    stored_runs: int
+    failed_runs: int
+    missing_runs: int  # neither stored nor failed
+    cell_count: int
+    warnings: list[str]
+    maximized_problems: list[str]
+    is_all_maximized: bool
+    is_constrained: bool
+    opening_tables: list[ReportTable]
+    setup_tables: list[ReportTable]
+    sections: list[ComparisonSection] = field(default_factory=list)
+    rivals: RivalsSection = field(default_factory=RivalsSection)
+    paper: PaperSection | None = None
+    tuning: TuningSection | None = None
+    checkpoint_tables: list[ReportTable] = field(default_factory=list)
+    setup_paragraph: str = ""
+
+
+def write_page(store: ResultsStore, study: Study, folder: Path) -> None:
+    """Write `report.html` and all of its files. The old report stays until the new one is whole."""
     folder.mkdir(exist_ok=True)
     with ScratchFolder(folder, ".draft-") as scratch:
-        _draft(store, study, scratch / "report")
-        publish(scratch / "report", folder)
+        draft = scratch / "report"
+        writer = ReportWriter(draft, PrintNames(study.cells))
+        logging.getLogger("fontTools").setLevel(logging.ERROR)
+        with matplotlib.rc_context(RC_PARAMS), warnings.catch_warnings():  # type: ignore[arg-type]
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            content = _make_content(store, study, writer)
+        (draft / "report.html").write_text(_render(content), "utf-8")
+        publish_draft(draft, folder)
 
 
-def _draft(store: Store, study: Study, draft: Path) -> None:
-    files = Files(draft, Names(study.cells))
-    logging.getLogger("fontTools").setLevel(logging.ERROR)
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        content = _content(store, study, files)
+def _render(content: PageContent) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.tests["figure"] = lambda cell: isinstance(cell, Number)
+    environment.tests["formatted_number"] = lambda entry: isinstance(entry, Number)
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    limits = {"rows": _MOST_ROWS, "algorithms": verdicts.MOST_SHOWN, "panels": MOST_PANELS}
-    page = template.render(content, floor=FLOOR, digits=DIGITS, alpha=ALPHA, most=limits)
-    (draft / "report.html").write_text(page, "utf-8")
+    return template.render(
+        vars(content),
+        error_floor=ERROR_FLOOR,
+        compared_digits=COMPARED_DIGITS,
+        alpha=ALPHA,
+        max_rows=_MAX_ROWS,
+        max_variants=MAX_SHOWN_VARIANTS,
+        max_panels=MAX_PANELS,
+    )
+
+
+def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> PageContent:
+    """Make all tables and figures, write their files, and return what the page shows of them."""
+    samples = load_report_samples(store, study)
+    failed_runs = sum(sample.failed for sample in samples)
+    missing_runs = sum(len(store.missing_runs(cell)) for cell in study.cells) - failed_runs
+    maximized = [cell.problem_label for cell in study.cells if cell.sign < 0]
+    writer.protocol = describe_protocol(samples)
+    content = PageContent(
+        name=study.name,
+        protocol=writer.protocol,
+        stored_runs=sum(len(sample.runs) for sample in samples) - failed_runs,
+        failed_runs=failed_runs,
+        missing_runs=missing_runs,
+        cell_count=len(study.cells),
+        warnings=result_warnings(store, study),
+        maximized_problems=list(dict.fromkeys(maximized)),
+        is_all_maximized=len(maximized) == len(study.cells),
+        is_constrained=any(cell.is_constrained for cell in study.cells),
+        opening_tables=writer.add_tables(
+            [
+                study_tables.missing_runs_table(store, study),
+                study_tables.designs_table(store, study),
+            ]
+        ),
+        setup_tables=writer.add_tables(
+            [study_tables.settings_table(study), study_tables.provenance_table(store, study)]
+        ),
+    )
+    writer.caveat = _describe_lacking_runs(failed_runs, missing_runs)
+
+    if "trials" in study.info:
+        # A tuning's earlier trials chose its later ones, so comparing the trials would mislead.
+        content.tuning = make_tuning_section(store, study, writer)
+        if content.protocol:
+            content.protocol = f"The search: {content.protocol}"
+        writer.write_latex(study.name, setup=None)
+        return content
+
+    comparisons = compare(samples, study.config.get("reference"))
+    for number, comparison in enumerate(comparisons, 1):
+        writer.protocol = describe_protocol(comparison.samples)
+        suffix = _file_suffix(number, len(comparisons))
+        content.sections.append(_make_comparison_section(comparison, writer, suffix))
+    writer.protocol = content.protocol
+    content.rivals = _make_rivals_section(study, samples, comparisons, writer)
+    if paper := study.config.get("paper"):
+        summaries, tables = paper_summaries_and_tables(paper, samples)
+        taken = {table.name for table in content.rivals.tables}  # both may have "entrants"
+        tables = [
+            replace(table, name=f"paper_{table.name}") if table.name in taken else table
+            for table in tables
+        ]
+        content.paper = PaperSection(PAPERS[paper].citation, summaries, writer.add_tables(tables))
+    content.checkpoint_tables = writer.add_tables(study_tables.checkpoint_tables(samples))
+    setup = None
+    if samples:
+        versions = store.delab_versions(study.cells)
+        setup = setup_paragraph(samples, comparisons, content.rivals.names, versions)
+        content.setup_paragraph = setup.plain
+    writer.write_latex(study.name, setup)
+    return content
+
+
+def _file_suffix(number: int, comparison_count: int) -> str:
+    """Return what tells one comparison's files from those of the others."""
+    return f"_{number}" if comparison_count > 1 else ""
+
+
+def _describe_lacking_runs(failed: int, missing: int) -> str:
+    clauses = []
+    if failed:
+        clauses.append(f"failed runs count as the worst ({failed:,} in the study)")
+    if missing:
+        clauses.append(f"missing runs are left out ({missing:,} in the study)")
+    return "; ".join(clauses).capitalize()
+
+
+def _make_comparison_section(
+    comparison: Comparison, writer: ReportWriter, suffix: str
+) -> ComparisonSection:
+    overview_tables = []
+    if len(comparison.ranked_variants) > 1:
+        overview_tables.append(comparison_tables.ranking_table(comparison))
+        overview_tables.append(comparison_tables.winners_table(comparison))
+    result_tables = [
+        comparison_tables.means_table(comparison),
+        study_tables.success_table(comparison.samples),
+        comparison_tables.reference_tests_table(comparison),
+    ]
+
+    # Each figure is drawn and saved before the next is made, so only one is in memory at a time.
+    in_print = writer.in_print
+    plots = []
+    for plot in column_figures.target_plots(comparison, in_print):
+        plots.append(writer.add_plot(plot, suffix, for_article=True))
+    for plot in chain(heat_maps(comparison, in_print), comparison_plots(comparison, in_print)):
+        plots.append(writer.add_plot(plot, suffix))
+    column_plots = []
+    for plot in column_figures.convergence_plots(comparison, in_print):
+        column_plots.append(writer.add_pdf(plot, suffix, for_article=True))
+
+    has_hidden_variants = len(comparison.all_variants) > MAX_SHOWN_VARIANTS
+    return ComparisonSection(
+        scope=comparison.scope,
+        conclusion=verdicts.conclude(comparison),
+        power_warning=verdicts.power_warning(comparison),
+        overview_tables=writer.add_tables(_add_scope(overview_tables, comparison.scope), suffix),
+        result_tables=writer.add_tables(_add_scope(result_tables, comparison.scope), suffix),
+        plots=plots,
+        column_plots=column_plots,
+        is_truncated=has_hidden_variants or len(comparison.by_problem) > MAX_PANELS,
+    )
+
+
+def _add_scope(tables: list[ReportTable], scope: str) -> list[ReportTable]:
+    """Return the tables with titles such as "Final results, after 900 evaluations"."""
+    if not scope:
+        return tables
+    clause = scope[0].lower() + scope[1:]
+    return [replace(table, title=f"{table.title}, {clause}") for table in tables]
+
+
+def _make_rivals_section(
+    study: Study, samples: list[Sample], comparisons: list[Comparison], writer: ReportWriter
+) -> RivalsSection:
+    competition = COMPETITIONS.get(study.config.get("competition") or "")
+    quoted_means = imported_means(study.cells)
+    if competition:
+        for problem, means in submitted_means(study.cells).items():
+            quoted_means[problem] = quoted_means.get(problem, {}) | means
+
+    section = RivalsSection(unused_means=_unused_means(study, comparisons, quoted_means))
+    # In a study without runs, the rivals are compared with each other alone.
+    parts: list[Comparison | None] = [*comparisons] or [None]
+    for number, comparison in enumerate(parts, 1):
+        tables = []
+        if competition and comparison:
+            text, score_table = score_text_and_table(competition, comparison, quoted_means)
+            scope = f"{comparison.scope}: " if comparison.scope else ""
+            section.scores.append(Conclusion(scope + competition.title, text))
+            if score_table:
+                tables.append(score_table)
+        quoted = QuotedComparison(comparison, quoted_means)
+        if quoted.rivals:
+            tables.append(quoted_tables.quoted_ranking_table(quoted))
+            tables.append(quoted_tables.quoted_means_table(quoted, study.cells))
+            section.names += quoted.rivals
+        section.tables += writer.add_tables(tables, _file_suffix(number, len(parts)))
+    if competition:
+        section.tables += writer.add_tables(quoted_tables.entrant_tables(samples))
+    return section
+
+
+def _unused_means(
+    study: Study, comparisons: list[Comparison], quoted_means: MeansByProblem
+) -> list[str]:
+    """Return the imports that have a mean on a problem, or at a budget, that no table shows."""
+    if comparisons:
+        shown_problems = {name for comparison in comparisons for name in comparison.by_problem}
+    else:
+        shown_problems = set(quoted_means)
+    unused = []
+    for cell in study.cells:
+        if not cell.summary:
+            continue
+        is_at_budget = cell.variant in quoted_means.get(cell.problem_label, {})
+        if not (is_at_budget and cell.problem_label in shown_problems):
+            unused.append(cell.variant)
+    return list(dict.fromkeys(unused))

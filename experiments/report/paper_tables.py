@@ -1,61 +1,101 @@
-"""The tables that a paper's study adds to its report."""
+"""The summaries and tables that set a study beside the paper that it reproduces."""
 
+import math
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
-from experiments.analysis import effects, papers, reproduction
-from experiments.analysis.claims import Claim, retest
-from experiments.analysis.reproduction import ALIKE, COUNTED, SUSPECT, Check, share
+from experiments.analysis import effects, paper_results, reproduction
+from experiments.analysis.claims import RetestedClaim, retest
+from experiments.analysis.effects import MethodEffect
+from experiments.analysis.papers import CEC2011_ENTRANTS
+from experiments.analysis.published_figures import published
+from experiments.analysis.reproduction import (
+    ALL_VERDICTS,
+    COUNTED_VERDICTS,
+    FigureCheck,
+    agreement_share,
+)
 from experiments.analysis.results import Sample
-from experiments.console import counted
-from experiments.report.table import Number, Table, form_of
+from experiments.common.console import format_count
+from experiments.report.table import Number, ReportTable, TableEntry, TableRow, result_format
 from tracking.records import statistics
+
+VerdictCounts = dict[str, Counter[str]]  # how many cells have each verdict, by algorithm label
 
 
 @dataclass(frozen=True)
-class Reading:
-    """One way of running a paper's method, and how it fares."""
+class Interpretation:
+    """One way of running a paper's method, and how its results compare with the paper's."""
 
-    name: str
-    claims: list[Claim]
-    effects: list[effects.Effects]
-    checks: list[Check]
-    verdicts: dict[str, Counter[str]]  # of the cells, by label
-    disguised: dict[str, Counter[str]]  # of each proposed method's baseline, in its place
+    name: str  # its swept settings; empty if the study has only one way
+    claims: list[RetestedClaim]
+    effects: list[MethodEffect]
+    checks: list[FigureCheck]
+    verdicts: VerdictCounts
+    control_verdicts: VerdictCounts  # with each proposed method's baseline in its place
 
     @classmethod
-    def of(cls, paper: str, name: str, samples: list[Sample]) -> "Reading":
-        whole, checks = papers.with_all_runs(paper, samples), reproduction.check(paper, samples)
-        disguised = reproduction.check(paper, reproduction.baselines_in_disguise(paper, samples))
-        verdicts = _by_label(paper, checks), _by_label(paper, disguised)
-        return cls(name, retest(paper, whole), effects.effects(paper, whole), checks, *verdicts)
+    def evaluate(cls, paper: str, name: str, samples: list[Sample]) -> "Interpretation":
+        """Check the samples of one interpretation against the paper."""
+        complete = paper_results.samples_with_all_runs(paper, samples)
+        checks = reproduction.check(paper, samples)
+        controls = reproduction.relabel_baselines_as_proposed(paper, samples)
+        return cls(
+            name=name,
+            claims=retest(paper, complete),
+            effects=effects.compare_effects(paper, complete),
+            checks=checks,
+            verdicts=_count_verdicts(paper, checks),
+            control_verdicts=_count_verdicts(paper, reproduction.check(paper, controls)),
+        )
 
-    def named(self, text: str) -> str:
+    def tag(self, text: str) -> str:
+        """Return the text followed by the interpretation's name, if it has one."""
         return f"{text} [{self.name}]" if self.name else text
 
 
-def _by_label(paper: str, checks: list[Check]) -> dict[str, Counter[str]]:
-    counts: dict[str, Counter[str]] = defaultdict(Counter)
+def paper_summaries_and_tables(
+    paper: str, samples: list[Sample]
+) -> tuple[list[str], list[ReportTable]]:
+    """Return a paragraph on each interpretation of the paper, and the tables on all of them."""
+    interpretations = [
+        Interpretation.evaluate(paper, name, own_samples)
+        for name, own_samples in paper_results.split_by_interpretation(paper, samples).items()
+    ]
+    tables = [
+        _claims_table(interpretations),
+        _effects_table(interpretations),
+        _agreement_table(interpretations),
+        _effects_by_problem_table(interpretations),
+        _published_figures_table(interpretations),
+        _cec2011_entrants_table(paper, samples),
+    ]
+    return [summarize(interpretation) for interpretation in interpretations], tables
+
+
+def _count_verdicts(paper: str, checks: list[FigureCheck]) -> VerdictCounts:
+    counts: VerdictCounts = defaultdict(Counter)
     for sample, verdict in reproduction.cell_verdicts(paper, checks).items():
         counts[sample.cell.label][verdict] += 1
     return dict(counts)
 
 
-def paper_tables(paper: str, samples: list[Sample]) -> tuple[list[str], list[Table]]:
-    """A paragraph on each reading, and the tables."""
-    readings = [Reading.of(paper, *item) for item in papers.readings(paper, samples).items()]
-    tables = [_claims(readings), _effects(readings), _agreement(readings)]
-    tables += [_each_effect(readings), _side_by_side(readings), _rivals(paper, samples)]
-    return [summary(reading) for reading in readings], tables
+# The summary
 
 
-def summary(reading: Reading) -> str:
-    sentences = _of_claims(reading.claims), _of_effects(reading.effects), _of_cells(reading)
-    return (f"With {reading.name}: " if reading.name else "") + " ".join(filter(None, sentences))
+def summarize(interpretation: Interpretation) -> str:
+    """Return a paragraph on how far the paper's claims, effects and figures reproduce."""
+    sentences = [
+        _summarize_claims(interpretation.claims),
+        _summarize_effects(interpretation.effects),
+        _summarize_agreement(interpretation),
+    ]
+    text = " ".join(filter(None, sentences))
+    return f"With {interpretation.name}: {text}" if interpretation.name else text
 
 
-def _of_claims(claims: list[Claim]) -> str:
+def _summarize_claims(claims: list[RetestedClaim]) -> str:
     tested = [claim for claim in claims if claim.holds is not None]
     if not tested:
         return "Its claims are not tested: that needs all of its problems and runs."
@@ -67,120 +107,179 @@ def _of_claims(claims: list[Claim]) -> str:
     return f"{text}."
 
 
-def _of_effects(found: list[effects.Effects]) -> str:
-    tested = [pair for pair in found if pair.is_whole and pair.published]
+def _summarize_effects(all_effects: list[MethodEffect]) -> str:
+    tested = [
+        effect for effect in all_effects if effect.has_all_problems and effect.published_count
+    ]
     if not tested:
         return ""
-    untested = sum(not pair.is_whole for pair in found)
-    reproduced = sum(pair.verdict == "reproduces" for pair in tested)
-    again, published = sum(p.count("found") for p in tested), sum(p.published for p in tested)
-    return (
-        f"Its effect reproduces in {reproduced} of {counted(len(tested), 'comparison')}: we find "
-        f"{again} of the {counted(published, 'significant difference')} in its figures."
-    ) + (f" {counted(untested, 'more comparison')} could not be tested." if untested else "")
+    reproduced = sum(effect.verdict == effects.REPRODUCES for effect in tested)
+    found = sum(effect.count(effects.FOUND) for effect in tested)
+    in_paper = sum(effect.published_count for effect in tested)
+    text = (
+        f"Its effect reproduces in {reproduced} of {format_count(len(tested), 'comparison')}: we "
+        f"find {found} of the {format_count(in_paper, 'significant difference')} in its figures."
+    )
+    if untested := sum(not effect.has_all_problems for effect in all_effects):
+        text += f" {format_count(untested, 'more comparison')} could not be tested."
+    return text
 
 
-def _of_cells(reading: Reading) -> str:
-    cells = sum(reading.verdicts.values(), Counter[str]())
-    agree, open_, better, worse = (cells[verdict] for verdict in COUNTED)
-    if not (total := agree + open_ + better + worse):
+def _summarize_agreement(interpretation: Interpretation) -> str:
+    counts = _add_counts(interpretation.verdicts, interpretation.verdicts.keys())
+    total = sum(counts[verdict] for verdict in COUNTED_VERDICTS)
+    if not total:
         return ""
     text = (
-        f"Of {counted(total, 'cell')} that count, {agree} agree ({share(cells):.0%}), {open_} are "
-        f"inconclusive, {better} better and {worse} worse."
+        f"Of {format_count(total, 'cell')} that count, {counts[reproduction.AGREES]} agree "
+        f"({agreement_share(counts):.0%}), {counts[reproduction.INCONCLUSIVE]} are inconclusive, "
+        f"{counts[reproduction.BETTER]} better and {counts[reproduction.WORSE]} worse."
     )
-    both = [label for label in reading.disguised if label in reading.verdicts]
-    proposed = sum((reading.verdicts[label] for label in both), Counter[str]())
-    disguised = sum((reading.disguised[label] for label in both), Counter[str]())
-    if share(proposed) >= 0 and share(disguised) >= 0:
+    controlled = interpretation.verdicts.keys() & interpretation.control_verdicts.keys()
+    proposed_share = agreement_share(_add_counts(interpretation.verdicts, controlled))
+    control_share = agreement_share(_add_counts(interpretation.control_verdicts, controlled))
+    if not (math.isnan(proposed_share) or math.isnan(control_share)):
         text += (
-            f" Of the proposed method's cells {share(proposed):.0%} agree; with its baseline in "
-            f"its place, {share(disguised):.0%} do."
+            f" Of the proposed method's cells {proposed_share:.0%} agree; with its baseline in "
+            f"its place, {control_share:.0%} do."
         )
     return text
 
 
-def _claims(readings: list[Reading]) -> Table:
-    rows = []
-    for reading in readings:
-        for claim in reading.claims:
-            own = claim.on_its_table
-            on_its_table = own.text if own.holds else f"not borne out: {own.text}"
-            statement = reading.named(claim.statement)
-            rows.append([statement, claim.published, on_its_table, claim.ours, claim.verdict])
+def _add_counts(counts: VerdictCounts, labels: Iterable[str]) -> Counter[str]:
+    return sum((counts[label] for label in labels), Counter[str]())
+
+
+# The tables
+
+
+def _claims_table(interpretations: list[Interpretation]) -> ReportTable:
+    rows: list[TableRow] = []
+    for interpretation in interpretations:
+        for claim in interpretation.claims:
+            recounted = claim.on_its_table.text
+            if not claim.on_its_table.holds:
+                recounted = f"not borne out: {recounted}"
+            statement = interpretation.tag(claim.statement)
+            rows.append([statement, claim.published, recounted, claim.ours, claim.verdict])
+    header = ["claim", "published", "recounted from its table", "ours", "verdict"]
     note = (
         "Each by the paper's own method, which may be weaker than this report's. Counts are "
         "better/equal/worse for the proposed algorithm, at the digits that the paper prints."
     )
-    header = ["claim", "published", "recounted from its table", "ours", "verdict"]
-    return Table("claims", "The paper's claims, tested again", header, rows, note, left=5)
+    title = "The paper's claims, tested again"
+    return ReportTable("claims", title, header, rows, note, text_columns=5)
 
 
-def _effects(readings: list[Reading]) -> Table:
-    kinds = "found", "not found", "reversed", "only ours"
+def _effects_table(interpretations: list[Interpretation]) -> ReportTable:
+    verdicts = effects.FOUND, effects.NOT_FOUND, effects.REVERSED, effects.ONLY_OURS
     rows = []
-    for reading in readings:
-        for pair in reading.effects:
-            counts = [pair.published, *map(pair.count, kinds)] if pair.is_whole else [""] * 5
-            rows.append([reading.named(pair.proposed), pair.rival, pair.verdict, *counts])
-    header = ["method", "against", "its effect", "published", *kinds]
-    return Table("effects", "The paper's effects", header, rows, effects.RULE, left=3)
+    for interpretation in interpretations:
+        for effect in interpretation.effects:
+            row: TableRow = [interpretation.tag(effect.proposed), effect.rival, effect.verdict]
+            if effect.has_all_problems:
+                row += [effect.published_count, *map(effect.count, verdicts)]
+            else:
+                row += [""] * (1 + len(verdicts))
+            rows.append(row)
+    header = ["method", "against", "its effect", "published", *verdicts]
+    return ReportTable("effects", "The paper's effects", header, rows, effects.RULE, text_columns=3)
 
 
-def _each_effect(readings: list[Reading]) -> Table:
-    rows = [
-        [f"{e.place.problem} D={e.place.dim}", reading.named(pair.proposed), pair.rival]
-        + [e.quantity, e.verdict, Number(e.theirs.size), Number(e.ours.size)]
-        for reading in readings
-        for pair in reading.effects
-        for e in pair.each
-    ]
-    header = ["problem", "method", "against", "in", "effect", "published", "ours"]
-    note = "The method's figure minus its rival's."
-    return Table("each_effect", "The effect on each problem", header, rows, note, 5, True)
-
-
-def _agreement(readings: list[Reading]) -> Table:
-    kinds, rows = (*COUNTED, ALIKE, SUSPECT), []
-    for reading in readings:
-        for label, counts in reading.verdicts.items():
-            disguised = reading.disguised.get(label)
-            shares = [Number(share(found), ".0%") if found else "" for found in (counts, disguised)]
-            rows.append([reading.named(label), *(counts[kind] for kind in kinds), *shares])
-    header = ["algorithm", *kinds, "share that agree", "the same for its baseline"]
-    return Table("agreement", "Cells that agree with the paper", header, rows, reproduction.RULE)
-
-
-def _side_by_side(readings: list[Reading]) -> Table:
+def _effects_by_problem_table(interpretations: list[Interpretation]) -> ReportTable:
     rows = []
-    for c in {(id(c.sample), c.figure): c for r in readings for c in r.checks}.values():
-        f, cell = c.figure, c.sample.cell
-        what = f"{f.statistic} {f.quantity}".replace("_", " ").strip()
-        verdict = f"{c.verdict}: {f.note}" if f.note else c.verdict
-        theirs = Number(f.value, form_of(c.sample.cell), c.spread.value if c.spread else None)
-        ours = Number(c.ours, form_of(c.sample.cell), c.our_spread)
-        rows.append([cell.instance, cell.variant, what, verdict, f.evaluations, theirs, ours])
-    header = ["problem", "algorithm", "figure", "verdict", "evaluations", "published", "ours"]
-    note = "A model transcribed the published figures from OCR text of the paper."
-    return Table("published", "Our figures beside the published ones", header, rows, note, 4, True)
-
-
-def _rivals(paper: str, samples: list[Sample]) -> Table:
-    cells: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
-    ours = papers.samples_by_place(samples)
-    for f in papers.published(paper).values():
-        if f.algorithm not in papers.RIVALS:
-            continue
-        here = [s for place, found in ours.items() if place[1:] == f.place[1:] for s in found]
-        for s in here:
-            figure = float(statistics(s.at(f.evaluations))[f.statistic])
-            cells[f.problem, f.statistic][s.cell.variant] = Number(figure, ".5E")
-        if here:
-            theirs = f"{f.value:.5E} (suspect)" if f.note else Number(f.value, ".5E")
-            cells[f.problem, f.statistic][f"{f.algorithm} (published)"] = theirs
-    columns = list(dict.fromkeys(name for row in cells.values() for name in row))
-    rows = [[*key, *(row.get(name, "") for name in columns)] for key, row in cells.items()]
-    note = "After 150,000 evaluations. The four entrants' figures are published ones, not our runs."
-    return Table(
-        "entrants", "The CEC2011 entrants", ["problem", "figure", *columns], rows, note, left=2
+    for interpretation in interpretations:
+        for method_effect in interpretation.effects:
+            for effect in method_effect.problems:
+                row: TableRow = [
+                    f"{effect.key.problem} D={effect.key.dim}",
+                    interpretation.tag(method_effect.proposed),
+                    method_effect.rival,
+                    effect.quantity,
+                    effect.verdict,
+                    Number(effect.theirs.size),
+                    Number(effect.ours.size),
+                ]
+                rows.append(row)
+    return ReportTable(
+        name="each_effect",
+        title="The effect on each problem",
+        header=["problem", "method", "against", "in", "effect", "published", "ours"],
+        rows=rows,
+        note="The method's figure minus its rival's.",
+        text_columns=5,
+        is_folded=True,
     )
+
+
+def _agreement_table(interpretations: list[Interpretation]) -> ReportTable:
+    rows = []
+    for interpretation in interpretations:
+        for label, counts in interpretation.verdicts.items():
+            row: TableRow = [interpretation.tag(label)]
+            row += [counts[verdict] for verdict in ALL_VERDICTS]
+            row.append(Number(agreement_share(counts), ".0%"))
+            control = interpretation.control_verdicts.get(label)
+            row.append(Number(agreement_share(control), ".0%") if control else "")
+            rows.append(row)
+    header = ["algorithm", *ALL_VERDICTS, "share that agree", "the same for its baseline"]
+    title = "Cells that agree with the paper"
+    return ReportTable("agreement", title, header, rows, reproduction.RULE)
+
+
+def _published_figures_table(interpretations: list[Interpretation]) -> ReportTable:
+    distinct_checks = {}  # a sample may go with several interpretations
+    for interpretation in interpretations:
+        for check in interpretation.checks:
+            distinct_checks[check.sample, check.figure] = check
+    rows = []
+    for check in distinct_checks.values():
+        figure = check.figure
+        cell = check.sample.cell
+        their_std = check.published_std.value if check.published_std else None
+        row: TableRow = [
+            cell.problem_label,
+            cell.variant,
+            f"{figure.statistic} {figure.quantity}".replace("_", " ").strip(),
+            f"{check.verdict}: {figure.note}" if figure.note else check.verdict,
+            figure.evaluations,
+            Number(figure.value, result_format(cell), their_std),
+            Number(check.ours, result_format(cell), check.our_std),
+        ]
+        rows.append(row)
+    return ReportTable(
+        name="published",
+        title="Our figures beside the published ones",
+        header=["problem", "algorithm", "figure", "verdict", "evaluations", "published", "ours"],
+        rows=rows,
+        note="A model transcribed the published figures from OCR text of the paper.",
+        text_columns=4,
+        is_folded=True,
+    )
+
+
+def _cec2011_entrants_table(paper: str, samples: list[Sample]) -> ReportTable:
+    """Return our results beside those of the CEC2011 entrants, if the paper quotes them."""
+    our_samples: dict[tuple[str, int, int], list[Sample]] = defaultdict(list)
+    for key, matching in paper_results.samples_by_result_key(samples).items():
+        our_samples[key.problem, key.dim, key.evaluations] += matching
+    entries_by_row: dict[tuple[str, str], dict[str, TableEntry]] = defaultdict(dict)
+    for figure in published(paper).values():
+        matching = our_samples[figure.problem, figure.dim, figure.evaluations]
+        if figure.algorithm not in CEC2011_ENTRANTS or not matching:
+            continue
+        entries = entries_by_row[figure.problem, figure.statistic]
+        for sample in matching:
+            ours = statistics(sample.at(figure.evaluations))[figure.statistic]
+            entries[sample.cell.variant] = Number(float(ours), ".5E")
+        theirs = f"{figure.value:.5E} (suspect)" if figure.note else Number(figure.value, ".5E")
+        entries[f"{figure.algorithm} (published)"] = theirs
+
+    columns = list(dict.fromkeys(name for entries in entries_by_row.values() for name in entries))
+    rows: list[TableRow] = [
+        [problem, statistic, *(entries.get(name, "") for name in columns)]
+        for (problem, statistic), entries in entries_by_row.items()
+    ]
+    header = ["problem", "figure", *columns]
+    note = "After 150,000 evaluations. The four entrants' figures are published ones, not our runs."
+    return ReportTable("entrants", "The CEC2011 entrants", header, rows, note, text_columns=2)

@@ -1,25 +1,26 @@
-"""A competition's official score, and how far it can be trusted."""
+"""A competition's official score as a table, and a paragraph on how far it can be trusted."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import rankdata
 
 from de_core.jit import Floats
-from experiments.analysis import quoted, scores
+from experiments.analysis import competition_scores, entrants
 from experiments.analysis.comparison import Comparison
-from experiments.analysis.quoted import Means
-from experiments.analysis.results import Sample
-from experiments.competitions import SMALL, Competition
-from experiments.report.table import Number, Table
+from experiments.analysis.quoted import MeansByProblem, mean_of_sample
+from experiments.analysis.results import Sample, SamplesByVariant
+from experiments.common.competitions import SMALL_ERROR, Competition
+from experiments.report.table import Number, ReportTable, TableRow
 
-_U = "U is an algorithm's rank sum, less the least that it could be."
-_ORDER = "Algorithms are ordered by the sum of their ranks by U."
-_BY_TARGET = (
+_U_DEFINITION = "U is an algorithm's rank sum, less the least that it could be."
+_ORDER_BY_RANKS = "Algorithms are ordered by the sum of their ranks by U."
+_RULE_2024 = (
     "On each problem, runs that reach the mean of all final errors before the last checkpoint rank "
-    f"by when, and the others behind them by their error. {_U} {_ORDER} Unconfirmed: on the files "
-    "submitted in 2024, this rule gives the organisers' table on only 7 of 29 functions. Ties "
-    "share their ranks, where the organisers' scripts go by the order of listing."
+    f"by when, and the others behind them by their error. {_U_DEFINITION} {_ORDER_BY_RANKS} "
+    "Unconfirmed: on the files submitted in 2024, this rule gives the organisers' table on only 7 "
+    "of 29 functions. Ties share their ranks, where the organisers' scripts go by the order of "
+    "listing."
 )
 _UNKNOWN_FORMULA = (
     "The organisers added a score in January 2020, but its formula was not available to us; the "
@@ -30,127 +31,181 @@ _RULES = {
     "each relative to the best here. Unconfirmed: the second half could not be checked against "
     "the organisers' figures, and that ties share their ranks is our convention.",
     2022: "On each problem, solved runs rank by their evaluations, and the others behind them by "
-    f"their error. {_U} Unconfirmed: it follows the report, but the submitted files do not give "
-    "the official totals.",
-    2024: _BY_TARGET,
-    2025: _BY_TARGET,
+    f"their error. {_U_DEFINITION} Unconfirmed: it follows the report, but the submitted files do "
+    "not give the official totals.",
+    2024: _RULE_2024,
+    2025: _RULE_2024,
     2026: "On each problem, every pair of runs plays for a point of accuracy and one of speed, and "
-    f"U is an algorithm's points. {_ORDER} Errors below 1e-8 are 0, as the report says; the "
-    "official table kept them.",
+    f"U is an algorithm's points. {_ORDER_BY_RANKS} Errors below 1e-8 are 0, as the report "
+    "says; the official table kept them.",
 }
 
 
-def score(competition: Competition, c: Comparison, rivals: Means) -> tuple[str, Table | None]:
-    """A sentence, and the table if there is a score."""
+class _AlgorithmScore(NamedTuple):
+    name: str
+    figures: list[Number]  # the first is the one that orders the algorithms
+
+
+class _ScoreList(NamedTuple):
+    titles: list[str]  # of the figures
+    algorithms: list[_AlgorithmScore]  # the best first
+
+
+def score_text_and_table(
+    competition: Competition, comparison: Comparison, quoted_means: MeansByProblem
+) -> tuple[str, ReportTable | None]:
+    """Return a paragraph on the competition's score, and its table if there is a score."""
     if competition.year == 2020:
         return _UNKNOWN_FORMULA, None
     if competition.year not in _RULES:
         return "We know of no official score for it; the ranks are by the mean errors.", None
-    by_problem = _scored_problems(competition, c)
+    by_problem = _scorable_samples(competition, comparison)
     if not by_problem:
         return "There is no score: no problem of it has every algorithm's checkpoints.", None
     if competition.year == 2017:
-        header, rows = _by_means(by_problem, rivals)
+        score_list = _score_by_means(by_problem, quoted_means)
     else:
-        header, rows = _by_runs(competition, by_problem)
-    if len(rows) < 2:
+        score_list = _score_by_runs(competition, by_problem)
+    if len(score_list.algorithms) < 2:
         return "Its score is relative, so it takes a second algorithm: run or import one.", None
 
-    samples = [sample for found in by_problem.values() for sample in found.values()]
+    samples = [sample for on_problem in by_problem.values() for sample in on_problem.values()]
     departures = competition.departures([(sample.cell, len(sample.runs)) for sample in samples])
-    first = [row[0] for row in rows if row[1].value == rows[0][1].value]
     text = (
-        f"By its score, {' and '.join(first)} come{'s' * (len(first) == 1)} first of {len(rows)}."
+        f"{_describe_first_place(score_list)} The score is no test, and depends on who takes part."
     )
-    text += " The score is no test, and depends on who takes part."
+    title = f"The score of {competition.title}"
     if departures:
         text += f" This is not the official protocol: it has {'; '.join(departures)}."
-    if absent := [name for name in c.everyone if name not in next(iter(by_problem.values()))]:
-        text += f" Not scored, for lack of problems or checkpoints: {'; '.join(absent)}."
+        title += ", on a changed protocol"
+    scored = next(iter(by_problem.values()))
+    if unscored := [name for name in comparison.all_variants if name not in scored]:
+        text += f" Not scored, for lack of problems or checkpoints: {'; '.join(unscored)}."
+    if competition.year != 2017 and (fewest := _fewest_runs_where_unequal(by_problem)):
+        text += f" U grows with the runs, so all are cut to as few as {fewest}, at random."
+
     note = _RULES[competition.year]
-    runs = [[len(sample.runs) for sample in found.values()] for found in by_problem.values()]
-    if competition.year != 2017 and (uneven := [min(own) for own in runs if min(own) < max(own)]):
-        text += f" U grows with the runs, so all are cut to as few as {min(uneven)}, at random."
-    if competition.year == 2022 and not all(map(_knows_its_stops, samples)):
+    if competition.year == 2022 and not all(map(_has_exact_solving_times, samples)):
         note += " Where some runs do not say when they were solved, all go by their checkpoints."
-    title = f"The score of {competition.title}" + (", on a changed protocol" if departures else "")
-    return text, Table("score", title, header, rows, note)
+    rows: list[TableRow] = [[name, *figures] for name, figures in score_list.algorithms]
+    return text, ReportTable("score", title, ["algorithm", *score_list.titles], rows, note)
 
 
-def _scored_problems(competition: Competition, c: Comparison) -> dict[str, dict[str, Sample]]:
+def _describe_first_place(score_list: _ScoreList) -> str:
+    algorithms = score_list.algorithms
+    best = algorithms[0].figures[0].value
+    first = [name for name, figures in algorithms if figures[0].value == best]
+    verb = "comes" if len(first) == 1 else "come"
+    return f"By its score, {' and '.join(first)} {verb} first of {len(algorithms)}."
+
+
+def _fewest_runs_where_unequal(by_problem: dict[str, SamplesByVariant]) -> int | None:
+    """Return the smallest number of runs on the problems where the algorithms' numbers differ."""
+    fewest = []
+    for samples in by_problem.values():
+        run_counts = {len(sample.runs) for sample in samples.values()}
+        if len(run_counts) > 1:
+            fewest.append(min(run_counts))
+    return min(fewest, default=None)
+
+
+def _scorable_samples(
+    competition: Competition, comparison: Comparison
+) -> dict[str, SamplesByVariant]:
+    """Return, by problem, the samples of the variants that can be scored on all those problems."""
+
     def is_usable(sample: Sample) -> bool:
-        spec = sample.cell.spec
-        is_ours = spec["problem"] in competition.problems and spec["dim"] in competition.budgets
-        return competition.covers(sample.cell) or (is_ours and competition.year == 2017)
+        if competition.year == 2017:  # its score needs only the final errors
+            return competition.has_problem_of(sample.cell)
+        return competition.covers(sample.cell)
 
-    usable = {name: {v: s for v, s in c.on[name].items() if is_usable(s)} for name in c.complete}
-    usable = {name: found for name, found in usable.items() if found}
-    names = [v for v in c.variants if all(v in found for found in usable.values())]
-    return {name: {v: found[v] for v in names} for name, found in usable.items() if names}
-
-
-def _by_means(
-    by_problem: dict[str, dict[str, Sample]], rivals: Means
-) -> tuple[list[str], list[list[Any]]]:
-    later = {quoted.label_of(name) for name, year in quoted.ENTRANTS.items() if year != 2017}
-    means = [
-        {v: quoted.mean_of(sample) for v, sample in found.items()} | rivals.get(name, {})
-        for name, found in by_problem.items()
+    usable = {}
+    for problem in comparison.complete_problems:
+        samples = comparison.by_problem[problem]
+        if kept := {name: sample for name, sample in samples.items() if is_usable(sample)}:
+            usable[problem] = kept
+    variants = [
+        name
+        for name in comparison.ranked_variants
+        if all(name in samples for samples in usable.values())
     ]
-    names = [v for v in means[0] if v not in later and all(v in found for found in means)]
-    dims = [next(iter(found.values())).cell.spec["dim"] for found in by_problem.values()]
-    errors, ranks = scores.score_2017(np.array([[m[v].mean for v in names] for m in means]), dims)
-    rows = [
-        [name, *(Number(float(x), ".2f") for x in (a + b, a, b))]
-        for name, a, b in zip(names, errors, ranks, strict=True)
-    ]
-    header = ["algorithm", "score", "from errors", "from ranks"]
-    return header, sorted(rows, key=lambda row: -row[1].value)
+    if not variants:
+        return {}
+    return {problem: {name: usable[problem][name] for name in variants} for problem in usable}
 
 
-def _by_runs(
-    competition: Competition, by_problem: dict[str, dict[str, Sample]]
-) -> tuple[list[str], list[list[Any]]]:
+def _score_by_means(
+    by_problem: dict[str, SamplesByVariant], quoted_means: MeansByProblem
+) -> _ScoreList:
+    """Compute CEC2017's score. Quoted rivals take part, except the entrants of later years."""
+    later_entrants = {
+        entrants.entrant_label(name)
+        for name, year in entrants.ENTRANT_YEARS.items()
+        if year != 2017
+    }
+    all_means = []
+    dims = []
+    for problem, samples in by_problem.items():
+        own_means = {name: mean_of_sample(sample) for name, sample in samples.items()}
+        all_means.append(own_means | quoted_means.get(problem, {}))
+        dims.append(next(iter(samples.values())).cell.problem.dim)
+    names = [name for name in all_means[0] if all(name in means for means in all_means)]
+    names = [name for name in names if name not in later_entrants]
+    mean_errors = np.array([[means[name].mean for name in names] for means in all_means])
+    error_halves, rank_halves = competition_scores.score_2017(mean_errors, dims)
+
+    algorithms = []
+    for name, from_errors, from_ranks in zip(names, error_halves, rank_halves, strict=True):
+        figures = from_errors + from_ranks, from_errors, from_ranks
+        algorithms.append(_AlgorithmScore(name, [Number(float(x), ".2f") for x in figures]))
+    algorithms.sort(key=lambda algorithm: -algorithm.figures[0].value)
+    return _ScoreList(["score", "from errors", "from ranks"], algorithms)
+
+
+def _score_by_runs(competition: Competition, by_problem: dict[str, SamplesByVariant]) -> _ScoreList:
+    """Compute the score of CEC2022 or a later competition, from the U-scores on each problem."""
     rng = np.random.default_rng(0)
-    u = np.array([_u(competition, list(found.values()), rng) for found in by_problem.values()])
-    names, totals, rank_sums = (
-        next(iter(by_problem.values())),
-        u.sum(axis=0),
-        rankdata(-u, axis=1).sum(axis=0),
+    u_scores = np.array(
+        [_u_scores(competition, list(samples.values()), rng) for samples in by_problem.values()]
     )
+    names = list(next(iter(by_problem.values())))
+    u_sums = [Number(float(total), ",.1f") for total in u_scores.sum(axis=0)]
     if competition.year == 2022:
-        rows = [
-            [name, Number(float(total), ",.1f")] for name, total in zip(names, totals, strict=True)
-        ]
-        return ["algorithm", "sum of U"], sorted(rows, key=lambda row: -row[1].value)
-    rows = [
-        [name, Number(float(ranks), ".1f"), Number(float(total), ",.1f")]
-        for name, ranks, total in zip(names, rank_sums, totals, strict=True)
-    ]
-    return ["algorithm", "sum of ranks", "sum of U"], sorted(rows, key=lambda row: row[1].value)
+        algorithms = [_AlgorithmScore(name, [u_sums[i]]) for i, name in enumerate(names)]
+        algorithms.sort(key=lambda algorithm: -algorithm.figures[0].value)
+        return _ScoreList(["sum of U"], algorithms)
+    rank_sums = [Number(float(total), ".1f") for total in rankdata(-u_scores, axis=1).sum(axis=0)]
+    algorithms = [_AlgorithmScore(name, [rank_sums[i], u_sums[i]]) for i, name in enumerate(names)]
+    algorithms.sort(key=lambda algorithm: algorithm.figures[0].value)
+    return _ScoreList(["sum of ranks", "sum of U"], algorithms)
 
 
-def _u(competition: Competition, samples: list[Sample], rng: np.random.Generator) -> Floats:
-    spec, fewest = samples[0].cell.spec, min(len(sample.runs) for sample in samples)
-    counts = competition.checkpoints(spec["dim"], spec["budget"])
-    drawn = [rng.permutation(len(sample.runs))[:fewest] for sample in samples]
-    errors = [
-        scores.zeroed(sample.compared[kept][:, np.searchsorted(sample.checkpoints, counts)])
-        for sample, kept in zip(samples, drawn, strict=True)
-    ]
+def _u_scores(competition: Competition, samples: list[Sample], rng: np.random.Generator) -> Floats:
+    """Return the samples' U-scores on one problem, from equally many runs of each."""
+    cell = samples[0].cell
+    checkpoints = competition.checkpoints(cell.problem.dim, cell.protocol.budget)
+    fewest_runs = min(len(sample.runs) for sample in samples)
+    drawn_rows = [rng.permutation(len(sample.runs))[:fewest_runs] for sample in samples]
+    errors = []
+    for sample, rows in zip(samples, drawn_rows, strict=True):
+        columns = np.searchsorted(sample.checkpoints, checkpoints)
+        errors.append(competition_scores.zero_small_errors(sample.compared[rows][:, columns]))
+    if competition.year == 2026:
+        return competition_scores.u_2026(errors)
     if competition.year != 2022:
-        return scores.u_2026(errors) if competition.year == 2026 else scores.u_2024(errors)
-    times = [scores.first_at_or_below(own, 0.0) for own in errors]
-    if all(map(_knows_its_stops, samples)):
+        return competition_scores.u_2024(errors)
+
+    times = [competition_scores.first_checkpoint_reaching(own, 0.0) for own in errors]
+    if all(map(_has_exact_solving_times, samples)):
         times = [
-            np.where(np.isfinite(checkpoints), sample.reached[kept], np.inf)
-            for sample, kept, checkpoints in zip(samples, drawn, times, strict=True)
+            np.where(np.isfinite(solved_at), sample.reached[rows], np.inf)
+            for sample, rows, solved_at in zip(samples, drawn_rows, times, strict=True)
         ]
-    return scores.u_scores(times, [own[:, -1] for own in errors])
+    return competition_scores.u_scores(times, [own[:, -1] for own in errors])
 
 
-def _knows_its_stops(sample: Sample) -> bool:
-    """The very evaluation at which each solved run was solved."""
-    has_the_target = sample.cell.imported or sample.cell.spec["target"] == SMALL
-    known = np.isfinite(sample.reached) & has_the_target
-    return bool(known[sample.at() <= SMALL].all())
+def _has_exact_solving_times(sample: Sample) -> bool:
+    """Tell whether, for every solved run, the very evaluation that solved it is known."""
+    has_official_target = sample.cell.is_imported or sample.cell.protocol.target == SMALL_ERROR
+    is_known = np.isfinite(sample.reached) & has_official_target
+    return bool(is_known[sample.at() <= SMALL_ERROR].all())

@@ -1,4 +1,4 @@
-"""What `delab run` prints at its end. It fits 80 columns, and is short for a large study."""
+"""Print the summary that ends `delab run`. It fits 80 columns, and is short for a large study."""
 
 import math
 import textwrap
@@ -8,100 +8,129 @@ import numpy as np
 
 from experiments.analysis.best import best_points
 from experiments.analysis.comparison import Comparison, compare
-from experiments.analysis.results import Sample, reported_samples
-from experiments.console import WIDTH, counted, show_paragraph, show_table
+from experiments.analysis.results import Sample, load_report_samples
+from experiments.common.console import WIDTH, format_count, show_paragraph, show_table
 from experiments.report import verdicts
-from experiments.report.setup import protocol
-from experiments.report.table import Number, form_of
+from experiments.report.protocol import describe_protocol
+from experiments.report.table import Number, result_format
 from tracking.records import Cell, Study, shown_statistics
-from tracking.store import Store
+from tracking.store import ResultsStore
 
-_MOST_CELLS, _MOST_ROWS = 24, 12  # in the table of cells, and in those that stand in for it
-_MOST_TESTED = 3000  # cells
-_MOST_DESIGNS, _MOST_LINES = 3, 15
+_MAX_LISTED_CELLS = 24  # a study with more gets an overview in place of a row for each cell
+_MAX_OVERVIEW_ROWS = 12
+_MAX_TESTED_CELLS = 3000  # with more, the tests are left to the report
+_MAX_COMPARISONS = 2
+_MAX_DESIGNS = 3
+_MAX_LINES_OF_DESIGN = 15
 
 
-def show_summary(store: Store, study: Study) -> None:
-    samples = reported_samples(store, study)
+def show_summary(store: ResultsStore, study: Study) -> None:
+    """Print the study's protocol, its final results, its best designs and its winner."""
+    samples = load_report_samples(store, study)
     comparisons = compare(samples, study.config.get("reference"))
     if samples:
-        show_paragraph(protocol(samples))
-    if len(samples) <= _MOST_CELLS:
+        show_paragraph(describe_protocol(samples))
+    if len(samples) > _MAX_LISTED_CELLS:
+        for comparison in comparisons[:_MAX_COMPARISONS]:
+            _show_overview(comparison)
+    elif samples:
         _show_cells(samples)
-    else:
-        for c in comparisons[:2]:
-            _show_overview(c)
     if any(cell.is_constrained for cell in study.cells):
         print("With constraints, the figures are those of the feasible runs.")
     _show_best_designs(store, [cell for cell in study.cells if cell.is_design])
-    for c in [c for c in comparisons if len(c.variants) > 1][:2]:
-        if len(samples) <= _MOST_TESTED:
-            show_paragraph(" ".join(verdicts.answer(c)))
-        elif c.complete:
-            show_paragraph(f"{c.ranking[0]} has the best mean rank. The report has the tests.")
-    if len(comparisons) > 2:
-        print(f"The report has {counted(len(comparisons) - 2, 'more comparison')}.")
+
+    with_rivals = [comparison for comparison in comparisons if len(comparison.ranked_variants) > 1]
+    for comparison in with_rivals[:_MAX_COMPARISONS]:
+        if len(samples) <= _MAX_TESTED_CELLS:
+            show_paragraph(" ".join(verdicts.conclude(comparison)))
+        elif comparison.complete_problems:
+            first = comparison.ranking[0]
+            show_paragraph(f"{first} has the best mean rank. The report has the tests.")
+    if len(comparisons) > _MAX_COMPARISONS:
+        print(
+            "The report has "
+            f"{format_count(len(comparisons) - _MAX_COMPARISONS, 'more comparison')}."
+        )
 
 
-def _figures(sample: Sample, names: list[str]) -> list[str]:
-    """Of the runs that did not fail."""
-    finals = np.sort(sample.at())[: len(sample.runs) - sample.failed]
-    found = shown_statistics(sample.cell, finals if len(finals) else [math.nan])
-    share = f"{found['feasible']:.0%}" if sample.cell.is_constrained and len(finals) else ""
-    counts = {"runs": len(finals), "failed": sample.failed, "feasible": share}
-    forms = dict.fromkeys(names, form_of(sample.cell)) | {"std": ".2E"}
-    return [
-        str(counts[n]) if n in counts else str(Number(float(found[n]), forms[n])) for n in names
-    ]
+def _format_statistics(sample: Sample) -> dict[str, str]:
+    """Return the text for each possible column, from the runs that did not fail."""
+    cell = sample.cell
+    results = np.sort(sample.at())[: len(sample.runs) - sample.failed]
+    summary = shown_statistics(cell, results if len(results) else [math.nan])
+    texts = {
+        "runs": str(len(results)),
+        "failed": str(sample.failed),
+        "feasible": f"{summary['feasible']:.0%}" if cell.is_constrained and len(results) else "",
+        "std": str(Number(float(summary["std"]))),
+    }
+    for name in ("best", "median", "mean"):
+        texts[name] = str(Number(float(summary[name]), result_format(cell)))
+    return texts
+
+
+def _choose_columns(samples: list[Sample]) -> list[str]:
+    columns = []
+    if any(sample.failed for sample in samples):
+        columns += ["runs", "failed"]
+    elif len({len(sample.runs) for sample in samples}) > 1:
+        columns.append("runs")
+    if any(sample.cell.is_constrained for sample in samples):
+        columns.append("feasible")
+    has_room_for_median = len(columns) < 2
+    columns += ["best", "median", "mean", "std"] if has_room_for_median else ["best", "mean", "std"]
+    return columns
 
 
 def _show_cells(samples: list[Sample]) -> None:
-    if not samples:
-        return
-    names = ["runs"] * (len({len(sample.runs) - sample.failed for sample in samples}) > 1)
-    names = ["runs", "failed"] if any(sample.failed for sample in samples) else names
-    names += ["feasible"] * any(sample.cell.is_constrained for sample in samples)
-    names += ["best", "median", "mean", "std"] if len(names) < 2 else ["best", "mean", "std"]
-    by_problem, rows = defaultdict(list), []
+    """Print a row of statistics for each sample, under a heading for its problem."""
+    columns = _choose_columns(samples)
+    samples_by_heading = defaultdict(list)
     for sample in samples:
-        by_problem[f"{sample.cell.instance}: {sample.cell.shows}"].append(sample)
-    for problem, found in by_problem.items():
-        rows.append([problem])
-        rows += [[f"  {sample.cell.variant}", *_figures(sample, names)] for sample in found]
-    show_table(["", *names], rows, most=2 * _MOST_CELLS, fits=True)
-    if "failed" in names:
+        heading = f"{sample.cell.problem_label}: {sample.cell.shown_quantity}"
+        samples_by_heading[heading].append(sample)
+    rows = []
+    for heading, on_problem in samples_by_heading.items():
+        rows.append([heading])
+        for sample in on_problem:
+            texts = _format_statistics(sample)
+            rows.append([f"  {sample.cell.variant}", *(texts[column] for column in columns)])
+    show_table(["", *columns], rows, max_rows=2 * _MAX_LISTED_CELLS, wrap=True)
+    if "failed" in columns:
         print("Failed runs are left out of these figures.")
 
 
-def _show_overview(c: Comparison) -> None:
-    if c.scope:
-        show_paragraph(f"{c.scope}:")
-    if len(c.variants) > 1 and len(c.complete) > 1:
-        rows = [[name, f"{c.rank[name]:.2f}"] for name in c.ranking]
-        show_table(["algorithm", "mean rank"], rows, most=_MOST_ROWS, fits=True)
+def _show_overview(comparison: Comparison) -> None:
+    """Print the best mean ranks, and the best mean on each of the first problems."""
+    if comparison.scope:
+        show_paragraph(f"{comparison.scope}:")
+    if len(comparison.ranked_variants) > 1 and len(comparison.complete_problems) > 1:
+        rows = [[name, f"{comparison.mean_ranks[name]:.2f}"] for name in comparison.ranking]
+        show_table(["algorithm", "mean rank"], rows, max_rows=_MAX_OVERVIEW_ROWS, wrap=True)
     rows = []
-    for problem, found in c.on.items():
-        lowest = min(sample.merit for sample in found.values())
-        first, *ties = (sample for sample in found.values() if sample.merit == lowest)
-        name = first.cell.variant + (f" and {len(ties)} more" if ties else "")
-        failed = f" ({first.failed} failed)" if first.failed else ""
-        rows.append([problem, name + failed, first.cell.shows, *_figures(first, ["mean"])])
-    header = ["problem", "best mean" if len(c.everyone) > 1 else "algorithm", "quantity", "mean"]
-    show_table(header, rows, left=3, most=_MOST_ROWS, fits=True)
+    for problem, on_problem in comparison.problem_comparisons.items():
+        name, *tied = on_problem.with_best_mean
+        sample = on_problem.samples[name]
+        if tied:
+            name += f" and {len(tied)} more"
+        if sample.failed:
+            name += f" ({sample.failed} failed)"
+        rows.append([problem, name, sample.cell.shown_quantity, _format_statistics(sample)["mean"]])
+    name_title = "best mean" if len(comparison.all_variants) > 1 else "algorithm"
+    header = ["problem", name_title, "quantity", "mean"]
+    show_table(header, rows, text_columns=3, max_rows=_MAX_OVERVIEW_ROWS, wrap=True)
 
 
-def _show_best_designs(store: Store, cells: list[Cell]) -> None:
-    problems = list(dict.fromkeys(cell.instance for cell in cells))
-    first = [cell for cell in cells if cell.instance in problems[:_MOST_DESIGNS]]
-    is_cut = len(problems) > _MOST_DESIGNS
-    for point in best_points(store, first):
-        title, *rest = point.lines()
-        lines = [
-            line
-            for text in (f"The best on {title}", *rest)
-            for line in textwrap.wrap(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
-        ]
-        is_cut |= len(lines) > _MOST_LINES
-        print("\n".join(lines[:_MOST_LINES]) + "\n")
-    if is_cut:
+def _show_best_designs(store: ResultsStore, cells: list[Cell]) -> None:
+    problems = list(dict.fromkeys(cell.problem_label for cell in cells))
+    shown_cells = [cell for cell in cells if cell.problem_label in problems[:_MAX_DESIGNS]]
+    is_truncated = len(problems) > _MAX_DESIGNS
+    for point in best_points(store, shown_cells):
+        title, *details = point.lines()
+        lines = []
+        for text in (f"The best on {title}", *details):
+            lines += textwrap.wrap(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+        is_truncated |= len(lines) > _MAX_LINES_OF_DESIGN
+        print("\n".join(lines[:_MAX_LINES_OF_DESIGN]) + "\n")
+    if is_truncated:
         print("`delab best` has the rest.")

@@ -1,74 +1,118 @@
-"""A table, and its forms as text and CSV."""
+"""A report's table and its numbers, independent of whether they become HTML, LaTeX or CSV."""
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
+from experiments.analysis.results import Sample
 from tracking.csv_text import to_csv
-from tracking.records import Cell
+from tracking.records import Cell, shown_statistics
+
+# The marks beside a number. An outcome's mark says how the result compares with the reference's.
+OUTCOME_MARKS = {-1: "+", 0: "≈", 1: "−"}
+TOO_FEW_RUNS_MARK = "?"
+SUSPECT_MARK = "†"
+_MARKS_IN_CSV = {"+": "better", "−": "worse", "≈": "tie", "?": "too few runs", "†": "suspect"}
 
 
 @dataclass(frozen=True)
 class Number:
+    """A number in a table, with the way to show it. CSV files get all of its digits."""
+
     value: float
-    form: str = ".2E"
-    spread: float | None = None
+    format_spec: str = ".2E"
+    std: float | None = None
     mark: str = ""
     bold: bool = False
 
     def __str__(self) -> str:
-        return _shown(self.value, self.form)
+        return _format_number(self.value, self.format_spec)
 
     @property
-    def detail(self) -> str:
-        no_spread = self.spread is None or math.isnan(self.spread)
-        return "" if no_spread else f"± {_shown(self.spread, '.2E')}"
+    def std_text(self) -> str:
+        """The standard deviation as in "± 1.00E-02", or an empty string if there is none."""
+        if self.std is None or math.isnan(self.std):
+            return ""
+        return f"± {_format_number(self.std, '.2E')}"
 
 
-def _shown(value: Any, form: str) -> str:
-    return "n/a" if math.isnan(value) else format(value, form).replace("INF", "inf")
-
-
-def form_of(cell: Cell) -> str:
-    """Values may differ only in late digits, where errors differ by decades."""
-    return ".2E" if cell.measure == "error" else ".5E"
+TableEntry = str | int | Number
+TableRow = list[TableEntry]
 
 
 @dataclass(frozen=True)
-class Table:
-    name: str  # of its files
+class ReportTable:
+    """A table of a report, with the texts that go with it."""
+
+    name: str  # the stem of its files
     title: str
     header: list[str]
-    rows: list[list[Any]]  # of text, integers and Numbers
+    rows: list[TableRow]
     note: str = ""
-    left: int = 1  # how many columns hold text
-    folded: bool = False
-    caveat: str = ""  # which goes wherever the table goes
-    protocol: str = ""  # D, the budget and the runs
-    footer: list[list[Any]] = field(default_factory=list)  # totals, which the CSV leaves out
-    keys: int = 2  # how many of the text columns say what a row is of
+    text_columns: int = 1  # so many columns at the left hold text, and the others numbers
+    key_columns: int = 2  # so many of those identify a row, and are repeated if LaTeX splits it
+    is_folded: bool = False  # whether the page hides it until its title is clicked
+    caveat: str = ""  # a warning of failed or missing runs, which goes into all of its files
+    protocol: str = ""  # D, the budget and the runs, for its caption
+    footer: list[TableRow] = field(default_factory=list)  # totals, which the CSV leaves out
 
-    def csv(self) -> str:
-        """At full precision. A spread and a mark get columns of their own."""
-        wide = [
-            any(isinstance(c, Number) and c.spread is not None for c in column)
-            for column in zip(self.header, *self.rows, strict=True)
+    def to_csv(self) -> str:
+        """Return the table as CSV, at full precision.
+
+        A column with standard deviations is followed by one for those and one for the marks.
+        """
+        columns = zip(self.header, *self.rows, strict=True)
+        has_std = [
+            any(isinstance(entry, Number) and entry.std is not None for entry in column)
+            for column in columns
         ]
-        header = [
-            name
-            for title, is_wide in zip(self.header, wide, strict=True)
-            for name in ([title, f"{title} std", f"{title} mark"] if is_wide else [title])
-        ]
-        rows = [
-            [f for pair in zip(row, wide, strict=True) for f in _fields(*pair)] for row in self.rows
-        ]
+        header = []
+        for title, is_expanded in zip(self.header, has_std, strict=True):
+            header += [title, f"{title} std", f"{title} mark"] if is_expanded else [title]
+        rows = []
+        for row in self.rows:
+            fields = []
+            for entry, is_expanded in zip(row, has_std, strict=True):
+                fields += _csv_fields(entry) if is_expanded else _csv_fields(entry)[:1]
+            rows.append(fields)
         if self.caveat:
-            header, rows = [*header, "caveat"], [[*row, self.caveat] for row in rows]
+            header.append("caveat")
+            for fields in rows:
+                fields.append(self.caveat)
         return to_csv([header, *rows])
 
 
-def _fields(cell: Any, wide: bool) -> list[Any]:
-    if not isinstance(cell, Number):
-        return [cell, None, None] if wide else [cell]
-    marks = {"+": "better", "−": "worse", "≈": "tie", "?": "too few runs", "†": "suspect"}
-    return [float(cell.value), cell.spread, marks.get(cell.mark)] if wide else [float(cell.value)]
+def result_format(cell: Cell) -> str:
+    """Return the format for a cell's results.
+
+    Values get more digits, because they may differ only in late ones. Errors differ by decades.
+    """
+    return ".2E" if cell.measure == "error" else ".5E"
+
+
+def final_mean_and_std(sample: Sample) -> Number:
+    """Return the mean and standard deviation of a sample's final results, in the user's sign."""
+    summary = shown_statistics(sample.cell, sample.at())
+    return Number(float(summary["mean"]), result_format(sample.cell), std=float(summary["std"]))
+
+
+def mark_totals_row(rows: list[TableRow]) -> TableRow:
+    """Return a footer that counts the marks in each column but the first, as in "3/1/0 (2?)"."""
+    totals: TableRow = ["/".join(OUTCOME_MARKS.values())]
+    for column in list(zip(*rows, strict=True))[1:]:
+        marks = [entry.mark for entry in column if isinstance(entry, Number) and entry.mark]
+        text = "/".join(str(marks.count(mark)) for mark in OUTCOME_MARKS.values()) if marks else ""
+        if TOO_FEW_RUNS_MARK in marks:
+            text += f" ({marks.count(TOO_FEW_RUNS_MARK)}{TOO_FEW_RUNS_MARK})"
+        totals.append(text)
+    return totals
+
+
+def _format_number(value: float, format_spec: str) -> str:
+    return "n/a" if math.isnan(value) else format(value, format_spec).replace("INF", "inf")
+
+
+def _csv_fields(entry: TableEntry) -> list[str | float | None]:
+    """Return an entry's value, standard deviation and mark."""
+    if isinstance(entry, Number):
+        return [float(entry.value), entry.std, _MARKS_IN_CSV.get(entry.mark)]
+    return [entry, None, None]

@@ -8,11 +8,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from experiments.competitions import COMPETITIONS
-from experiments.report import latex, setup
-from experiments.report.files import Files
-from experiments.report.score_table import score
-from experiments.report.table import Table
+from experiments.common.competitions import COMPETITIONS
+from experiments.report import latex_text, setup_paragraph
+from experiments.report.citations import BIBLIOGRAPHY
+from experiments.report.protocol import describe_protocol
+from experiments.report.score_table import score_text_and_table
+from experiments.report.table import ReportTable
+from experiments.report.writer import ReportWriter
 from tracking.records import Cell
 
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
@@ -40,9 +42,9 @@ def test_several_studies_share_a_paper():
     studies = {"a_b": "storn1997", "a-b": "storn1997,muzakka2025", "a b%é": "tao2026rde"}
     body = ""
     for number, (name, keys) in enumerate(studies.items()):
-        files = Files(Path(f"s{number}"), str)
-        files.add([Table("means", "Means", ["a", "b"], [["x", 1]])])
-        files.add_documents(name, Citing(keys))
+        writer = ReportWriter(Path(f"s{number}"), str)
+        writer.add_tables([ReportTable("means", "Means", ["a", "b"], [["x", 1]])])
+        writer.write_latex(name, Citing(keys))
         body += f"\\input{{s{number}/paper/setup}}\\input{{s{number}/tables/means}}\n"
     body += r"\ref{tab:a_b:means} \ref{tab:a-b:means} \ref{tab:a+20b+25+c3a9:means}"
     body += r"\bibliographystyle{plain}\bibliography{s0/paper/delab}"
@@ -51,21 +53,22 @@ def test_several_studies_share_a_paper():
 
 
 def test_common_signs_are_printed_as_themselves():
-    assert latex.escape("µDE") == latex.escape("μDE") == r"$\mu$DE"
-    assert "U+" not in latex.escape("Δx² ≤ 5 °C × Ω, Erdős, Çağrı")
-    assert latex.escape("差") == "{[}U+5DEE]"
+    assert latex_text.escape("µDE") == latex_text.escape("μDE") == r"$\mu$DE"
+    assert "U+" not in latex_text.escape("Δx² ≤ 5 °C × Ω, Erdős, Çağrı")
+    assert latex_text.escape("差") == "{[}U+5DEE]"
 
 
 @needs_latex
 def test_every_character_can_be_typeset():
-    printed = [latex.escape(chr(code)) for code in range(32, 0x2300) if code != 127]
+    printed = [latex_text.escape(chr(code)) for code in range(32, 0x2300) if code != 127]
     body = " ".join(text for text in printed if "U+" not in text)
     assert "Missing character" not in typeset(body, "pdflatex")
 
 
 def cells(problem, key, values, dim=2):
     specs = [{"problem": problem, "dim": dim, "options": {key: value}} for value in values]
-    return [Cell("", spec, "", 1) for spec in specs]
+    protocol = {"budget": 10, "checkpoints": [10], "target": None, "stop_at_target": True}
+    return [Cell("", spec | protocol, "", 1) for spec in specs]
 
 
 @pytest.mark.parametrize(
@@ -81,25 +84,23 @@ def cells(problem, key, values, dim=2):
     ],
 )
 def test_the_set_up_names_a_problems_variations(found, words):
-    assert setup._problems(found).endswith(words)
+    assert setup_paragraph._describe_problems(found).endswith(words)
 
 
 def test_a_caption_does_not_deny_the_noise_of_some_rows():
     found = cells("yao_f07", "noise", [True, False])
-    for cell in found:
-        cell.spec["budget"] = 10
-    samples = [SimpleNamespace(cell=cell, runs=[0], has_zeros=False) for cell in found]
-    assert setup.protocol(samples).endswith("; with and without noise.")
-    assert setup.protocol(samples[1:]).endswith("; noise switched off.")
+    samples = [SimpleNamespace(cell=cell, runs=[0], zeroes_small_errors=False) for cell in found]
+    assert describe_protocol(samples).endswith("; with and without noise.")
+    assert describe_protocol(samples[1:]).endswith("; noise switched off.")
 
 
 def test_no_reference_is_a_stub():
-    text = setup.REFERENCES.read_text("utf-8")
+    text = BIBLIOGRAPHY.read_text("utf-8")
     for authors in re.findall(r"author = \{(.*)\},", text):
         assert all(", " in author for author in authors.split(" and ")), authors
     assert "Nonlinear Population Size Reduction" in text and "Exploitation-Biased" in text
 
 
 def test_the_score_of_cec2020_is_said_to_exist():
-    sentence, table = score(COMPETITIONS["cec2020"], None, {})
+    sentence, table = score_text_and_table(COMPETITIONS["cec2020"], None, {})
     assert "added a score in January 2020" in sentence and table is None

@@ -1,3 +1,5 @@
+"""The page, tables, figures and set-up paragraph of small studies that are really run."""
+
 import csv
 import re
 import shutil
@@ -14,9 +16,9 @@ from matplotlib.text import Text
 from de_core import list_algorithms, list_problems
 from experiments.analysis.comparison import compare
 from experiments.analysis.results import load_samples
-from experiments.report import columns, names, panels, setup
-from experiments.report.heat_map import heat_maps
-from tracking.store import Store
+from experiments.report import citations, column_figures, names, plotting
+from experiments.report.sweep_figures import heat_maps
+from tracking.store import ResultsStore
 
 LABELS = ["<b>50%_a</b>", "=1+1", r"_$x^&\#{é}"]
 
@@ -227,26 +229,29 @@ def test_every_algorithm_and_suite_has_its_name_and_its_source(repository):
     keys = re.findall(
         r"@\w+\{(\w+),", (repository / "experiments/report/references.bib").read_text()
     )
-    assert set(names.ALGORITHMS) == set(setup.SOURCES) == set(list_algorithms())
+    assert set(names.ALGORITHMS) == set(citations.ALGORITHM_SOURCES) == set(list_algorithms())
     suites = {names.suite_of(name) for name in list_problems()} - {None, "engineering"}
-    assert {key for cited in setup.SOURCES.values() for key in cited.split(",")} | suites <= set(
-        keys
-    )
+    assert {
+        key for cited in citations.ALGORITHM_SOURCES.values() for key in cited.split(",")
+    } | suites <= set(keys)
 
 
 def figures_of(folder):
-    with Store(folder.parent) as store:
+    with ResultsStore(folder.parent) as store:
         study = store.study(folder.name)
-        [c] = compare(load_samples(store, study), None)
-    printed = names.Names(study.cells)
-    return c, [*columns.convergence(c, printed), *columns.targets(c, printed)]
+        [comparison] = compare(load_samples(store, study), None)
+    in_print = names.PrintNames(study.cells)
+    return comparison, [
+        *column_figures.convergence_plots(comparison, in_print),
+        *column_figures.target_plots(comparison, in_print),
+    ]
 
 
 @pytest.mark.parametrize("fixture", ["manuscript", "awkward"])
 def test_a_columns_figure_is_whole_and_legible(request, fixture):
-    with matplotlib.rc_context(panels.STYLE):
-        c, plots = figures_of(request.getfixturevalue(fixture))
-        assert len(plots) == len(c.on) + 1
+    with matplotlib.rc_context(plotting.RC_PARAMS):
+        comparison, plots = figures_of(request.getfixturevalue(fixture))
+        assert len(plots) == len(comparison.by_problem) + 1
         for figure in (plot.figure for plot in plots):
             FigureCanvasAgg(figure).draw()
             [axes], [legend], drawn = figure.axes, figure.legends, figure.get_tightbbox()
@@ -262,12 +267,12 @@ def test_a_columns_figure_is_whole_and_legible(request, fixture):
 
 
 def test_a_curve_ends_with_its_runs_and_targets_are_counted(manuscript):
-    c, plots = figures_of(manuscript)
-    samples = list(c.on["cec2005_f01"].values())
+    comparison, plots = figures_of(manuscript)
+    samples = list(comparison.by_problem["cec2005_f01"].values())
     ends = [line.get_xdata()[-1] for line in plots[0].figure.axes[0].lines]
     assert ends == [sample.spent.max() for sample in samples]
     assert min(ends) < 4000
-    finals = np.array([found["lshade"].at() for found in c.on.values()])
+    finals = np.array([found["lshade"].at() for found in comparison.by_problem.values()])
     share = np.mean(finals[..., None] <= 10.0 ** np.linspace(2, -8, 51))
     assert plots[-1].figure.axes[0].lines[0].get_ydata()[-1] == pytest.approx(share)
 
@@ -275,9 +280,9 @@ def test_a_curve_ends_with_its_runs_and_targets_are_counted(manuscript):
 def test_a_sweep_of_two_settings_has_a_heat_map(study):
     sweep = "algorithm.F=0.9,0.3,0.6", "algorithm.CR=0.1,0.9"
     study("name=s", "algorithm=de", *sweep, "problem=yao_f01", "runs=2", "budget=2000")
-    c, _ = figures_of(Path("results/s"))
-    [plot] = heat_maps(c, names.Names([]))
-    axes, found = plot.figure.axes[0], c.on["yao_f01"]
+    comparison, _ = figures_of(Path("results/s"))
+    [plot] = heat_maps(comparison, names.PrintNames([]))
+    axes, found = plot.figure.axes[0], comparison.by_problem["yao_f01"]
     assert [label.get_text() for label in axes.get_xticklabels()] == ["0.3", "0.6", "0.9"]
     expected = [
         [found[f"de F={F} CR={CR}"].at().mean() for F in (0.3, 0.6, 0.9)] for CR in (0.1, 0.9)
@@ -314,3 +319,20 @@ def test_an_unfinished_study_says_what_is_missing(study, delab):
         assert Path("results/s/figures/sweep.pdf").exists() == (missing == 4)
     assert mine.exists()
     assert "Did you mean 's'" in delab("report", "ss", status=2).err
+
+
+def test_the_entrants_of_a_paper_and_of_a_competition_keep_their_own_files(study, delab):
+    both = "name=s", "paper=sacdehas", "competition=cec2017", "algorithm=jso", "runs=2"
+    folder = Path("results/s")
+    study(*both, "problem=cec2011_t01", "budget=150000")
+    delab("report", "s")
+    assert "SAMODE (published)" in table(folder, "entrants")[0]
+
+    study(*both, "problem=cec2017_f01", "problem.dim=10", "budget=100000")
+    delab("report", "s")
+    assert table(folder, "entrants")[0]["theirs"] == "jSO (as submitted, 2017)"
+    assert "SAMODE (published)" in table(folder, "paper_entrants")[0]
+    page = (folder / "report.html").read_text()
+    document = (folder / "tables/all.tex").read_text()
+    for name in ("entrants", "paper_entrants"):
+        assert page.count(f'"tables/{name}.csv"') == document.count(f"\\input{{{name}}}") == 1

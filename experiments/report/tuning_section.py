@@ -1,0 +1,175 @@
+"""A tuning's part of the report: the check of its winner, and then the search."""
+
+from dataclasses import dataclass, field
+from typing import TypedDict
+from urllib.parse import quote
+
+from experiments.analysis.comparison import Conclusion
+from experiments.analysis.importance import importances
+from experiments.analysis.results import Sample, load_samples
+from experiments.analysis.tuning_check import (
+    DEFAULTS,
+    TUNED,
+    TuningCheck,
+    check_study_name,
+    outcome_in_words,
+)
+from experiments.report.protocol import describe_protocol
+from experiments.report.study_tables import feasible_share
+from experiments.report.table import Number, ReportTable, TableRow, final_mean_and_std
+from experiments.report.tuning_figures import history_plot, importance_plot, settings_plot
+from experiments.report.writer import ReportWriter, SavedPlot
+from tracking.records import StoredTrial, Study, as_text
+from tracking.store import ResultsStore
+
+_NOT_CHECKED = Conclusion(
+    "The winner has not been checked on fresh seeds yet.", "The same command goes on."
+)
+
+
+class _StoredSearch(TypedDict, total=False):
+    """What a tuning's record holds about its search, beside the trials."""
+
+    holdout: list[str]  # the problems that it did not see
+    log: list[str]  # the settings that it searched on a log scale
+    share: float  # the evaluations that a race took, as a share of those without one
+
+
+@dataclass
+class TuningSection:
+    """The part of the page on a tuning."""
+
+    conclusions: list[Conclusion]
+    search_summary: str
+    check_tables: list[ReportTable] = field(default_factory=list)
+    check_link: str = ""  # to the report of the check
+    plots: list[SavedPlot] = field(default_factory=list)
+    search_tables: list[ReportTable] = field(default_factory=list)
+
+
+def make_tuning_section(store: ResultsStore, study: Study, writer: ReportWriter) -> TuningSection:
+    """Make a tuning's tables and figures, write their files, and return the section."""
+    trials: list[StoredTrial] = study.info["trials"]
+    search: _StoredSearch = study.info.get("tuning", {})
+    if not trials:
+        return TuningSection([_NOT_CHECKED], "No trial has ended.")
+    section = TuningSection([_NOT_CHECKED], _summarize_search(trials, search))
+    finished = [trial for trial in trials if not trial.get("dropped")]
+    winner = min(finished, key=lambda trial: trial["score"])
+
+    if samples := _load_check_samples(store, study, winner):
+        settings = winner["settings"] if winner["number"] else {}  # trial 0 has the defaults
+        check = TuningCheck.of(settings, samples, search.get("holdout", []))
+        section.conclusions = check.conclusions()
+        section.check_tables = writer.add_tables([_check_table(check, samples)])
+        section.check_link = f"../{quote(check_study_name(store, study.name))}/report.html"
+
+    log_scaled = search.get("log", [])
+    shares = importances(trials, log_scaled)
+    plots = [history_plot(trials, winner), settings_plot(trials, winner, log_scaled)]
+    if shares:
+        plots.append(importance_plot(shares))
+    section.plots = [writer.add_plot(plot) for plot in plots]
+    section.search_tables = writer.add_tables([_importance_table(shares), _trials_table(trials)])
+    return section
+
+
+def _load_check_samples(store: ResultsStore, tuning: Study, winner: StoredTrial) -> list[Sample]:
+    """Return the samples of the tuning's check.
+
+    The list is empty if the check is unfinished, of an earlier winner, or of other problems.
+    """
+    name = check_study_name(store, tuning.name)
+    if name not in store.study_names():
+        return []
+    check = store.study(name)
+    is_current = _setups_of(tuning, f"trial {winner['number']}") <= _setups_of(check, TUNED)
+    is_finished = all(
+        set(store.missing_runs(cell)) <= store.failures(cell).keys() for cell in check.cells
+    )
+    return load_samples(store, check) if is_current and is_finished else []
+
+
+def _setups_of(study: Study, label: str) -> set[str]:
+    """Return, for each cell with this label, a text that identifies it apart from its seed."""
+    setups = set()
+    for cell in study.cells:
+        if cell.label == label:
+            problem = [cell.problem.name, cell.problem.dim, cell.problem.options]
+            algorithm = [cell.algorithm.settings, cell.algorithm.revision]
+            setups.add(as_text([problem, algorithm, cell.protocol.budget]))
+    return setups
+
+
+def _summarize_search(trials: list[StoredTrial], search: _StoredSearch) -> str:
+    text = (
+        f"{len(trials)} trials. A trial's score is the share of all runs on a problem that beat "
+        "its own, averaged over the problems. These runs chose the winner, so they flatter it."
+    )
+    if dropped := sum(bool(trial.get("dropped")) for trial in trials):
+        text += (
+            f" The race dropped {dropped} trials early, and took {search['share']:.0%} of the "
+            "evaluations that full trials are allowed."
+        )
+    return text
+
+
+def _check_table(check: TuningCheck, samples: list[Sample]) -> ReportTable:
+    is_constrained = any(sample.cell.is_constrained for sample in samples)
+    rows = []
+    for problem, test in check.all_tests.items():
+        row: TableRow = [problem, outcome_in_words(test)]
+        if check.held_out:
+            row.append("held out" if problem in check.held_out else "tuned on")
+        for sample in (test.opponent, test.sample):
+            if is_constrained:
+                row.append(feasible_share(sample))
+            row.append(final_mean_and_std(sample))
+        rows.append([*row, Number(test.rank_sum_p)])
+    text_header = ["problem", "tuned is", "use"] if check.held_out else ["problem", "tuned is"]
+    result_header = []
+    for label in (DEFAULTS, TUNED):
+        result_header += [f"{label}, feasible", label] if is_constrained else [label]
+    return ReportTable(
+        name="check",
+        title="The check on fresh seeds",
+        header=[*text_header, *result_header, "rank-sum p"],
+        rows=rows,
+        note="Mean ± standard deviation, and the rank-sum test on each problem. The verdict over "
+        "all holds for these problems, and says nothing of others.",
+        text_columns=len(text_header),
+        key_columns=1,
+        protocol=describe_protocol(samples),
+    )
+
+
+def _importance_table(shares: dict[str, float]) -> ReportTable:
+    rows: list[TableRow] = [[key, Number(share, ".0%")] for key, share in shares.items()]
+    header = ["setting", "importance"]
+    return ReportTable("importance", "Importance, in figures", header, rows, is_folded=True)
+
+
+def _trials_table(trials: list[StoredTrial]) -> ReportTable:
+    """Return the table of all trials: the best first, and the dropped ones last."""
+    keys = list(trials[0]["settings"])
+    has_dropped = any(trial.get("dropped") for trial in trials)
+    rows = []
+    for trial in sorted(trials, key=lambda trial: (bool(trial.get("dropped")), trial["score"])):
+        row: TableRow = [trial["number"]]
+        row += [as_text(trial["settings"][key]) for key in keys]
+        row.append(Number(trial["score"], ".3f"))
+        if has_dropped:
+            row.append(trial.get("dropped") or "")
+        rows.append(row)
+    header = ["trial", *keys, "score"]
+    if has_dropped:
+        header.append("dropped after run")
+    return ReportTable(
+        name="trials",
+        title="Tuning trials",
+        header=header,
+        rows=rows,
+        note="Trial 0 has the defaults.",
+        text_columns=0,
+        is_folded=len(rows) > 20,
+    )
