@@ -1,1 +1,1 @@
-"""Results going out to other tools, and coming in from them."""
+"""Export a study's results to other tools, and import other algorithms' results into a study."""

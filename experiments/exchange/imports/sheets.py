@@ -1,109 +1,82 @@
-"""The cells of a CSV, xlsx or Parquet file, however it was saved."""
+"""Read a CSV, xlsx or Parquet file as lines of fields, within --range and the limits on size."""
 
 import csv
 import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from de_core.errors import InputError, unknown
-from experiments.exchange.imports.choices import CellRange, Line
-from experiments.exchange.imports.entries import Options
-from experiments.exchange.imports.files import MAX_BYTES
-from tracking.csv_text import unguard
+from experiments.exchange.imports.files import check_unpacked_size
+from experiments.exchange.imports.options import ImportOptions, parse_range
+from tracking.csv_text import unescape_formula
 
-MAX_ROWS, MAX_COLUMNS = 3_000_000, 500
-DELIMITERS = ",;\t|"
-_MAX_FIELDS = 16_384  # with the empty ones that a spreadsheet adds, up to its own limit
+MAX_ROWS = 3_000_000
+MAX_COLUMNS = 500
+_MAX_FIELDS = 16_384  # a spreadsheet may pad a line with empty fields, up to this limit of its own
+
+
+class SheetLine(NamedTuple):
+    """One line of a text file, or one row of a sheet."""
+
+    number: int
+    fields: list[object]  # text or numbers, and None for an empty one
 
 
 @dataclass(frozen=True)
-class Grid:
-    lines: Iterator[Line]
-    place: str  # for messages; a line's number follows
+class InputSheet:
+    """A text file, a Parquet file, or one sheet of a workbook. Its lines can be read once."""
+
+    lines: Iterator[SheetLine]
+    location: str  # for messages, which add a line's number
     title: str = ""  # of a workbook's sheet
-    delimiter: str = ","
 
 
-def _clean(cell: Any) -> Any:
-    if isinstance(cell, str):
-        return unguard(cell.strip().strip("\ufeff\u200b").strip()) or None
-    return cell
+def read_text_sheet(text: str, delimiter: str, path: Path, options: ImportOptions) -> InputSheet:
+    """Return delimited text as a sheet, whose lines are parsed as they are read."""
+    location = f"{path}, line"
 
-
-def _past_limit(place: object) -> InputError:
-    return InputError(f"{place} is past the limit of {MAX_ROWS:,} rows by {MAX_COLUMNS} columns.")
-
-
-def check_length(text: str, path: Path) -> None:
-    """Refuse too many lines before any is parsed."""
-    if text.count("\n") + (not text.endswith("\n")) > MAX_ROWS:
-        raise _past_limit(path)
-
-
-def _checked(rows: Any, place: str, options: Options) -> Iterator[Line]:
-    for number, row in CellRange.of(options.range).crop(rows):
-        cells = list(map(_clean, row))
-        while cells and cells[-1] is None:
-            cells.pop()
-        if number > MAX_ROWS or len(cells) > MAX_COLUMNS:
-            raise _past_limit(f"{place} {number}")
-        yield number, cells
-
-
-def text_grid(text: str, delimiter: str, path: Path, options: Options) -> Grid:
-    place = f"{path}, line"
-
-    def lines() -> Iterator[str]:
+    def text_lines() -> Iterator[str]:
         for number, line in enumerate(re.finditer(r".*\n|.+", text), 1):
             if line[0].count(delimiter) > _MAX_FIELDS:
-                raise _past_limit(f"{place} {number}")
+                raise _size_error(f"{location} {number}")
             yield line[0]
 
-    def rows() -> Iterator[Line]:
-        reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
+    def numbered_rows() -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(text_lines(), delimiter=delimiter, skipinitialspace=True)
         try:
-            for cells in reader:
-                yield reader.line_num, cells
+            for fields in reader:
+                yield reader.line_num, fields
         except csv.Error as error:
-            raise InputError(f"{place} {reader.line_num}: {error}.") from None
+            raise InputError(f"{location} {reader.line_num}: {error}.") from None
 
-    return Grid(_checked(rows(), place, options), place, delimiter=delimiter)
-
-
-def _check_size(content: bytes, path: Path) -> None:
-    """Refuse a workbook that is past a limit, far sooner than openpyxl could read it."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise InputError(f"{path} unpacks to more than the limit of {MAX_BYTES:,} bytes.")
-        for name in (name for name in archive.namelist() if "worksheets/" in name):
-            xml = archive.read(name)
-            last = re.compile(rb'<row r="(\d{1,12})').match(xml, xml.rfind(b"<row "))
-            if max(xml.count(b"</row>"), int(last[1]) if last else 0) > MAX_ROWS:
-                raise _past_limit(path)
+    return InputSheet(_clean_lines(numbered_rows(), location, options), location)
 
 
-def workbook_grids(content: bytes, path: Path, options: Options) -> list[Grid]:
+def read_workbook(content: bytes, path: Path, options: ImportOptions) -> list[InputSheet]:
+    """Return the sheets of an xlsx workbook, or only the one that --sheet names."""
     import openpyxl
 
     try:
-        _check_size(content, path)
+        _check_workbook_size(content, path)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        grids, chosen = [], book.worksheets
+        chosen = book.worksheets
         if options.sheet:
             chosen = [sheet for sheet in book if sheet.title.casefold() == options.sheet.casefold()]
             if not chosen:
                 raise InputError(f"{path}: {unknown('sheet', options.sheet, book.sheetnames)}")
-        for sheet in chosen:
-            sheet.reset_dimensions()  # some programs write wrong ones
-            place = f"{path}, sheet {sheet.title!r}, row"
-            lines = list(_checked(enumerate(sheet.iter_rows(values_only=True), 1), place, options))
-            grids.append(Grid(iter(lines), place, sheet.title))
-        return grids
+        sheets = []
+        for worksheet in chosen:
+            worksheet.reset_dimensions()  # some programs write wrong ones
+            location = f"{path}, sheet {worksheet.title!r}, row"
+            rows = enumerate(worksheet.iter_rows(values_only=True), 1)
+            lines = list(_clean_lines(rows, location, options))
+            sheets.append(InputSheet(iter(lines), location, worksheet.title))
+        return sheets
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError, ValueError) as error:
@@ -112,20 +85,81 @@ def workbook_grids(content: bytes, path: Path, options: Options) -> list[Grid]:
         ) from None
 
 
-def parquet_grid(content: bytes, path: Path, options: Options) -> Grid:
+def read_parquet(content: bytes, path: Path, options: ImportOptions) -> InputSheet:
+    """Return a Parquet file as a sheet, with the names of its columns as row 0."""
     import pyarrow
     import pyarrow.parquet
 
-    place = f"{path}, row"
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
         if file.metadata.num_rows > MAX_ROWS or file.metadata.num_columns > MAX_COLUMNS:
-            raise _past_limit(path)
+            raise _size_error(path)
         table = file.read()
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{path} is not a readable Parquet file: {error}") from None
-    rows = [
-        table.column_names,
-        *zip(*(column.to_pylist() for column in table.columns), strict=True),
-    ]
-    return Grid(_checked(enumerate(rows), place, options), place)
+    columns = [column.to_pylist() for column in table.columns]
+    rows = [table.column_names, *zip(*columns, strict=True)]
+    location = f"{path}, row"
+    return InputSheet(_clean_lines(enumerate(rows), location, options), location)
+
+
+def crop_to_range(
+    rows: Iterable[tuple[int, Sequence[object]]], options: ImportOptions
+) -> Iterator[SheetLine]:
+    """Yield the part of some numbered rows that lies within --range."""
+    cell_range = parse_range(options.range)
+    columns = slice(cell_range.first_column - 1, cell_range.last_column)
+    for number, fields in rows:
+        if cell_range.last_row and number > cell_range.last_row:
+            return
+        if number >= cell_range.first_row:
+            yield SheetLine(number, list(fields[columns]))
+
+
+def check_line_count(text: str, path: Path) -> None:
+    """Raise InputError if a text has too many lines, without parsing any of them."""
+    line_count = text.count("\n") + (0 if text.endswith("\n") else 1)
+    if line_count > MAX_ROWS:
+        raise _size_error(path)
+
+
+def _clean_lines(
+    rows: Iterable[tuple[int, Sequence[object]]], location: str, options: ImportOptions
+) -> Iterator[SheetLine]:
+    """Yield the rows within --range, with stripped fields and without trailing empty ones."""
+    for number, raw_fields in crop_to_range(rows, options):
+        fields = list(map(_clean_field, raw_fields))
+        while fields and fields[-1] is None:
+            fields.pop()
+        if number > MAX_ROWS or len(fields) > MAX_COLUMNS:
+            raise _size_error(f"{location} {number}")
+        yield SheetLine(number, fields)
+
+
+def _clean_field(field: object) -> object:
+    """Return text without invisible margins and an export's formula guard, or None if empty."""
+    if isinstance(field, str):
+        return unescape_formula(field.strip().strip("\ufeff\u200b").strip()) or None
+    return field
+
+
+def _check_workbook_size(content: bytes, path: Path) -> None:
+    """Raise InputError if a workbook is past a limit, far sooner than openpyxl could read it."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        check_unpacked_size(archive, path)
+        for name in archive.namelist():
+            if "worksheets/" in name and _count_rows(archive.read(name)) > MAX_ROWS:
+                raise _size_error(path)
+
+
+def _count_rows(worksheet_xml: bytes) -> int:
+    """Return a worksheet's number of rows, including the empty ones that its XML leaves out."""
+    last_row_start = worksheet_xml.rfind(b"<row ")
+    last_row = re.compile(rb'<row r="(\d{1,12})').match(worksheet_xml, last_row_start)
+    return max(worksheet_xml.count(b"</row>"), int(last_row[1]) if last_row else 0)
+
+
+def _size_error(location: str | Path) -> InputError:
+    return InputError(
+        f"{location} is past the limit of {MAX_ROWS:,} rows by {MAX_COLUMNS} columns."
+    )

@@ -1,3 +1,5 @@
+"""Exporting a study in each format, and importing long tables such as delab's own."""
+
 import os
 import re
 import zipfile
@@ -8,7 +10,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from experiments import commands, load_results
+from experiments import load_results
+from experiments.cli import file_commands
 
 CLEAN = """algorithm,problem,dim,run,evaluations,value
 Rival,cec2005_f01,10,1,500,-449.5
@@ -28,13 +31,13 @@ def small_study(study, monkeypatch):
         "budget=1500",
         "checkpoints=[500]",
     )
-    monkeypatch.setattr(commands, "_catch_up", lambda *_: None)
+    monkeypatch.setattr(file_commands, "_update_mlflow_or_warn", lambda *_: None)
 
 
 @pytest.fixture
 def load(delab, monkeypatch):
     """Imports a file, without the report that follows."""
-    monkeypatch.setattr(commands, "write_report", lambda *_: None)
+    monkeypatch.setattr(file_commands, "write_report", lambda *_: None)
 
     def load(content, *options, name="s", status=0):
         Path("in.csv").write_bytes(content if isinstance(content, bytes) else content.encode())

@@ -10,14 +10,15 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from experiments import commands, load_results
-from experiments.analysis import printing
-from tracking.store import Store
+from experiments import load_results
+from experiments.analysis import printed_digits
+from experiments.cli import file_commands
+from tracking.store import ResultsStore
 
 
 @pytest.fixture(autouse=True)
 def no_mlflow(monkeypatch):
-    monkeypatch.setattr(commands, "_catch_up", lambda *_: None)
+    monkeypatch.setattr(file_commands, "_update_mlflow_or_warn", lambda *_: None)
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def load(delab, monkeypatch):
             Path(path).write_bytes(content if isinstance(content, bytes) else content.encode())
         paths = dict.fromkeys(Path(path).parts[0] for path in files)
         with monkeypatch.context() as patch:
-            patch.setattr(commands, "write_report", lambda *_: None)
+            patch.setattr(file_commands, "write_report", lambda *_: None)
             return delab("import", name, *paths, *options, status=status).err
 
     return load
@@ -42,14 +43,14 @@ def small(study):
 
 
 def imports(name="s"):
-    with Store(Path("results")) as store:
-        return [(cell, store.runs(cell)) for cell in store.study(name).cells if cell.imported]
+    with ResultsStore(Path("results")) as store:
+        return [(cell, store.runs(cell)) for cell in store.study(name).cells if cell.is_imported]
 
 
 def errors(name="s"):
     """By label, problem and dimension: a row per checkpoint."""
     return {
-        (c.label, c.spec["problem"], c.spec["dim"]): np.array(
+        (c.label, c.stored_spec["problem"], c.stored_spec["dim"]): np.array(
             [run.error for run in runs]
         ).T.tolist()
         for c, runs in imports(name)
@@ -58,7 +59,9 @@ def errors(name="s"):
 
 def means():
     keys = "mean", "std", "runs"
-    return {(c.label, c.spec["problem"][-3:]): [c.summary[k] for k in keys] for c, _ in imports()}
+    return {
+        (c.label, c.stored_spec["problem"][-3:]): [c.summary[k] for k in keys] for c, _ in imports()
+    }
 
 
 def falling(rows, runs):
@@ -112,7 +115,7 @@ def test_a_matrix_however_it_is_saved(load, saved):
         {"X_5_30.txt": saved}, "--suite", "cec2017"
     )
     assert errors() == {("X", "cec2017_f05", 30): M14.tolist()}
-    assert imports()[0][0].spec["checkpoints"][:5] == [3000, 6000, 9000, 15_000, 30_000]
+    assert imports()[0][0].stored_spec["checkpoints"][:5] == [3000, 6000, 9000, 15_000, 30_000]
 
 
 M1000 = falling(1000, 4)
@@ -322,7 +325,7 @@ def test_iohs_own_folder(load, study):
     assert "compared at the study's budget of 50" in load({"log/notes.md": ""})
     table = load_results("s").query("algorithm == 'RS' and evaluations == 50")
     assert table.error.tolist() == pytest.approx(expected[:2], abs=1e-9)
-    assert [cell.spec["options"]["instance"] for cell, _ in imports()] == [1, 2]
+    assert [cell.stored_spec["options"]["instance"] for cell, _ in imports()] == [1, 2]
     next(Path("log").rglob("*.dat")).unlink()
     assert "which is not among the files" in load({"log/notes.md": ""}, status=2)
 
@@ -432,7 +435,9 @@ def test_a_function_that_ioh_wraps_has_values(load):
 
 def test_a_printed_result_moves_only_to_one_that_prints_like_it():
     printed, ours = np.array([[1.23, 1.25, 9.0]]), np.array([1.2341, 1.2551])
-    tied = printing.snapped(printed, printing.half_units(printed, 3), ours)
+    tied = printed_digits.snap_to_precise_results(
+        printed, printed_digits.half_units(printed, 3), ours
+    )
     assert tied.tolist() == [[1.2341, 1.25, 9.0]]
 
 

@@ -1,4 +1,4 @@
-"""IOHprofiler's files in both directions, and the drafts of exports."""
+"""IOHprofiler's files in both directions."""
 
 import json
 from pathlib import Path
@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from experiments import commands
-from experiments.exchange import export
-from tracking.store import Store
+from experiments.cli import file_commands
+from tracking.store import ResultsStore
 
 
 @pytest.fixture(autouse=True)
 def no_report(monkeypatch):
-    monkeypatch.setattr(commands, "_catch_up", lambda *_: None)
-    monkeypatch.setattr(commands, "write_report", lambda *_: None)
+    monkeypatch.setattr(file_commands, "_update_mlflow_or_warn", lambda *_: None)
+    monkeypatch.setattr(file_commands, "write_report", lambda *_: None)
 
 
 @pytest.fixture
@@ -23,14 +22,14 @@ def ioh():
 
 
 def contents(name):
-    with Store(Path("results")) as store:
+    with ResultsStore(Path("results")) as store:
         return [(cell, store.runs(cell)) for cell in store.study(name).cells]
 
 
 def finals(name):
     return {
-        (cell.variant, cell.instance, cell.maximizes): [
-            getattr(run, "value" if cell.maximizes else cell.shows)[-1] for run in runs
+        (cell.variant, cell.problem_label, cell.maximizes): [
+            getattr(run, "value" if cell.maximizes else cell.shown_quantity)[-1] for run in runs
         ]
         for cell, runs in contents(name)
     }
@@ -81,7 +80,7 @@ def test_labels_conditions_and_direction_come_back(study, delab, own):
     assert len({file["algorithm"]["name"] for file in said}) == 4
     delab("import", "copy", "out")
     assert finals("copy") == finals("s")
-    assert {cell.shows for cell, _ in contents("copy")} == {"value"}
+    assert {cell.shown_quantity for cell, _ in contents("copy")} == {"value"}
 
 
 def test_an_earlier_releases_export_still_imports(delab):
@@ -114,7 +113,11 @@ def test_what_each_of_iohs_suites_logs(ioh, delab, suite, number, dim, name, qua
     best = max(values) if maximizes else min(values)
     delab("import", "s", "log")
     [(cell, [run])] = contents("s")
-    assert (cell.spec["problem"], cell.shows, cell.maximizes) == (name, quantity, maximizes)
+    assert (cell.stored_spec["problem"], cell.shown_quantity, cell.maximizes) == (
+        name,
+        quantity,
+        maximizes,
+    )
     expected = best if quantity == "value" else abs(best - problem.optimum.y)
     assert getattr(run, quantity)[-1] == pytest.approx(expected)
 
@@ -151,7 +154,9 @@ def test_an_info_folder_of_bbob(delab):
         ('R, "S"', "bbob_f06 instance=1", False): [2],
         ('R, "S"', "bbob_f06 instance=2", False): [7],
     }
-    assert [(cell.shows, cell.spec["budget"]) for cell, _ in contents("s")] == [("error", 9)] * 2
+    assert [(cell.shown_quantity, cell.stored_spec["budget"]) for cell, _ in contents("s")] == [
+        ("error", 9)
+    ] * 2
 
 
 def test_the_oldest_info_files_have_no_name_or_direction(delab):
@@ -159,32 +164,4 @@ def test_the_oldest_info_files_have_no_name_or_direction(delab):
     info_folder(info, "1 +3.0e+00 +3.0e+00 3\n7 6 6 6\n", "1 4 4 4\n")
     delab("import", "s", "log")
     assert finals("s") == {("EA", "pbo_f06", True): [6, 4]}
-    assert contents("s")[0][0].spec["budget"] == 50
-
-
-@pytest.mark.parametrize(("form", "out"), [("csv", "a.csv"), ("cec", "a.ZIP"), ("cec", "a")])
-def test_an_interrupted_export_leaves_the_earlier_one(study, delab, monkeypatch, form, out):
-    def files():
-        return {p: p.read_bytes() for p in Path("out").rglob("*") if p.is_file()}
-
-    def interrupted(first):
-        yield first
-        raise KeyboardInterrupt
-
-    study("name=s", "algorithm=de", "problem=yao_f02", "problem.dim=10", "runs=1", "budget=20")
-    delab("export", "s", "--format", form, "--out", f"out/{out}")
-    before = files()
-    monkeypatch.setattr(export, "rows", lambda *_: interrupted(["algorithm"]))
-    monkeypatch.setattr(export, "cec_files", lambda *_: interrupted(("de_2_10.txt", "")))
-    delab("export", "s", "--format", form, "--out", f"out/{out}", status=130)
-    assert files() == before
-    assert Path("out", out).is_file() == ("." in out)
-
-
-def test_an_export_removes_a_killed_ones_draft_and_names_other_files(study, delab):
-    study("name=s", "algorithm=de", "problem=yao_f02", "problem.dim=10", "runs=1", "budget=20")
-    Path("out/.draft-killed").mkdir(parents=True)
-    Path("out/.draft-killed/.delab-owner").write_text("locked")
-    Path("out/old_1_10.txt").write_text("1\n")
-    assert "such as out/old_1_10.txt" in delab("export", "s", "--format=cec", "--out=out").err
-    assert sorted(path.name for path in Path("out").iterdir()) == ["de_2_10.txt", "old_1_10.txt"]
+    assert contents("s")[0][0].stored_spec["budget"] == 50

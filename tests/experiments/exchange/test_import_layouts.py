@@ -11,11 +11,11 @@ import pytest
 from scipy.io import savemat
 
 from de_core.errors import InputError
-from experiments import commands
-from experiments.exchange.imports import files, layouts, matrices, sheets
-from experiments.exchange.imports.entries import Options
+from experiments.cli import file_commands
+from experiments.exchange.imports import ImportOptions, files, sheets
+from experiments.exchange.imports.guessing import matrix_files, table_search
 from experiments.report.names import label_in_print
-from tracking.store import Store
+from tracking.store import ResultsStore
 
 CEC2022 = "--suite", "cec2022", "--dim", "10", "--evaluations", "200000"
 
@@ -23,8 +23,8 @@ CEC2022 = "--suite", "cec2022", "--dim", "10", "--evaluations", "200000"
 @pytest.fixture
 def load(delab, monkeypatch):
     """Writes files and imports them, without the report that follows."""
-    monkeypatch.setattr(commands, "_catch_up", lambda *_: None)
-    monkeypatch.setattr(commands, "write_report", lambda *_: None)
+    monkeypatch.setattr(file_commands, "_update_mlflow_or_warn", lambda *_: None)
+    monkeypatch.setattr(file_commands, "write_report", lambda *_: None)
 
     def load(contents, *options, status=0):
         for path, content in contents.items():
@@ -37,14 +37,14 @@ def load(delab, monkeypatch):
 
 
 def imported():
-    with Store(Path("results")) as store:
-        return [(cell, store.runs(cell)) for cell in store.study("s").cells if cell.imported]
+    with ResultsStore(Path("results")) as store:
+        return [(cell, store.runs(cell)) for cell in store.study("s").cells if cell.is_imported]
 
 
 def results():
     """By label, function and dimension: each run's errors, or the mean and the deviation."""
     return {
-        (cell.label, int(cell.spec["problem"][-2:]), cell.spec["dim"]): (
+        (cell.label, int(cell.stored_spec["problem"][-2:]), cell.stored_spec["dim"]): (
             [run.error.tolist() for run in runs] or (cell.summary["mean"], cell.summary["std"])
         )
         for cell, runs in imported()
@@ -115,7 +115,7 @@ def test_a_mean_of_one_run_has_no_deviation(load):
 
 def test_a_column_says_the_suite(load):
     load({"A.csv": "suite,F,dim,run,error\nCEC2020,1,10,1,2\n"}, "--evaluations", "9")
-    assert imported()[0][0].spec["problem"] == "cec2020_f01"
+    assert imported()[0][0].stored_spec["problem"] == "cec2020_f01"
 
 
 def test_an_unknown_result_column_is_asked_for(load):
@@ -190,8 +190,13 @@ def test_a_whole_cec2020_entry(load):
     said = load(entry | {"CEC2020/A_Table2_D05.csv": "Func.,Best,Mean,Std\n2,1,1.5,0.7,\n"})
     assert "which repeats" in said
     assert "the means in CEC2020/A_Table2_D05.csv" in said
-    assert [cell.spec["budget"] for cell, _ in imported()] == [50_000, 10**6, 3 * 10**6, 10**7]
-    assert imported()[0][0].spec["checkpoints"] == counts
+    assert [cell.stored_spec["budget"] for cell, _ in imported()] == [
+        50_000,
+        10**6,
+        3 * 10**6,
+        10**7,
+    ]
+    assert imported()[0][0].stored_spec["checkpoints"] == counts
 
 
 def test_f2_is_the_third_function_under_numbering_1_to_29(load):
@@ -208,7 +213,7 @@ def test_runs_that_stopped_keep_their_result_at_later_checkpoints(load):
         ("A", 1, 10): [[5, 4, 3], [6, 1e-8, 1e-8]],
         ("A", 2, 10): [[7, 0, 0], [0, 0, 0]],
     }
-    assert [cell.spec["checkpoints"] for cell, _ in imported()] == [[100, 200, 300]] * 2
+    assert [cell.stored_spec["checkpoints"] for cell, _ in imported()] == [[100, 200, 300]] * 2
     assert [run.reached for _, runs in imported() for run in runs] == [None, 150, 120, 80]
 
 
@@ -217,7 +222,7 @@ def test_final_values_of_stopped_runs_count_at_the_budget(load):
     assert "--target" in load(table, *CEC2022, status=2)
     load(table, *CEC2022, "--target", "1e-6")
     [(cell, runs)] = imported()
-    assert cell.spec["checkpoints"] == [200_000]
+    assert cell.stored_spec["checkpoints"] == [200_000]
     assert [run.value.tolist() for run in runs] == [[300.000001]] * 2
 
 
@@ -275,15 +280,16 @@ LONG = [["problem", "dim", "run", "error"], *(["yao_f01", 10, run, 1] for run in
 def test_a_table_past_the_limit_is_refused_before_a_row_is_read(load, monkeypatch, name, content):
     saved = content()
     monkeypatch.setattr(sheets, "MAX_ROWS", 8)
-    for module, reader in ((sheets, "_checked"), (layouts, "_rows"), (matrices, "_split")):
-        monkeypatch.setattr(module, reader, None)
+    monkeypatch.setattr(sheets, "_clean_lines", None)
+    monkeypatch.setattr(table_search, "_read_rows", None)
+    monkeypatch.setattr(matrix_files, "_split_text", None)
     assert "past the limit of 8 rows by 500 columns" in load({name: saved}, status=2)
 
 
 def test_the_other_limits(load, monkeypatch):
     with pytest.raises(InputError, match="line 1 is past the limit"):
-        next(sheets.text_grid("," * 20_000, ",", Path("t.csv"), Options()).lines)
-    monkeypatch.setattr(matrices, "MAX_BYTES", 1000)
+        next(sheets.read_text_sheet("," * 20_000, ",", Path("t.csv"), ImportOptions()).lines)
+    monkeypatch.setattr(matrix_files, "MAX_BYTES", 1000)
     savemat(content := io.BytesIO(), {"data": np.zeros((14, 51))}, do_compression=True)
     assert "limit of 1,000 bytes" in load({"A_5_10.mat": content.getvalue()}, status=2)
     monkeypatch.setattr(files, "MAX_FILES", 2)
@@ -313,7 +319,7 @@ def test_an_unknown_title_over_runs_is_warned_of(load, table):
 def test_a_column_of_instances_keeps_them_apart(load):
     table = "function,instance,run,error\nbbob_f08,2,1,5\nbbob_f08,3,1,6\n"
     load({"t.csv": table}, "--dim", "2", "--evaluations", "100")
-    assert [cell.spec["options"]["instance"] for cell, _ in imported()] == [2, 3]
+    assert [cell.stored_spec["options"]["instance"] for cell, _ in imported()] == [2, 3]
 
 
 @pytest.mark.parametrize(
@@ -369,12 +375,12 @@ def test_an_unknown_suite_cell_is_not_the_studys_suite(load, cec2014):
 def test_an_unknown_suite_cell_leaves_a_new_study_its_own_names(load):
     said = load({"A.csv": "suite,function,run,error\nclassic,F5,1,2\n"}, *CEC2022[2:])
     assert "does not have the suite CLASSIC" in said
-    assert imported()[0][0].spec["problem"] == "F5"
+    assert imported()[0][0].stored_spec["problem"] == "F5"
 
 
 def test_a_kind_of_function_is_no_suite(load, cec2014):
     load({"t.csv": "Suite,Function,A\nUnimodal,F1,1\nSimple multimodal,F5,2\n"})
-    assert [cell.spec["problem"] for cell, _ in imported()] == ["cec2014_f01", "cec2014_f05"]
+    assert [cell.stored_spec["problem"] for cell, _ in imported()] == ["cec2014_f01", "cec2014_f05"]
 
 
 @pytest.mark.parametrize(
@@ -388,7 +394,7 @@ def test_a_kind_of_function_is_no_suite(load, cec2014):
 )
 def test_merged_suite_cells_hold_for_the_rows_below(load, cec2014, table):
     load({"t.csv": table}, *CEC2022[2:])
-    problems = [cell.spec["problem"] for cell, _ in imported()]
+    problems = [cell.stored_spec["problem"] for cell, _ in imported()]
     assert sorted(problems) == ["cec2014_f01", "cec2014_f02", "cec2022_f03", "cec2022_f04"]
 
 
@@ -401,7 +407,7 @@ def test_an_instance_counts_only_where_the_problem_has_instances(load, cec2014):
     load({"t.csv": "algorithm,function,instance,run,error\nA,F1,1,1,2\n"})
     load({"t.csv": "algorithm,function,instance,run,FEs,error\nA,F5,1,1,100,3\n"})
     assert results() == {("A", 1, 10): [[2]], ("A", 5, 10): [[3]]}
-    assert [cell.instance for cell, _ in imported()] == ["cec2014_f01", "cec2014_f05"]
+    assert [cell.problem_label for cell, _ in imported()] == ["cec2014_f01", "cec2014_f05"]
 
 
 def test_instances_of_a_problem_that_has_none_are_asked_about(load):
@@ -414,7 +420,7 @@ def test_instances_of_a_problem_that_has_none_are_asked_about(load):
 def test_merged_instance_cells_hold_for_the_rows_below(load):
     table = "instance,function,A\n2,bbob_f01,5\n,bbob_f02,6\n"
     load({"t.csv": table}, "--dim", "2", "--evaluations", "100")
-    assert [cell.spec["options"].get("instance") for cell, _ in imported()] == [2, 2]
+    assert [cell.stored_spec["options"].get("instance") for cell, _ in imported()] == [2, 2]
 
 
 @pytest.mark.parametrize(
@@ -461,7 +467,7 @@ def test_a_solved_function_has_the_budget_of_a_table_of_stops(load, stops):
     rows = [(1, 1, 500, 0), (1, 2, 700, 0), (2, 1, 1000, 4)]
     rows += [(3, run, stop, 0) for run, stop in enumerate(stops)]
     said = load({"A.csv": "F,run,FEs,error\n" + text(rows, ",")}, *CEC2022[:4])
-    assert [cell.spec["budget"] for cell, _ in imported()] == [1000] * 3
+    assert [cell.stored_spec["budget"] for cell, _ in imported()] == [1000] * 3
     assert "--evaluations" not in said
 
 
@@ -479,7 +485,7 @@ def test_a_solved_function_has_the_budget_of_a_table_of_stops(load, stops):
 )
 def test_a_solved_functions_budget_is_warned_of_if_it_may_be_a_stop(load, rows, is_doubtful):
     said = load({"A.csv": "F,run,FEs,error\n" + rows}, *CEC2022[:4])
-    assert imported()[0][0].spec["budget"] == 300
+    assert imported()[0][0].stored_spec["budget"] == 300
     assert ("300 evaluations are taken for the budget" in said) == is_doubtful
 
 
@@ -509,7 +515,7 @@ def test_only_a_fault_of_layout_gets_advice_on_columns(load, table, is_of_layout
 
 
 def test_an_import_that_is_marked_twice_is_replaced_printed_and_removed(load, delab, cec2014):
-    with Store(Path("results"), create=True) as store:
+    with ResultsStore(Path("results"), create=True) as store:
         study = store.study("s")
         study.cells[1].label = "de (imported)"
         store.save_study(study)
