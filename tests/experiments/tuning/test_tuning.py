@@ -23,11 +23,11 @@ def test_a_trial_is_dropped_only_when_it_is_clearly_behind():
         return [[np.array(own, float)] for own in runs]
 
     leader, behind, mixed = [1, 3, 5, 20], [10, 12, 14], [0, 30, 31]
-    assert race.clearly_behind(results(leader, behind, mixed), [1, 2], [0]) == [1]
-    assert race.clearly_behind(results(leader, behind[:2]), [1], [0]) == []
-    assert race.clearly_behind(results(leader[:3], leader[:3]), [0, 1], []) == []
+    assert race.trials_clearly_behind(results(leader, behind, mixed), [1, 2], [0]) == [1]
+    assert race.trials_clearly_behind(results(leader, behind[:2]), [1], [0]) == []
+    assert race.trials_clearly_behind(results(leader[:3], leader[:3]), [0, 1], []) == []
     # 1 and 3 are beaten by 0 and 2 of the 5 runs, and each ties with itself.
-    assert race.scores(results([1, 3], [2, 4, 5])) == pytest.approx([1.5 / 5, 9.5 / 15])
+    assert race.score_trials(results([1, 3], [2, 4, 5])) == pytest.approx([1.5 / 5, 9.5 / 15])
 
 
 def test_a_race_saves_runs_never_picks_a_dropped_trial_and_resumes(delab):
