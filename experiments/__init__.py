@@ -1,6 +1,6 @@
 """Studies: many runs, from a config to tracked results and a report.
 
-`run_study` and `load_results` are the public names; the rest serves the `delab` command.
+`run_study`, `load_results` and `RunsFailed` are public; the rest serves the `delab` command.
 """
 
 import sys
@@ -19,16 +19,31 @@ __all__ = ["RunsFailed", "load_results", "run_study"]
 
 
 class RunsFailed(RuntimeError):
-    """Some runs failed. The others are stored, and `load_results` gives them."""
+    """Some runs of a study have failed. The others are stored, and `load_results` gives them.
+
+    >>> import delab
+    >>> broken = {"name": lambda x: 1 / 0, "bounds": [[0, 1]]}
+    >>> try:
+    ...     delab.run_study(
+    ...         "cluster=serial", "tracking=none", "report=false",
+    ...         name="half", algorithm="de", problem=["yao_f01", broken], budget=500, runs=2,
+    ...     )
+    ... except delab.RunsFailed:
+    ...     print(set(delab.load_results("half").problem))
+    ...
+    {'yao_f01'}
+    """
 
 
 def _check_tracking_is_ours() -> None:
-    """A notebook's own folder comes first on its path."""
+    """Raise InputError if a user's module hides `tracking`, as one in a notebook's folder does."""
     from de_core import InputError
 
     loaded = sys.modules.get("tracking")
     found = getattr(loaded, "__spec__", None) if loaded else find_spec("tracking")
-    file = found and (found.origin or ", ".join(found.submodule_search_locations or ()))
+    file = None
+    if found:
+        file = found.origin or ", ".join(found.submodule_search_locations or ())
     if not file or Path(file).resolve().parent != Path(__file__).resolve().parents[1] / "tracking":
         restart = " and restart Python" if loaded else ""
         raise InputError(
@@ -43,27 +58,44 @@ def run_study(
     config_dir: str | PathLike[str] | Sequence[str | PathLike[str]] = (),
     **config: Any,
 ) -> "pd.DataFrame":
-    """Do what `delab run` does, and return the study's results.
+    """Do what `delab run` does, and return the study's results. Stored runs are reused.
 
-    Overrides are strings as on the command line, or keywords. An `algorithm` or a `problem` may
-    be a name, a function or class, a dict with its `name` and settings, or a list of these:
+    >>> import delab
+    >>> table = delab.run_study(
+    ...     "cluster=serial", "tracking=none", "report=false", "algorithm.F=0.5,0.9",
+    ...     name="sweep", algorithm="de", problem="yao_f01", budget=500, runs=3,
+    ... )
+    >>> table.groupby("algorithm.F").size().to_dict()
+    {0.5: 3, 0.9: 3}
 
-        run_study("algorithm.p_ac=1e-3,1e-2", name="mine", algorithm=["jde", "sacdehas"],
-                  problem={"name": my_function, "bounds": [[-5, 5]] * 3}, runs=10)
+    Args:
+        *overrides: words as on the command line. The first may instead be a whole config: a dict,
+            or the DictConfig of your own Hydra app.
+        results: the results folder.
+        config_dir: a folder of your own config files, or several.
+        **config: further overrides. An `algorithm` or a `problem` may be a name, a function or a
+            class, a dict with its `name` and its settings, or a list of these.
 
-    The first may also be a whole config: a dict, or the DictConfig of your own Hydra app.
+    Returns:
+        The table of `load_results`.
+
+    Raises:
+        InputError: the study cannot be run as it is described. No run has been made.
+        RunsFailed: some runs have failed. The others are stored.
     """
     _check_tracking_is_ours()
     from de_core import InputError
     from experiments import studies
-    from experiments.planning.overrides import from_keywords, parse
-    from experiments.planning.values import listed
+    from experiments.planning.config.overrides import parse
+    from experiments.planning.config.python_values import from_keywords
+    from experiments.planning.values import as_list
 
-    given = overrides[0] if overrides and isinstance(overrides[0], Mapping) else None
-    words = overrides if given is None else overrides[1:]
+    given, words = None, overrides
+    if overrides and isinstance(overrides[0], Mapping):
+        given, words = overrides[0], overrides[1:]
     if not all(isinstance(word, str) for word in words):
         raise InputError("run_study takes a config, if any, and then overrides such as 'runs=5'.")
-    folder, config_dirs = Path(results), list(map(Path, listed(config_dir)))
+    folder, config_dirs = Path(results), list(map(Path, as_list(config_dir)))
     changes = parse(map(str, words)) + from_keywords(config)
     request = studies.request_for(changes, config_dirs, folder, config=given)
     with request.code.isolation:
@@ -74,20 +106,41 @@ def run_study(
 
 
 def load_results(name: str, results: str | PathLike[str] = "results") -> "pd.DataFrame":
-    """A row for each run and checkpoint, with the columns of `delab export`."""
+    """Return a stored study's results, with a row for each run and checkpoint.
+
+    >>> import delab
+    >>> _ = delab.run_study(
+    ...     "cluster=serial", "tracking=none", "report=false",
+    ...     name="first", algorithm="de", problem="yao_f01", budget=500, checkpoints=[200], runs=1,
+    ... )
+    >>> delab.load_results("first")[["algorithm", "run", "evaluations"]]
+      algorithm  run  evaluations
+    0        de    0          200
+    1        de    0          500
+
+    Args:
+        name: the study's name.
+        results: the results folder.
+
+    Returns:
+        A pandas DataFrame with the columns of `delab export`.
+
+    Raises:
+        InputError: the folder has no such study, or its store is damaged.
+    """
     _check_tracking_is_ours()
     return _data_frame(name, Path(results), warns=True)
 
 
 def _data_frame(name: str, folder: Path, warns: bool) -> "pd.DataFrame":
-    from experiments.exchange.export import data_frame, warn_of_omissions
-    from experiments.result_warnings import show_result_warnings
-    from tracking.store import Store
+    from experiments.exchange.export_tables import data_frame
+    from experiments.exchange.missing_runs import warn_of_missing_runs
+    from experiments.validity.opening import open_checked_store
+    from experiments.validity.result_warnings import show_result_warnings
 
-    with Store(folder) as store:
-        store.check_integrity()
+    with open_checked_store(folder) as store:
         study = store.study(name)
-        warn_of_omissions(store, study)
+        warn_of_missing_runs(store, study)
         if warns:
             show_result_warnings(store, study)
         return data_frame(store, study)

@@ -15,7 +15,8 @@ import pytest
 from hypothesis import settings
 
 import tracking  # noqa: F401  Importing it keeps MLflow offline, so it must come first.
-from experiments import cli, console
+from experiments import cli
+from experiments.common import console
 
 # A shell starts background jobs with Ctrl-C ignored, and their children inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,15 +1,18 @@
+"""Fixtures that run a study's tests both in this process and on a local Ray."""
+
 import os
 
 import pytest
 
-from experiments.execution.ray_cluster import connected
+from experiments.execution.clusters.ray_cluster import connect
 from experiments.planning.options import ClusterOptions
 
 
 @pytest.fixture(scope="module")
 def ray():
+    """Keep a local Ray with two workers connected, which the commands then use."""
     environment = os.environ.copy()
-    with connected(ClusterOptions("local", None, None, 2, 1)):
+    with connect(ClusterOptions("local", None, None, 2, 1)):
         yield
     os.environ.clear()
     os.environ.update(environment)

@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 from scipy.io import loadmat
 
-from experiments import commands, load_results, studies
-from experiments.analysis import scores
-from experiments.analysis.quoted import Mean, outcomes, ranks
-from experiments.competitions import COMPETITIONS
-from experiments.planning.overrides import parse
+from experiments import load_results, studies
+from experiments.analysis import competition_scores
+from experiments.analysis.quoted import Mean, outcomes_against_reference, rank_means
+from experiments.cli import file_commands
+from experiments.common.competitions import COMPETITIONS
+from experiments.planning.config.overrides import parse
 
 INF = np.inf
 
@@ -37,9 +38,9 @@ def table(name, study):
 def test_each_study_has_its_protocol(name, problems, runs, evaluations, rows):
     cells = plan(f"study={name}", "algorithm=de").cells
     assert (len(cells), {cell.runs for cell in cells}) == (problems, {runs})
-    assert sum(cell.runs * cell.spec["budget"] for cell in cells) == evaluations
-    assert {len(cell.spec["checkpoints"]) for cell in cells} == {rows}
-    assert {cell.spec["target"] for cell in cells} == {None if rows == 1000 else 1e-8}
+    assert sum(cell.runs * cell.protocol.budget for cell in cells) == evaluations
+    assert {len(cell.protocol.checkpoints) for cell in cells} == {rows}
+    assert {cell.protocol.target for cell in cells} == {None if rows == 1000 else 1e-8}
     assert COMPETITIONS[name].departures([(cell, cell.runs) for cell in cells]) == []
 
 
@@ -72,9 +73,9 @@ def test_cec2022s_checkpoints_and_seeds(delab):
 
 def test_the_score_of_2017():
     # SE = 0.1 * 10 + 0.2 * 1 = 1.2 and 0.1 * 2 + 0.2 * 2 = 0.6; SR = 0.4 and 0.5
-    errors, ranks = scores.score_2017(np.array([[10.0, 2], [1, 2]]), [10, 30])
+    errors, ranks = competition_scores.score_2017(np.array([[10.0, 2], [1, 2]]), [10, 30])
     assert (errors.tolist(), ranks.tolist()) == (pytest.approx([25, 50]), pytest.approx([50, 40]))
-    assert scores.score_2017(np.array([[0.0, 1]]), [10])[0].tolist() == [50, 0]
+    assert competition_scores.score_2017(np.array([[0.0, 1]]), [10])[0].tolist() == [50, 0]
 
 
 def test_the_reports_example_of_a_u_score():
@@ -82,54 +83,63 @@ def test_the_reports_example_of_a_u_score():
     places = [np.flatnonzero(order == name) + 1.0 for name in "pqr"]
     times = [np.where(own <= 5, 1000 * own, INF) for own in places]
     finals = [np.where(own <= 5, 0, own) for own in places]
-    assert scores.u_scores(times, finals).tolist() == [16, 18, 14]
+    assert competition_scores.u_scores(times, finals).tolist() == [16, 18, 14]
 
 
 def test_the_score_of_2024_races_to_the_mean_final_error():
     a, b = np.array([[9, 3, 3], [9, 9, 0.0]]), np.array([[2, 2, 2], [9, 9, 7.0]])
     # The target is 3. B's first run is there first, and A's second only at the end.
-    assert scores.u_2024([a, b]).tolist() == [3 + 2 - 3, 4 + 1 - 3]
-    assert scores.u_2024([a, np.array([[1, 1, 1], [INF] * 3])]).tolist() == [2, 2]
+    assert competition_scores.u_2024([a, b]).tolist() == [3 + 2 - 3, 4 + 1 - 3]
+    assert competition_scores.u_2024([a, np.array([[1, 1, 1], [INF] * 3])]).tolist() == [2, 2]
 
 
 def test_the_target_of_2024_is_not_the_median_and_runs_that_reach_it_last_go_by_their_error():
     early, late, stuck = np.array([[[20, 20, 2]], [[90, 90, 1]], [[90, 90, 90.0]]])
-    assert scores.u_2024([early, late, stuck]).tolist() == [2, 1, 0]
+    assert competition_scores.u_2024([early, late, stuck]).tolist() == [2, 1, 0]
     later = np.array([[90, 90, 2.0]])
-    assert scores.u_2024([later, late, stuck]).tolist() == [1, 2, 0]
+    assert competition_scores.u_2024([later, late, stuck]).tolist() == [1, 2, 0]
 
 
 def test_the_error_that_files_hold_for_a_solved_run_counts_as_none():
-    assert (scores.zeroed(np.array([[1e-9, 1e-8, 1.1e-8]])) == 0).tolist() == [[True, True, False]]
+    assert (
+        competition_scores.zero_small_errors(np.array([[1e-9, 1e-8, 1.1e-8]])) == 0
+    ).tolist() == [[True, True, False]]
 
 
 def test_the_score_of_2026_has_a_point_for_accuracy_and_one_for_speed():
     a, b = np.array([[9, 9, 1.0], [9, 4, 4]]), np.array([[4, 4, 4.0]])
     # a1 and a2 share 2 points. a1 - b: accuracy to a1, speed to b. a2 - b: a tie, speed to b.
-    assert scores.u_2026([a, b]).tolist() == [2 + 1 + 0.5, 1 + 1.5]
+    assert competition_scores.u_2026([a, b]).tolist() == [2 + 1 + 0.5, 1 + 1.5]
 
 
 def test_quoted_means_tie_within_their_printed_digits():
     printed = Mean(100.0, 0.0, 51, rounding=0.5)
     means = {"printed": printed, "near": Mean(100.4, 1e-9, 51), "far": Mean(101, 1e-9, 51)}
-    assert ranks(means) == {"printed": 1.5, "near": 1.5, "far": 3}
-    assert [outcomes({"p": printed}, means[name], 1) for name in ("near", "far")] == [
+    assert rank_means(means) == {"printed": 1.5, "near": 1.5, "far": 3}
+    assert [
+        outcomes_against_reference({"p": printed}, means[name], 1) for name in ("near", "far")
+    ] == [
         {"p": 0},
         {"p": -1},
     ]
-    assert outcomes({"p": Mean(1, 1, 4), "q": Mean(1, runs=51)}, means["far"], 2) == {}
+    assert (
+        outcomes_against_reference({"p": Mean(1, 1, 4), "q": Mean(1, runs=51)}, means["far"], 2)
+        == {}
+    )
     close = Mean(1.0, 1.0, 25), Mean(1.6, 1.0, 25)  # p = 0.039
-    assert [outcomes({"p": close[1]}, close[0], family)["p"] for family in (1, 2)] == [1, 0]
+    assert [
+        outcomes_against_reference({"p": close[1]}, close[0], family)["p"] for family in (1, 2)
+    ] == [1, 0]
 
 
 @pytest.fixture
-def again(delab, monkeypatch):
-    """Imports an export."""
-    monkeypatch.setattr(commands, "_catch_up", lambda *_: None)
+def reimport(delab, monkeypatch):
+    """Import a study's CEC export into the same study, and return the messages."""
+    monkeypatch.setattr(file_commands, "_update_mlflow_or_warn", lambda *_: None)
     return lambda name, *options: delab("import", name, f"results/{name}/cec", *options).err
 
 
-def test_cec2022_from_the_study_to_its_files_and_back(study, delab, again):
+def test_cec2022_from_the_study_to_its_files_and_back(study, delab, reimport):
     cut = "problem=cec2022_f01,cec2022_f04", "problem.dim=10", "runs=5"
     study("study=cec2022", "algorithm=de,jade", *cut)
     said = delab("export", "cec2022", "--format", "cec").err
@@ -138,7 +148,7 @@ def test_cec2022_from_the_study_to_its_files_and_back(study, delab, again):
     assert solved.shape == (17, 5)
     assert (solved[15] == 1e-8).all() and (solved[16] < 200_000).all()
     assert (unsolved[15] > 1).all() and (unsolved[16] == 200_000).all()
-    assert "warning" not in again("cec2022")
+    assert "warning" not in reimport("cec2022")
     u = table("score", "cec2022").set_index("algorithm")["sum of U"]
     assert (u["jade"], u["de"]) == (u["jade (imported)"], u["de (imported)"])
     assert u.sum() == 2 * (20 * 21 / 2 - 4 * 15)
@@ -165,19 +175,19 @@ def test_cec2017_has_the_entrant_in_its_score_and_beside_our_implementation(stud
 @pytest.mark.parametrize(
     ("year", "file"), [(2024, "de_F4_Min_EV.mat"), (2026, "de_CEC26_SOP_F4.txt")]
 )
-def test_since_2024_the_files_skip_f2_and_have_a_thousand_rows(study, delab, again, year, file):
+def test_since_2024_the_files_skip_f2_and_have_a_thousand_rows(study, delab, reimport, year, file):
     name = f"cec{year}"
     study(f"study={name}", "algorithm=de", "problem=cec2017_f05", "runs=3")
     delab("export", name, "--format", "cec")
     path = f"results/{name}/cec/{file}"
     matrix = loadmat(path)["Min_EV"] if year == 2024 else np.loadtxt(path)
     assert (matrix == load_results(name).error.to_numpy().reshape(3, 1000).T).all()
-    again(name, "--numbering", "1-29")
+    reimport(name, "--numbering", "1-29")
     assert table("score", name)["sum of ranks"].tolist() == [1.5, 1.5]
     assert len(list(Path(f"results/{name}/tables").glob("statistics*.csv"))) == 20
 
 
-def test_runs_without_their_stops_are_not_behind_those_with_them(study, delab, again):
+def test_runs_without_their_stops_are_not_behind_those_with_them(study, delab, reimport):
     study("study=cec2022", "algorithm=jade", "problem=cec2022_f01", "problem.dim=10", "runs=5")
     delab("export", "cec2022", "--out", "long.csv")
     delab("import", "cec2022", "long.csv")

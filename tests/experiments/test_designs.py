@@ -16,7 +16,7 @@ from de_core import get_problem
 from experiments import load_results, run_study
 from experiments.analysis.comparison import compare
 from experiments.analysis.results import load_samples
-from tracking.store import Store
+from tracking.store import ResultsStore
 
 OVEN = """
     import os, time
@@ -211,22 +211,22 @@ def test_runs_and_algorithms_rank_by_the_feasibility_rules(delab):
             lines.append(f"{name},cec2006_g24,{run},100,{value or -99},{violation}")
     Path("rivals.csv").write_text("\n".join(lines))
     delab("import", "s", "rivals.csv")
-    with Store(Path("results")) as store:
+    with ResultsStore(Path("results")) as store:
         [comparison] = compare(load_samples(store, store.study("s")), "near")
     assert comparison.ranking == ["sure", "risky", "near", "far"]
-    duels = comparison.duels["cec2006_g24"]
+    duels = comparison.reference_tests["cec2006_g24"]
     assert (duels["sure"].outcome, duels["far"].outcome) == (-1, 1)
     assert duels["risky"].a12 == pytest.approx(5 / 6)
-    assert math.isnan(duels["far"].t)
+    assert math.isnan(duels["far"].t_test_p)
 
 
 def test_an_export_of_a_maximum_imports_as_it_was(study, delab):
     study("study=s.yaml", "budget=100", "problem.optimum=122", "checkpoints=[1]")
     delab("export", "s", "--out", "all.csv")
     delab("import", "s", "all.csv")
-    with Store(Path("results")) as store:
+    with ResultsStore(Path("results")) as store:
         ours, theirs = load_samples(store, store.study("s"))
-    np.testing.assert_array_equal(ours.final, theirs.final)
+    np.testing.assert_array_equal(ours.final_scores, theirs.final_scores)
     np.testing.assert_array_equal(ours.error, 122 - theirs.value)
 
 
@@ -234,9 +234,9 @@ def test_an_export_alone_keeps_its_direction_and_its_feasibility(study, delab):
     study("study=s.yaml", "budget=[2,100]", "runs=6", "algorithm=de,jade")
     delab("export", "s", "--out", "all.csv")
     delab("import", "fresh", "all.csv")
-    with Store(Path("results")) as store:
+    with ResultsStore(Path("results")) as store:
         ours, theirs = (load_samples(store, store.study(name)) for name in ("s", "fresh"))
-    assert [sample.merit for sample in ours] == [sample.merit for sample in theirs]
+    assert [sample.final_mean for sample in ours] == [sample.final_mean for sample in theirs]
     assert all(sample.cell.maximizes and sample.cell.is_constrained for sample in theirs)
 
 
@@ -249,8 +249,8 @@ def test_swept_limits_and_bounds_are_named_as_they_were_written(study, delab, ex
     assert {row["problem.Heat.high"] for row in exported("s")} == {"1.0", "2.0"}
     delab("export", "s", "--out", "all.csv")
     delab("import", "s", "all.csv")
-    with Store(Path("results")) as store:
-        assert len({cell.instance for cell in store.study("s").cells}) == 4
+    with ResultsStore(Path("results")) as store:
+        assert len({cell.problem_label for cell in store.study("s").cells}) == 4
 
 
 def test_from_python_with_scipys_forms_and_flags_for_bounds(best):
@@ -300,5 +300,5 @@ def test_two_numbers_as_choices_are_pointed_out_and_numbers_are_sorted(delab):
     assert "trays is either 1 or 12" in delab("run", "study=s.yaml", "--dry-run").err
     Path("s.yaml").write_text(STUDY.replace("{low: 1, high: 12, integer: true}", "[8, 2, 4]"))
     delab("run", "study=s.yaml", "cluster=serial", "tracking=none", "report=false", "budget=9")
-    with Store(Path("results")) as store:
-        assert store.study("s").cells[0].spec["options"]["choices"]["trays"] == [2, 4, 8]
+    with ResultsStore(Path("results")) as store:
+        assert store.study("s").cells[0].problem.options["choices"]["trays"] == [2, 4, 8]

@@ -8,13 +8,13 @@ import pytest
 
 from de_core.identity.digests import Digest
 from experiments import studies
-from experiments.planning.composition import compose
-from experiments.planning.overrides import parse
-from experiments.planning.plan import make_plan
-from experiments.planning.request import read_studies
-from experiments.planning.search_path import locate
+from experiments.planning.config.composition import compose
+from experiments.planning.config.overrides import parse
+from experiments.planning.config.reading import read_studies
+from experiments.planning.config.search_path import locate
+from experiments.planning.expand.plan import make_plan
 from experiments.tuning import race
-from tracking.records import Cell, Run, best_run
+from tracking.records import Cell, RunRecord, best_run
 
 MODEL = """
     import os, time
@@ -138,7 +138,9 @@ def test_a_resumed_run_draws_no_noise_twice(study):
 def test_the_best_run_is_the_best_feasible_one_or_else_the_least_violating():
     def best(*ends):
         runs = [
-            Run(n, np.array([1]), np.array([value]), np.array([value]), violation=np.array([by]))
+            RunRecord(
+                n, np.array([1]), np.array([value]), np.array([value]), violation=np.array([by])
+            )
             for n, (value, by) in enumerate(ends)
         ]
         return best_run(Cell("", {}, "", len(runs)), runs).run
@@ -153,4 +155,4 @@ def test_the_best_run_is_the_best_feasible_one_or_else_the_least_violating():
 def test_the_race_divides_the_variance_by_n_minus_1(trial, leader, dropped):
     """The gaps 2, 4, 1 give t = 2.65, and 4, 4, 1 give 3.00. The limit for three pairs is 2.92."""
     results = [[np.array(leader, float)], [np.array(trial, float)]]
-    assert race.clearly_behind(results, [1], [0]) == dropped
+    assert race.trials_clearly_behind(results, [1], [0]) == dropped

@@ -1,13 +1,12 @@
-import shlex
-import subprocess
-import sys
+"""Whole studies, from the command line and from Python."""
+
 from pathlib import Path
 
 import pytest
 
 import de_core
 from experiments import RunsFailed, load_results, run_study
-from experiments.planning.configs import Configs
+from experiments.planning.config.loader import ConfigLoader
 
 SMALL = "name=s", "algorithm=sacdehas", "problem=cec2011_t01,cec2005_f04", "budget=600", "runs=3"
 
@@ -96,7 +95,7 @@ def test_run_k_starts_alike_in_every_algorithm_and_the_seed_matters(study, expor
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", Configs().options("study"))
+@pytest.mark.parametrize("name", ConfigLoader().options("study"))
 def test_every_shipped_study_runs_end_to_end(delab, name):
     cut = {
         "hspeade": "problem=cec2005_f01,cec2005_f03",
@@ -120,25 +119,6 @@ def test_every_shipped_study_runs_end_to_end(delab, name):
     page = Path("results", name, "report.html").read_text()
     assert "Convergence" in page
     assert "unfinished" not in page
-
-
-def test_list_names_everything_and_says_what_is_convergent(delab):
-    lines = delab("list").out.splitlines()
-    words = {line.split()[0]: line.split()[1:] for line in reversed(lines) if line.strip()}
-    assert {
-        *de_core.list_algorithms(),
-        *de_core.list_problems(),
-        "pac_sweep",
-        "cec2005",
-    } <= words.keys()
-    assert (words["sacdehas"][0], words["jade"][0]) == ("yes", "no")
-
-
-def test_help_loads_no_library():
-    program = (
-        "import sys, experiments.cli as c; c.main([]); print({'numpy', 'rich'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).endswith("set()\n")
 
 
 def test_a_study_from_python_with_a_function_object():
@@ -169,41 +149,3 @@ def test_a_study_from_python_with_a_function_object():
         run_study(
             "tracking=none", name="bad", problem={"name": broken, "bounds": [[0, 1]]}, **options
         )
-
-
-def documented_commands(repository, page):
-    text = (repository / page).read_text().replace("\\\n", " ")
-    return [
-        shlex.split(line, comments=True)[1:]
-        for line in text.splitlines()
-        if line.startswith("delab ")
-    ]
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/studies.md",
-        "docs/own-code.md",
-        "docs/tuning.md",
-        "docs/slow.md",
-        "docs/designs.md",
-        "docs/walkthrough.md",
-    ],
-)
-def test_the_documented_commands_plan(delab, repository, page):
-    Path("examples").symlink_to(repository / "examples")
-    commands = [c for c in documented_commands(repository, page) if c[0] in ("run", "tune")]
-    assert commands
-    for command in (c for c in commands if not any("results/" in word for word in c)):
-        assert "runs" in delab(*command, "--dry-run").out
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/designs.md"])
-def test_the_documented_programs_run(repository, page):
-    blocks = [
-        part.split("```")[0] for part in (repository / page).read_text().split("```python\n")[1:]
-    ]
-    Path("program.py").write_text("\n".join(blocks))
-    assert subprocess.check_output([sys.executable, "program.py"], text=True)

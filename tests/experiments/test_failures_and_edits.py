@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from experiments import load_results
-from experiments.execution.journals import Journals
-from tracking.store import Store
+from experiments.execution.stored_journals import StoredJournals
+from tracking.store import ResultsStore
 
 CODE = """
     import numpy as np
@@ -52,10 +52,10 @@ def run(study):
 
 def outcomes(name="s"):
     """By the cell's name: its stored runs, its failed ones, and how many it plans."""
-    with Store(Path("results")) as store:
+    with ResultsStore(Path("results")) as store:
         return {
-            f"{cell.variant} on {cell.instance}": (
-                store.done(cell),
+            f"{cell.variant} on {cell.problem_label}": (
+                store.finished_runs(cell),
                 list(store.failures(cell)),
                 cell.runs,
             )
@@ -71,7 +71,9 @@ def edit(file="mine.py"):
 def test_widening_keeps_the_failed_runs(run, widening):
     run(f"{SHIPPED} algorithm=mine.py:Search", status=0)
     run(f"{SHIPPED} algorithm=mine.py:Search algorithm.step=0.99", status=1)
-    with Store(Path("results"), create=True) as store:  # the last run of the good cell has failed
+    with ResultsStore(
+        Path("results"), create=True
+    ) as store:  # the last run of the good cell has failed
         good, bad = (study := store.study("s")).cells
         store.save_failure(good.key, 2, "out of memory")
         store.save_study(replace(study, cells=[replace(good, runs=3), bad]))
@@ -117,15 +119,16 @@ def test_an_unlucky_start_outlasts_an_interruption_once_the_objective_has_worked
     Path("calls").write_text("lucky\n" * 35)
     run(f"{words} budget=40 runs=1")
     Path("calls").unlink()
-    save = Journals.save
+    save, saved = StoredJournals.append, []
 
     def save_and_interrupt(journals, evaluations):
         save(journals, evaluations)
-        if journals.new >= 25:
+        saved.extend(evaluations)
+        if len(saved) >= 25:
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Journals, "save", save_and_interrupt)
+        patch.setattr(StoredJournals, "append", save_and_interrupt)
         run(f"{words} budget=40 runs=2", status=130)
     run(f"{words} budget=40 runs=2")
     calls = Path("calls").read_text().splitlines()
@@ -187,10 +190,10 @@ def test_an_edit_is_seen_in_a_copy_of_the_project_and_absent_code_is_no_edit(
 
 def test_own_code_without_noted_files_and_a_revised_algorithm_are_named(run):
     run(f"{SHIPPED} algorithm=mine.py:Search,jade")
-    with Store(Path("results"), create=True) as store:
+    with ResultsStore(Path("results"), create=True) as store:
         study = store.study("s")
         del study.info["sources"]
-        study.cells[1].spec["algorithm_revision"] = "1.0"
+        study.cells[1].update_spec({"algorithm_revision": "1.0"})
         store.save_study(study)
     said = " ".join(run(f"{SHIPPED} algorithm=de").err.split())
     assert "runs of mine.py:Search on yao_f01, and this one cannot tell" in said
@@ -206,7 +209,7 @@ def test_an_import_stays_apart_from_later_runs_of_its_name(run, delab):
     delab("import", "s", "theirs.csv")
     run(f"{SHIPPED} algorithm=de")
     assert list(outcomes()) == ["de (imported) on yao_f01", "de on yao_f01"]
-    with Store(Path("results"), create=True) as store:  # as an earlier release left them
+    with ResultsStore(Path("results"), create=True) as store:  # as an earlier release left them
         study = store.study("s")
         study.cells[0].label = "de"
         store.save_study(study)
@@ -222,8 +225,8 @@ def test_a_tuning_leaves_a_study_alone_that_has_the_name_of_its_check(run, delab
         delab(*f"{TUNE} algorithm=de algorithm.F=0.4,0.6".split())
     assert set(load_results("t-check").algorithm) == {"jade"}
     assert set(load_results("t-check-2")["algorithm.label"]) == {"defaults", "tuned"}
-    with Store(Path("results")) as store:
-        assert sorted(store.names()) == ["t", "t-check", "t-check-2"]
+    with ResultsStore(Path("results")) as store:
+        assert sorted(store.study_names()) == ["t", "t-check", "t-check-2"]
 
 
 def test_a_winner_runs_the_code_of_the_project_that_it_lies_in(run, delab, monkeypatch):

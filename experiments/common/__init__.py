@@ -1,0 +1,1 @@
+"""What all parts of a study use: the console, text files, and the competitions' rules."""
