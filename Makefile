@@ -25,7 +25,7 @@ test-installs: bytecode
 
 # Tests start hundreds of processes, and under PYTHONDONTWRITEBYTECODE each would compile delab.
 bytecode: $(VENV)/.dev
-	@$(BIN)/python -m compileall -q de_core experiments tracking
+	@$(BIN)/python -m compileall -q delab de_core experiments tracking
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from de_core.optimize import Optimizer, minimize
 from de_core.problems import Problem, get_problem, list_problems
 from de_core.result import Progress, Result, Trace
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Algorithm",
     "InputError",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-import de_core
+import delab
 
 TIMES = np.linspace(0, 10, 50)
 MEASURED = 2.5 * np.exp(-0.3 * TIMES) * np.cos(4.0 * TIMES)
@@ -15,5 +15,5 @@ def misfit(x):
 
 
 if __name__ == "__main__":
-    result = de_core.minimize(misfit, [(0, 10), (0, 2), (0, 10)], budget=3000, seed=0)
+    result = delab.minimize(misfit, [(0, 10), (0, 2), (0, 10)], budget=3000, seed=0)
     print(result.x.round(3), result.message)
