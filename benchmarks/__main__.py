@@ -27,13 +27,13 @@ SUITES = (
 
 
 def main() -> None:
-    from de_core.worker.node import processor
+    from de_core.worker.node import processor_name
 
     chosen = sys.argv[1:] or SUITES
     if unknown := set(chosen) - set(SUITES):
         sys.exit(f"unknown benchmark {unknown.pop()}; there are {', '.join(SUITES)}")
     packages = ("delab", "numba", "numpy", "scipy", "pygmo", "minionpy", "optproblems", "ray")
-    print(f"{processor()}, {os.cpu_count()} cores; Python {sys.version.split()[0]}")
+    print(f"{processor_name()}, {os.cpu_count()} cores; Python {sys.version.split()[0]}")
     print(", ".join(f"{name} {metadata.version(name)}" for name in packages))
     for name in chosen:
         suite = importlib.import_module(f"benchmarks.{name}")

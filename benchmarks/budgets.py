@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import de_core
-from benchmarks.timing import REPOSITORY, first_release, header, row, side_by_side
+from benchmarks.timing import FIRST_RELEASE, REPOSITORY, header, row, side_by_side, source_of
 
 BUDGETS = 50, 200, 1000, 10_000  # per variable
 INSTANCES = {2: 10, 5: 10, 10: 10, 20: 2, 40: 2}  # for each dimension, from FIRST_INSTANCE on
@@ -64,7 +64,7 @@ def share(found: np.ndarray) -> str:
 
 def against_the_release(pool: ThreadPoolExecutor) -> None:
     header("share of targets (0.1.0's)", *(f"{budget:,} D" for budget in BUDGETS))
-    with first_release() as release:
+    with source_of(FIRST_RELEASE) as release:
         cells = {
             (dim, budget): [pool.submit(runs, c, dim, budget, n) for c in (REPOSITORY, release)]
             for dim, n in INSTANCES.items()

@@ -44,11 +44,13 @@ class Scenario:
             one = list(self.samples(rng, 1))
             [chosen], [named] = compare(one, None), compare(one, "a0")
             made["beats"] += sum(map(len, chosen.leaders("p0"))) < self.algorithms
-            made["mark"] += any(duel.outcome for duel in chosen.duels["p0"].values())
-            made["mark, named"] += any(duel.outcome for duel in named.duels["p0"].values())
+            made["mark"] += any(duel.outcome for duel in chosen.reference_tests["p0"].values())
+            made["mark, named"] += any(
+                duel.outcome for duel in named.reference_tests["p0"].values()
+            )
             [many] = compare(list(self.samples(rng, self.problems)), None)
-            made["ahead"] += "is significantly ahead" in verdicts.answer(many)[1]
-            made["Friedman"] += "Friedman" in kinds and many.friedman < ALPHA
+            made["ahead"] += "is significantly ahead" in verdicts.conclude(many)[1]
+            made["Friedman"] += "Friedman" in kinds and many.friedman_p < ALPHA
         return {kind: made[kind] / studies for kind in kinds}
 
 

@@ -7,8 +7,8 @@ from unittest.mock import patch
 
 from benchmarks.timing import DELAB, command, header, row
 from experiments import studies
-from experiments.execution import schedule
-from experiments.planning.overrides import parse
+from experiments.execution.backends.ray import RayBackend
+from experiments.planning.config.overrides import parse
 
 STUDY = "name=tiny", "algorithm=de", "budget=200", "runs=100"
 
@@ -18,7 +18,7 @@ def driver_cpu(runs: int, in_a_task: int) -> float:
     study = "algorithm=de", "problem=yao_f01", "budget=200", f"runs={runs}", "cluster=local"
     with (
         tempfile.TemporaryDirectory() as folder,
-        patch.object(schedule, "MOST_RUNS_IN_A_TASK", in_a_task),
+        patch.object(RayBackend, "most_runs_per_task", in_a_task),
     ):
         request = studies.request_for(parse([*study, "tracking=none", "report=false"]), [])
         start = time.process_time()

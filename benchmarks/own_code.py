@@ -12,10 +12,10 @@ import numpy as np
 
 import de_core
 from benchmarks.timing import DELAB, command, header, require, row, side_by_side
-from de_core.worker.job import Loaded
+from de_core.worker.problem_loading import LoadedCode
 from de_core.worker.work import WholeRun
 from experiments import studies
-from experiments.planning.overrides import parse
+from experiments.planning.config.overrides import parse
 
 RUNS, SIZE, BUDGET = 100, 100, 150_000
 BARE = "algorithm=de", "problem.bounds=[-5,5]", "problem.dim=10", "tracking=none", "report=false"
@@ -61,7 +61,7 @@ def isolation_cost(source: str) -> tuple[float, float]:
         [job] = studies.checked_plan(request).jobs.values()
         for run in range(RUNS):
             start = time.perf_counter()
-            here = job.run(run, Loaded(objective=names["f"]))
+            here = job.run(run, LoadedCode(objective=names["f"]))
             middle = time.perf_counter()
             there = isolation.attempt(job, WholeRun(run), None).result
             isolated.append(time.perf_counter() - middle)

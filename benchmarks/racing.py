@@ -12,8 +12,8 @@ from benchmarks.timing import header, row
 from experiments import cli
 from experiments.analysis import significance
 from experiments.analysis.results import load_samples
-from experiments.tuning.race import scores
-from tracking.store import Store
+from experiments.tuning.race import score_trials
+from tracking.store import ResultsStore
 
 SEEDS = range(0, 20, 2)  # each check takes the next one
 SPACES = {
@@ -39,11 +39,11 @@ def tuned(space: str, seed: int, race: bool) -> tuple[int, dict[str, list[np.nda
             status = cli.main([*words, "--results", folder])
         if status:
             raise SystemExit(messages.getvalue())
-        with Store(Path(folder)) as store:
+        with ResultsStore(Path(folder)) as store:
             spent = sum(int(s.spent.sum()) for s in load_samples(store, store.study("t")))
             checked: dict[str, list[np.ndarray]] = {"defaults": [], "tuned": []}
             for sample in load_samples(store, store.study("t-check")):
-                checked[sample.cell.label].append(sample.final)
+                checked[sample.cell.label].append(sample.final_scores)
     return spent, checked
 
 
@@ -55,7 +55,7 @@ def main() -> None:
         for seed in SEEDS:
             (all_spent, full), (spent, raced) = (tuned(space, seed, race) for race in (False, True))
             shares.append(spent / all_spent)
-            scored.append(scores([full["defaults"], full["tuned"], raced["tuned"]]))
+            scored.append(score_trials([full["defaults"], full["tuned"], raced["tuned"]]))
         tally = significance.Tally.of([raced - full for _, full, raced in scored])
         p = significance.sign_test(tally.better, tally.worse)
         means = (f"{score:.3f}" for score in np.mean(scored, axis=0))

@@ -14,12 +14,15 @@ import numpy as np
 import de_core
 from benchmarks.many_runs import driver_cpu
 from benchmarks.timing import DELAB, command, header, require, row
-from de_core.optimize.journal import Evaluation
-from de_core.worker.job import Job, Outcome
+from de_core.cell_spec import CellSpec, StoredAlgorithm, StoredProblem
+from de_core.evaluations import Evaluation
+from de_core.spec import RunProtocol
+from de_core.worker.job import Job
+from de_core.worker.outcome import Outcome
 from experiments import load_results
-from experiments.execution.schedule import Schedule
-from tracking.history import Underway
-from tracking.store import Store
+from experiments.execution.run_scheduler import RunScheduler
+from tracking.history import RunProgress
+from tracking.store import ResultsStore
 
 WORKERS = 8
 MODEL = """
@@ -84,7 +87,7 @@ def resuming(algorithm: str) -> tuple[float, float]:
     run = [DELAB, "run", *STUDY.split(), f"algorithm={algorithm}", "problem=m.py:fast", "runs=1"]
     run += ["budget=100001", "cluster=serial"]
     command(*run)
-    with Store(Path("results")) as store:
+    with ResultsStore(Path("results")) as store:
         [cell] = store.study("s").cells
         [stored] = store.runs(cell)
         points = []
@@ -94,7 +97,7 @@ def resuming(algorithm: str) -> tuple[float, float]:
         rows = [
             (cell.key, 0, Evaluation(n, x.tobytes(), x @ x, 1.0)) for n, x in enumerate(points[:-1])
         ]
-        store.history.save(rows, [Underway(cell.key, 0, len(rows), None, b"", 0.0)])
+        store.history.save(rows, [RunProgress(cell.key, 0, len(rows), None, b"", 0.0)])
         store._db.execute("DELETE FROM runs")
     Path("j").unlink()
     de_core.minimize(square, seed=0, **call)
@@ -114,8 +117,8 @@ def simulated_share(cpus: int, runs: int, task_cost: float, run_cost: float) -> 
 
     The driver does one thing at a time, and spends all of a task's cost when it returns.
     """
-    job = Job("de", {}, "p", 1, {}, 1, (1,), None, True, 0, "", "")
-    schedule, outcome = Schedule({"": job}, {"": list(range(runs))}, []), Outcome(True, "", 0.5)
+    job = Job(CellSpec(StoredProblem("p", 1, {}), StoredAlgorithm("de", {}), RunProtocol(1, (1,))))
+    schedule, outcome = RunScheduler({"": job}, {"": list(range(runs))}, []), Outcome(True, "", 0.5)
     free, flying, now = [0.0] * cpus, list[Any](), 0.0
     while True:
         while len(flying) < 2 * cpus and (task := schedule.take(cpus)):
@@ -127,7 +130,7 @@ def simulated_share(cpus: int, runs: int, task_cost: float, run_cost: float) -> 
         end, task = heapq.heappop(flying)
         now = max(now, end) + task_cost + run_cost * len(task)
         for item in task:
-            schedule.note(item, outcome)
+            schedule.note_outcome(item, outcome)
 
 
 def driver_costs() -> tuple[float, float]:

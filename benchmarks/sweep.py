@@ -4,15 +4,15 @@ import tempfile
 import time
 
 from benchmarks.timing import DELAB, command, header, require, row
-from de_core.worker.job import prepare
+from de_core.worker.precompile import compile_shipped
 from experiments import load_results, studies
-from experiments.planning.overrides import parse
+from experiments.planning.config.overrides import parse
 
 
 def main() -> None:
     plan = studies.checked_plan(studies.request_for(parse(["study=pac_sweep"]), []))
     for job in plan.jobs.values():
-        prepare(job)
+        compile_shipped(job)
     start = time.monotonic()
     values = [plan.jobs[cell.key].run(k).fun for cell in plan.cells for k in range(cell.runs)]
     bare = time.monotonic() - start

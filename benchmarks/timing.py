@@ -15,14 +15,14 @@ import psutil
 
 DELAB = str(Path(sys.executable).with_name("delab"))
 REPOSITORY = Path(__file__).parents[1]
-FIRST_RELEASE = "74dfe8c"
+FIRST_RELEASE, LAST_RELEASE = "74dfe8c", "b3043d9"
 
 
 @contextmanager
-def first_release() -> Iterator[Path]:
-    """A folder with the source of version 0.1.0."""
+def source_of(commit: str) -> Iterator[Path]:
+    """Yield a folder with the source of a commit."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=REPOSITORY)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=REPOSITORY)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         yield Path(folder)
 
