@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from de_core.evaluations import Evaluation
-from de_core.worker.sandbox.isolation import MAX_KEPT_PROCESSES
+from de_core.worker.sandbox.server_pool import MAX_KEPT_PROCESSES
 from de_core.worker.work import WholeRun
 from experiments.execution.backends import (
     Backend,

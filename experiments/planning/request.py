@@ -82,7 +82,8 @@ def make_request(
     composed = compose(location, python_config)
     code = UserCode(composed.loader.code_folders(), results)
     try:
-        code.isolation.default_environment["OMP_NUM_THREADS"] = _threads_per_run(composed)
+        environment = code.isolation.processes.default_environment
+        environment["OMP_NUM_THREADS"] = _threads_per_run(composed)
         return _read_request(composed, code)
     except BaseException:
         code.isolation.close()

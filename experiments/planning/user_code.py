@@ -192,7 +192,7 @@ class UserCode:
     def _capture_problem(self, source: object, files: Sequence[str]) -> OwnProblem:
         snapshot, process = self._take_snapshot(self._locate(source, files))
         metadata, parameters = process.call(capture.describe_objective)
-        self.isolation.end(process)
+        self.isolation.processes.end(process)
         if not metadata:
             raise InputError(f"{snapshot.title} is not a function.")
         if isinstance(source, Target):
@@ -211,12 +211,12 @@ class UserCode:
         is_compiled, defaults = description
         if is_compiled:
             return OwnAlgorithm(snapshot, defaults, process)
-        self.isolation.end(process)
+        self.isolation.processes.end(process)
         return OwnAlgorithm(snapshot, defaults, process=None)
 
     def _capture_object(self, value: object, _files: Sequence[str]) -> Snapshot:
         snapshot, process = self._take_snapshot(locating.locate_object(value))
-        self.isolation.end(process)
+        self.isolation.processes.end(process)
         return snapshot
 
     def _locate(self, source: object, files: Sequence[str]) -> Snapshot:
@@ -239,17 +239,18 @@ class UserCode:
 
     def _take_snapshot(self, located: Snapshot) -> tuple[Snapshot, Process]:
         """Load the code in a new process. Return its snapshot, and the process, still running."""
-        process = self.isolation.fork()
+        process = self.isolation.processes.fork()
         try:
-            snapshot = process.call(capture.take_snapshot, located, self.isolation.new_folder())
+            folder = self.isolation.processes.new_folder()
+            snapshot = process.call(capture.take_snapshot, located, folder)
         except ProcessDied:
-            ending = describe_exit(self.isolation.end(process))
+            ending = describe_exit(self.isolation.processes.end(process))
             output = quote_last_lines(str(process.output))
             raise InputError(
                 f"loading {located.title} ended its process {ending}.{output}"
             ) from None
         except InputError as error:
-            self.isolation.end(process)
+            self.isolation.processes.end(process)
             raise InputError(f"{error}{quote_last_lines(str(process.output))}") from None
         if snapshot.pickled:
             _warn_of_changed_modules(snapshot)

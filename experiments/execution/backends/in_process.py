@@ -21,7 +21,7 @@ class InProcessBackend:
 
     def __init__(self, isolation: Isolation, time_limit: float | None) -> None:
         self._isolation, self._time_limit = isolation, time_limit
-        isolation.echo = True  # a parallel run's algorithm starts before any task is submitted
+        isolation.servers.echo = True  # now, as a parallel run's algorithm starts before any task
         self._reports: Generator[BackendReport, None, None] | None = None
 
     def submit(self, task: Task) -> None:

@@ -58,9 +58,9 @@ class LocalBackend:
 
     def close(self) -> None:
         if self._thread:
-            self._isolation.cancelled.set()
+            self._isolation.processes.cancelled.set()
             self._thread.join()
             self._isolation.close()
-            self._isolation.cancelled.clear()
+            self._isolation.processes.cancelled.clear()
             self._thread = None
             self._reports = queue.SimpleQueue()

@@ -70,7 +70,7 @@ def make_folder_of_ray():
 
 def make_folder_of_runs():
     with Isolation() as isolation:
-        isolation.new_folder()
+        isolation.processes.new_folder()
 
 
 # The helper processes that would remove the folder are killed too, as when a job is ended.
@@ -88,7 +88,10 @@ for process in [*psutil.Process().children(recursive=True), psutil.Process()]:
 
 @pytest.mark.parametrize(
     ("killed", "later"),
-    [("of_ray.__enter__()", make_folder_of_ray), ("isolation.new_folder()", make_folder_of_runs)],
+    [
+        ("of_ray.__enter__()", make_folder_of_ray),
+        ("isolation.processes.new_folder()", make_folder_of_runs),
+    ],
 )
 def test_a_later_command_removes_the_folder_of_a_killed_one(monkeypatch, killed, later):
     with tempfile.TemporaryDirectory(dir="/tmp") as parent:  # Ray needs a short path
