@@ -92,6 +92,13 @@ class Result:
     objective_calls: int | None = None
     warnings: tuple[str, ...] = field(default=(), repr=False)
 
+    def __getstate__(self) -> dict[str, object]:
+        """Return the fields to pickle, without `warnings` if there are none.
+
+        An objective may hold an earlier result, whose pickled fields are then in stored keys.
+        """
+        return {name: value for name, value in vars(self).items() if name != "warnings" or value}
+
 
 @dataclass(frozen=True, eq=False)
 class Progress:

@@ -54,6 +54,8 @@ VARIABLES = {
     "n": {"low": 1, "high": 4, "integer": True},
     "kind": ["x", "yy"],
 }
+STEPS = []
+FIRST = de_core.minimize(sum, BOX, "de", budget=100, seed=0, callback=STEPS.append)
 PROBLEMS = [
     {"name": "m.py:cost", "bounds": BOX, "args": {"shift": 0.1}, "optimum": 0},
     {"name": "m.py:cost", "bounds": BOX, "args": [np.ones(2)], "maximize": True},
@@ -62,6 +64,7 @@ PROBLEMS = [
     {"name": "m.py:with_stress", "variables": VARIABLES, "constraints": {"stress": {"high": 1}}},
     {"name": m.cost, "bounds": BOX, "constraints": SCIPY, "integrality": [False, True]},
     {"name": lambda x: 2 * m.cost(x), "bounds": BOX},
+    {"name": lambda x: m.cost(x, FIRST.x) + STEPS[0].fun, "bounds": BOX},
     {"name": de_core.get_problem("engineering_spring"), "label": "spring"},
     {"_target_": "m.Model", "scale": 3, "bounds": BOX},
     {
@@ -80,6 +83,7 @@ CALLS = {
     "plain": dict(fun=m.cost, bounds=BOX, args=(0.1,), x0=[0.5, 0.5]),
     "constrained": dict(fun=m.cost, bounds=BOX, constraints=SCIPY, integrality=[False, True]),
     "problem": dict(fun=de_core.get_problem("engineering_spring")),
+    "result": dict(fun=lambda x, first: m.cost(x, first.x), bounds=BOX, args=(FIRST,)),
     "class": dict(fun=m.cost, bounds=BOX, algorithm=m.Search),
 }
 for name, call in CALLS.items():
@@ -111,13 +115,14 @@ def test_its_runs_and_journals_are_reused(release, repository):
     Path("s.py").write_text(SCRIPT)
     Path("solver").write_text(SOLVER)
     Path("solver").chmod(0o755)
-    files = [Path(name) for name in ("calls", "plain", "constrained", "problem", "class")]
+    names = "calls", "plain", "constrained", "problem", "result", "class"
+    files = [Path(name) for name in names]
 
     then = run_script(release)
-    assert then.stderr.count("0 already stored, 2 to run") == 10
+    assert then.stderr.count("0 already stored, 2 to run") == 11
     stored = [file.read_text() for file in files]
 
     now = run_script(repository)
-    assert now.stderr.count("2 already stored, 0 to run") == 10
+    assert now.stderr.count("2 already stored, 0 to run") == 11
     assert now.stdout == then.stdout
     assert [file.read_text() for file in files] == stored
