@@ -6,6 +6,8 @@ user_map       by a `map` that the user gives as `workers`
 manual         by the user of an `Optimizer`
 whole_batch    by another evaluator, the journal's points included
 
+`de_core.worker.evaluators` has two more, which only a study's runs use.
+
 A new one is a new file here, and a branch in `runner._open_evaluator`. If it evaluates in other
 processes, it sends them a `RemoteCall`, which seeds the noise and brings exceptions back.
 """

@@ -57,7 +57,7 @@ class TaskReturned(NamedTuple):
 
 
 class NodeLost(NamedTuple):
-    """The news that a node is dead, which explains the workers that died on it."""
+    """Reports that a node is dead, which explains the workers that died on it."""
 
     node: str
 

@@ -2,6 +2,7 @@
 
 Both are defined within functions, so that Ray sends their code and not their names. They must work
 even on a node without delab, so they may use nothing of it that they have not imported themselves.
+For the same reason, what they send back is made of built-in types.
 """
 
 from collections.abc import Callable
