@@ -182,8 +182,8 @@ SAVING = """
     HOME = Path(%r)
     def save(name):
         if not (HOME / f"saved-{name}").exists():
-            (HOME / f"saved-{name}").touch()
-            os.system(f"cd {HOME}; echo 'N = 1000' > {name}.new; mv {name}.new {name}")
+            os.system(f"cd {HOME}; echo 'N = 1000' > {name}.$$; mv {name}.$$ {name}")
+            (HOME / f"saved-{name}").touch()  # last, so that no other worker reads before the save
     def number(text): return int(text.split()[-1])
     def module(x):
         save("lazy.py")
