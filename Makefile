@@ -2,17 +2,20 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTHON ?= $(or $(wildcard $(BIN)/python),python3)
 
-.PHONY: demo test test-long test-faults test-clusters test-installs bytecode lint bench venv
+.PHONY: demo test test-long test-docs test-faults test-clusters test-installs bytecode lint bench venv
 
 # Python compiles the few modules that the demo uses, and keeps them. pip would compile all.
 demo: $(VENV)/.base
 	PYTHONDONTWRITEBYTECODE= $(BIN)/delab run study=quickstart
 
 test: bytecode
-	$(BIN)/pytest -n 2 --dist worksteal -m "not long and not faults and not clusters and not installs"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not long and not docs and not faults and not clusters and not installs"
 
 test-long: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m long
+
+test-docs: bytecode
+	$(BIN)/pytest -n 2 --dist worksteal -m docs
 
 test-faults: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m faults
