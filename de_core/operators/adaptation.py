@@ -12,9 +12,9 @@ from de_core.operators.random import Random, cauchy, normal
 class History(Struct):
     """SHADE's memories of F and CR, written in turn. A negative CR is the terminal mark."""
 
-    F: Floats
-    CR: Floats
-    position: int
+    F: Floats  # the remembered means of F
+    CR: Floats  # the remembered means of CR
+    position: int  # the cell that is written next
 
     def __init__(self, cells: int, F: float, CR: float) -> None:
         super().__init__(F=np.full(cells, F), CR=np.full(cells, CR))
@@ -22,13 +22,14 @@ class History(Struct):
 
 @inline
 def remember(history: History, F: float, CR: float) -> None:
+    """Write F and CR into the next cell of the memories."""
     history.F[history.position], history.CR[history.position] = F, CR
     history.position = (history.position + 1) % len(history.F)
 
 
 @inline
 def capped_cauchy(rng: Random, centre: float, scale: float) -> float:
-    """Drawn again while not positive, then capped at 1."""
+    """Return a Cauchy draw that is repeated until it is positive, and then capped at 1."""
     while True:
         F = cauchy(rng, centre, scale)
         if F > 0:
@@ -37,17 +38,19 @@ def capped_cauchy(rng: Random, centre: float, scale: float) -> float:
 
 @inline
 def cauchy_F(rng: Random, centre: float) -> float:
+    """Return F as JADE and SHADE draw it: `capped_cauchy` with the scale 0.1."""
     return capped_cauchy(rng, centre, 0.1)
 
 
 @inline
 def clipped_normal(rng: Random, mean: float, deviation: float) -> float:
+    """Return a normal draw, clipped to [0, 1]."""
     return min(max(normal(rng, mean, deviation), 0.0), 1.0)
 
 
 @inline
 def truncated_normal(rng: Random, mean: float, deviation: float) -> float:
-    """Drawn again until it lies in [0, 1]."""
+    """Return a normal draw that is repeated until it lies in [0, 1]."""
     while True:
         value = normal(rng, mean, deviation)
         if 0 <= value <= 1:
@@ -56,7 +59,7 @@ def truncated_normal(rng: Random, mean: float, deviation: float) -> float:
 
 @kernel
 def weigh_gains(s: Population, equally: bool) -> bool:
-    """Turn `s.gain` into weights of at most 1, and say whether any trial succeeded.
+    """Turn `s.gain` into weights of at most 1, and return whether any trial succeeded.
 
     A gain over a member without a finite value weighs as much as the largest finite gain.
     """
@@ -72,9 +75,9 @@ def weigh_gains(s: Population, equally: bool) -> bool:
 
 @kernel
 def means(s: Population, values: Floats) -> tuple[float, float]:
-    """The arithmetic and the Lehmer mean under the weights of `weigh_gains`.
+    """Return the arithmetic and the Lehmer mean of `values`, such as `s.F`, over the successes.
 
-    The Lehmer mean is -1, the terminal mark, when all successful values are 0.
+    It needs `weigh_gains` first. The Lehmer mean is -1, the terminal mark, if all values are 0.
     """
     weights = first = second = 0.0
     for k in range(s.size):

@@ -35,7 +35,7 @@ def gaussian_mutation(s: Population, k: int, sigma: float) -> None:
 
 @kernel
 def subspace_mutant(s: Population, top_share: float) -> Mutant:
-    """SC_qrtop: an elite member plus rand(0, 1) times the difference of two corners.
+    """Return SC_qrtop: an elite member plus rand(0, 1) times the difference of two corners.
 
     The corners agree in half of the coordinates, which therefore stay the elite's. Needs `rank`.
     """

@@ -1,7 +1,8 @@
 """Mutation strategies. Each draws the donors for trial k, whose target is `s.target[k]`.
 
 A strategy does no arithmetic on points. It returns a `Mutant`, which crossover then evaluates in
-its own pass over the coordinates.
+its own pass over the coordinates. A `Mutant` is a row of `s.points` and three differences, such as
+`(r1, (F, r2, r3), NOTHING, NOTHING)` for x_r1 + F (x_r2 - x_r3).
 """
 
 from typing import Literal
@@ -45,6 +46,7 @@ MEMBERS_NEEDED = {
 
 @inline
 def rand_2(s: Population, k: int, F1: float, F2: float) -> Mutant:
+    """Return x_r1 + F1 (x_r2 - x_r3) + F2 (x_r4 - x_r5). It leaves `s.F[k]` to the caller."""
     i = s.target[k]
     r1, r2, r3 = three_others(s.rng, s.size, i)
     r4 = other(s.rng, s.size, (i, r1, r2, r3))
@@ -53,6 +55,7 @@ def rand_2(s: Population, k: int, F1: float, F2: float) -> Mutant:
 
 @inline
 def current_to_rand(s: Population, k: int, K: float, F: float) -> Mutant:
+    """Return x_i + K (x_r1 - x_i) + F (x_r2 - x_r3)."""
     i = s.target[k]
     r1, r2, r3 = three_others(s.rng, s.size, i)
     s.F[k] = F
@@ -82,7 +85,10 @@ def _beyond_rand_1(s: Population, k: int, strategy: Choice, F: float) -> Mutant:
 
 @inline
 def mutant(s: Population, k: int, strategy: Choice, F: float) -> Mutant:
-    """One of the classical strategies. Those that use the best member need `find_best` first."""
+    """Return the mutant of a classical strategy, such as `RAND_1` or `code("best/1")`.
+
+    The strategies that use the best member need `find_best` or `rank` first.
+    """
     s.F[k] = F
     if strategy != RAND_1:
         return _beyond_rand_1(s, k, strategy, F)
@@ -92,23 +98,33 @@ def mutant(s: Population, k: int, strategy: Choice, F: float) -> Mutant:
 
 @inline
 def elite(s: Population, share: float, fewest: int) -> int:
-    """A member drawn from the best `share` of the population. Needs `rank` first."""
+    """Return a random member among the best `share`, or the best `fewest` if those are more.
+
+    It needs `rank` first.
+    """
     return s.order[integer(s.rng, min(s.size, max(fewest, nearest(share * s.size))))]
 
 
 @inline
+def other_or_archived(s: Population, taken: tuple[int, ...]) -> int:
+    """Return the row in `s.points` of a member that is not taken, or of an entry of the archive."""
+    z = other(s.rng, s.size + s.archived, taken)
+    return z + (z >= s.size) * (s.capacity - s.size)
+
+
+@inline
 def current_to_pbest(s: Population, k: int, pbest: int, pull: float, F: float) -> Mutant:
-    """x_i + pull (x_pbest - x_i) + F (x_r1 - z), with z from the members or the archive."""
+    """Return x_i + pull (x_pbest - x_i) + F (x_r1 - z), where z may come from the archive."""
     i = s.target[k]
     r1 = other(s.rng, s.size, (i,))
-    z = other(s.rng, s.size + s.archived, (i, r1))
+    z = other_or_archived(s, (i, r1))
     s.F[k] = F
-    return i, (pull, pbest, i), (F, r1, z + (z >= s.size) * (s.capacity - s.size)), NOTHING
+    return i, (pull, pbest, i), (F, r1, z), NOTHING
 
 
 @kernel
 def group_best(s: Population, i: int, share: float) -> int:
-    """The best of a random group that leaves out member i. Needs `rank` first.
+    """Return the best of a random group that leaves out member i. It needs `rank` first.
 
     The group is never formed: walking down the ranks, one draw finds its first member.
     """
@@ -126,6 +142,7 @@ def group_best(s: Population, i: int, share: float) -> int:
 
 @inline
 def current_to_gr_best(s: Population, k: int, share: float, F: float) -> Mutant:
+    """Return x_i + F (x_g - x_i) + F (x_r1 - x_r2), where g is the `group_best`."""
     i = s.target[k]
     g = group_best(s, i, share)
     r1 = other(s.rng, s.size, (i, g))
@@ -135,13 +152,16 @@ def current_to_gr_best(s: Population, k: int, share: float, F: float) -> Mutant:
 
 @inline
 def boundary(s: Population, j: int) -> Lanes:
-    """Block j of a boundary individual: a random corner of the box."""
+    """Return coordinates 8 j to 8 j + 7 of a boundary individual, a random corner of the box."""
     return where(uniforms(s.rng) < 0.5, blocks(s.lower)[j], blocks(s.upper)[j])
 
 
 @kernel
 def um_best(s: Population, k: int, F: float, p_b: float) -> Mutant:
-    """DE/um-best/1, equation 16 of Hu et al. 2013. An index past the members is a corner."""
+    """Return the mutant of DE/um-best/1, equation 16 of Hu et al. 2013.
+
+    Beside the members, `p_b` times as many corners of the box may serve as donors.
+    """
     i, indices = s.target[k], int(s.size * (1 + p_b) + 1e-9)
     b1, b2 = integer(s.rng, indices), integer(s.rng, indices)
     base = row(s.points, s.spare)

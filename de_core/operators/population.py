@@ -16,18 +16,18 @@ from de_core.settings import Settings
 
 @dataclass(frozen=True)
 class Start:
-    """What an algorithm knows when it begins. `settings` are checked, and `size` is a number."""
+    """What an algorithm knows when it begins. Its state is made from this."""
 
-    settings: Any
-    size: int
-    box: Box
-    budget: int
-    seed: int
-    optimum: float
-    is_constrained: bool = False
-    has_integers: bool = False
+    settings: Any  # the checked settings
+    size: int  # the number of members
+    box: Box  # the bounds, as `box.lower` and `box.upper`, and `box.dim`
+    budget: int  # the evaluations that the run plans for
+    seed: int  # the seed of the algorithm's generator
+    optimum: float  # the best possible value, or NaN where it is unknown
+    is_constrained: bool = False  # whether the problem has constraints
+    has_integers: bool = False  # whether some variables are integers
     bias: float = 0.0  # what a shipped problem has left out of the values that the algorithm sees
-    guesses: int = 0  # the first points that the user gave
+    guesses: int = 0  # how many of the first points the user gave
 
 
 class Population(Struct):
@@ -40,46 +40,50 @@ class Population(Struct):
     has_episodes = False  # if so, its `members` need not hold the best point
     evolves_first_population = True  # else it goes on from the best member alone
 
-    settings: Settings
-    rng: Random
-    dim: int
-    lower: Floats
-    upper: Floats
-    bounded: bool
-    optimum: float  # NaN where it is unknown
-    budget: int
-    evaluations: int
+    settings: Settings  # the algorithm's settings, by name
+    rng: Random  # the run's generator
+    dim: int  # the number of variables
+    lower: Floats  # the lower bounds
+    upper: Floats  # the upper bounds
+    bounded: bool  # whether trials must stay within the bounds
+    optimum: float  # the best possible value, or NaN where it is unknown
+    budget: int  # the evaluations that the run plans for
+    evaluations: int  # the evaluations that have been made
 
-    size: int
-    capacity: int  # the initial size
+    size: int  # the number of members
+    capacity: int  # the number of members at the start
     multiple: int  # the workers that batches fill; `shrink` keeps the size a multiple of it
-    points: Matrix  # the members, and from row `capacity` on the archive
-    spare: int  # a last row, for a base vector that is no member
-    fitness: Floats
+    points: Matrix  # the members, a row each, and from row `capacity` on the archive
+    spare: int  # the last row of `points`, for a base vector that is no member
+    fitness: Floats  # the value of each row of `points`
     order: Ints  # the members from best to worst, as of the last `rank`
-    best: int  # as of the last `rank` or `find_best`
-    archived: int
-    archive_size: int
-    generation: int
+    best: int  # the best member, as of the last `rank` or `find_best`
+    archived: int  # the entries in the archive
+    archive_size: int  # the entries that the archive may hold
+    generation: int  # the finished generations, which `tell` counts
 
-    trials: Matrix
+    trials: Matrix  # the trials, a row for each slot
     first: int  # the slot at which the batch starts
-    count: int  # its number of trials
+    count: int  # the number of trials in the batch
     verbatim: bool  # the batch is not DE's trials, so the assisting mutation leaves it alone
-    is_probing: bool  # it measures around a point, so a constraint's repair must not move it
-    values: Floats
-    target: Ints  # the member that each trial competes with
-    F: Floats
-    CR: Floats
+    is_probing: bool  # the batch measures around a point, so a constraint's repair must not move it
+    values: Floats  # the value of each trial, once it has been evaluated
+    target: Ints  # the member that each trial competes with; at first, trial k with member k
+    F: Floats  # the F that made each trial, which adaptation and the trace read
+    CR: Floats  # the CR that made each trial, which adaptation and the trace read
     assisted: Ints  # whether the assisting mutation replaced the trial
-    won: Ints
+    won: Ints  # whether the trial replaced its target
     winners: Ints  # scratch space of `select`
-    gain: Floats  # positive where the algorithm's own trial improved on its target
-    signals: Floats  # the algorithm's own, for the trace
+    gain: Floats  # by how much the algorithm's own trial improved on its target, or 0
+    signals: Floats  # the algorithm's own figures for the trace, named by `Algorithm.signals`
 
     def __init__(
         self, start: Start, trials: int = 0, archive: int = 0, signals: int = 0, **own: Any
     ) -> None:
+        """Make room for so many trials (at least one a member), entries of the archive and signals.
+
+        Further keywords are the first values of a subclass's own fields.
+        """
         size, dim = start.size, start.box.dim
         trials = max(trials, size)
         corners = zeros(2, dim)
@@ -139,7 +143,7 @@ class Population(Struct):
 
 @inline
 def copy(source: Floats, destination: Floats) -> None:
-    """Copy a padded row."""
+    """Copy a padded row of coordinates."""
     a, b = blocks(source), blocks(destination)
     for j in range(len(a)):
         b[j] = a[j]
@@ -154,24 +158,25 @@ def move(s: Population, source: int, destination: int) -> None:
 
 @inline
 def progress(s: Population) -> float:
+    """Return the share of the budget that is spent, from 0 to 1."""
     return s.evaluations / s.budget
 
 
 @inline
 def nearest(x: float) -> int:
-    """Round, with halves going up."""
+    """Return the nearest whole number, with halves going up."""
     return int(x + 0.5)
 
 
 @inline
 def filled(s: Population, count: int) -> int:
-    """Rounded up to whole batches."""
+    """Return the count rounded up to whole batches."""
     return (count + s.multiple - 1) // s.multiple * s.multiple
 
 
 @kernel
 def reset(s: Population) -> None:
-    """Make ready for a new first population."""
+    """Make the state ready for a new first population."""
     s.size, s.evaluations, s.generation, s.archived = s.capacity, 0, 0, 0
     for i in range(s.size):
         s.order[i] = i
@@ -179,6 +184,7 @@ def reset(s: Population) -> None:
 
 @kernel
 def find_best(s: Population) -> None:
+    """Set `s.best` to the best member."""
     best, lowest = 0, s.fitness[0]
     for i in range(1, s.size):
         if s.fitness[i] < lowest:
@@ -188,13 +194,14 @@ def find_best(s: Population) -> None:
 
 @kernel
 def rank(s: Population) -> None:
+    """Sort `s.order` from the best member to the worst, and set `s.best`."""
     sort_by(s.order[: s.size], s.fitness)
     s.best = s.order[0]
 
 
 @kernel
 def shrink(s: Population, size: int) -> None:
-    """Drop the worst members; the others keep their sequence."""
+    """Drop the worst members until `size` remain. The others keep their sequence."""
     size = filled(s, size)
     if size >= s.size:
         return
@@ -213,7 +220,7 @@ def shrink(s: Population, size: int) -> None:
 
 @kernel
 def diversity(s: Population) -> float:
-    """The members' standard deviation as a share of the box, averaged over the coordinates."""
+    """Return the members' standard deviation as a share of the box, averaged over coordinates."""
     total = 0.0
     for j in range(len(blocks(s.lower))):
         mean = square = 0.0

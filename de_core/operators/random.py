@@ -20,6 +20,8 @@ _WORD = ir.IntType(64)
 
 
 class Random(Struct):
+    """The state of the generator, which kernels find in `s.rng`."""
+
     counter: int
     normals: Floats  # drawn many at a time
     normals_left: int
@@ -72,14 +74,14 @@ _units_after = primitive(LANES(types.int64), lambda b, c: _to_unit(b, _eight(b, 
 
 @inline
 def uniform(rng: Random) -> float:
-    """A number in [0, 1)."""
+    """Return a uniform draw from [0, 1)."""
     rng.counter = _skip(rng.counter, 1)
     return _unit_at(rng.counter)
 
 
 @inline
 def uniforms(rng: Random) -> Lanes:
-    """The next eight numbers in [0, 1)."""
+    """Return eight uniform draws from [0, 1)."""
     draws = _units_after(rng.counter)
     rng.counter = _skip(rng.counter, WIDTH)
     return draws
@@ -87,19 +89,20 @@ def uniforms(rng: Random) -> Lanes:
 
 @inline
 def skip(rng: Random, draws: int) -> None:
+    """Leave out so many draws."""
     rng.counter = _skip(rng.counter, draws)
 
 
 @inline
 def integer(rng: Random, n: int) -> int:
-    """One of 0, ..., n - 1."""
+    """Return one of 0, ..., n - 1."""
     rng.counter = _skip(rng.counter, 1)
     return _whole_part(_bits_at(rng.counter), n)
 
 
 @inline
 def coin_flips(rng: Random, p: float) -> int:
-    """Sixteen bits, each set with probability p (to within 2^-31)."""
+    """Return sixteen bits, each set with probability p (to within 2^-31)."""
     flips = _flips_after(rng.counter, int(p * 2**31))
     rng.counter = _skip(rng.counter, WIDTH)
     return flips
@@ -107,10 +110,10 @@ def coin_flips(rng: Random, p: float) -> int:
 
 @inline
 def three_others(rng: Random, n: int, i: int) -> tuple[int, int, int]:
-    """Three distinct ones of 0, ..., n - 1, none of them i, without a branch.
+    """Return three distinct ones of 0, ..., n - 1, none of them i.
 
-    Each is drawn from those that are left, and then stepped over the ones taken. The second
-    comes from the fraction that the first leaves of the same 64 bits.
+    Each is drawn from those that are left, and then stepped over the ones taken, without a branch.
+    The second comes from the fraction that the first leaves of the same 64 bits.
     """
     rng.counter = _skip(rng.counter, 1)
     bits = _bits_at(rng.counter)
@@ -123,7 +126,7 @@ def three_others(rng: Random, n: int, i: int) -> tuple[int, int, int]:
 
 @inline
 def other(rng: Random, n: int, taken: tuple[int, ...]) -> int:
-    """One of 0, ..., n - 1 that is not taken."""
+    """Return one of 0, ..., n - 1 that is not in the tuple `taken`."""
     while True:
         r = integer(rng, n)
         if r not in taken:
@@ -132,12 +135,13 @@ def other(rng: Random, n: int, taken: tuple[int, ...]) -> int:
 
 @inline
 def chance(rng: Random, p: float) -> bool:
-    """True with probability p. At p = 0 nothing is drawn, so an unused operator leaves no mark."""
+    """Return True with probability p. At p = 0 nothing is drawn, so later draws stay the same."""
     return p > 0 and uniform(rng) < p
 
 
 @kernel
 def roulette(rng: Random, probabilities: Floats) -> int:
+    """Return an index, each with its probability. The probabilities must sum to 1."""
     u, choice = uniform(rng), 0
     for k in range(len(probabilities) - 1):
         u -= probabilities[k]
@@ -147,7 +151,7 @@ def roulette(rng: Random, probabilities: Floats) -> int:
 
 @inline
 def box_muller(u: Lanes, v: Lanes) -> tuple[Lanes, Lanes]:
-    """Two standard normal draws from two uniform ones."""
+    """Return two standard normal draws for two uniform ones."""
     radius = sqrt(-2.0 * log(1.0 - u))
     sine, cosine = sincos(2 * math.pi * v)
     return radius * sine, radius * cosine
@@ -163,6 +167,7 @@ def _refill(rng: Random) -> None:
 
 @inline
 def normal(rng: Random, mean: float, deviation: float) -> float:
+    """Return a normal draw."""
     if rng.normals_left == 0:
         _refill(rng)
     rng.normals_left -= 1
@@ -171,4 +176,5 @@ def normal(rng: Random, mean: float, deviation: float) -> float:
 
 @inline
 def cauchy(rng: Random, centre: float, scale: float) -> float:
+    """Return a Cauchy draw."""
     return centre + normal(rng, 0.0, scale) / normal(rng, 0.0, 1.0)

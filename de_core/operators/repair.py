@@ -12,6 +12,7 @@ _NEAR, _CENTRE, _LOWER = map(code, ["near", "centre", "lower"])  # ARRDE's, and 
 
 @kernel
 def bring_inside(s: Population, k: int) -> None:
+    """Apply the rule of `settings.repair` to each coordinate of trial k that is outside, or NaN."""
     trial, rule = blocks(s.trials[k]), s.settings.repair
     for j in range(len(trial)):
         v, lower, upper = trial[j], blocks(s.lower)[j], blocks(s.upper)[j]
@@ -39,7 +40,7 @@ def bring_inside(s: Population, k: int) -> None:
 
 @inline
 def repair(s: Population, k: int) -> None:
-    """Apply the rule of `settings.repair` to a trial that left the box."""
+    """Bring trial k back into the box, if it has left it and the problem has bounds."""
     trial, lower, upper = blocks(s.trials[k]), blocks(s.lower), blocks(s.upper)
     inside = True
     for j in range(len(trial)):

@@ -13,7 +13,7 @@ from de_core.operators.sorting import sort_by
 
 @inline
 def judge(s: Population, k: int, ties_win: bool) -> bool:
-    """Whether trial k beats its target. Notes that in `s.won` and `s.gain`."""
+    """Return whether trial k beats its target, and note that in `s.won` and `s.gain`."""
     value, rival = s.values[k], s.fitness[natural(s.target[k])]
     s.won[k] = won = (value < rival) | (ties_win & (value == rival) & (value < math.inf))
     s.gain[k] = lane(maximum(0.0, rival - value), 0) if s.assisted[k] == 0 else 0.0
@@ -22,6 +22,7 @@ def judge(s: Population, k: int, ties_win: bool) -> bool:
 
 @inline
 def replace(s: Population, k: int, member: int) -> None:
+    """Put trial k and its value in the place of a member."""
     copy(s.trials[k], s.points[member])
     s.fitness[member] = s.values[k]
 
@@ -30,9 +31,9 @@ def replace(s: Population, k: int, member: int) -> None:
 def select(s: Population, first: int, stop: int, ties_win: bool) -> None:
     """Let each trial from `first` up to `stop` replace its target if it wins.
 
-    Their targets must differ. The winners are listed first, as no CPU can predict who wins.
+    Their targets must differ. Beaten members join the archive, if there is one.
     """
-    wins = 0
+    wins = 0  # the winners are listed first, as no CPU can predict who wins
     for k in range(first, stop):
         k = natural(k)
         s.winners[natural(wins)] = k
@@ -56,7 +57,7 @@ def _archive(s: Population, member: int) -> None:
 
 @kernel
 def trim_archive(s: Population, size: int) -> None:
-    """Delete random entries until at most `size` remain."""
+    """Delete random entries of the archive until at most `size` remain."""
     while s.archived > size:
         slot = integer(s.rng, s.archived)
         s.archived -= 1
@@ -65,7 +66,7 @@ def trim_archive(s: Population, size: int) -> None:
 
 @kernel
 def keep_best(s: Population, rivals: int) -> None:
-    """The best of the trials and of so many best members become the population, ranked.
+    """Make the best of the trials and of the `rivals` best members the population, and rank it.
 
     Members win ties. A trial that has `won` is the member `target` afterwards.
     """
