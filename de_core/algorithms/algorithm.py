@@ -55,9 +55,9 @@ class Algorithm:
 
     @property
     def is_shipped(self) -> bool:
-        """Whether all its code is delab's own."""
+        """Whether its state and its kernels are delab's own."""
         homes = [getattr(part, "__module__", "") for part in (self.state, self.ask, self.tell)]
-        return all(home.startswith("de_core.algorithms.") for home in homes)
+        return all(home.startswith("de_core.") for home in homes)
 
     def defaults(self) -> dict[str, Any]:
         """Return the settings with their defaults."""

@@ -9,6 +9,7 @@ account. The "SaDE" of the SaCDEhaS paper is this with F=0.6, periodic repair an
 inherit="always".
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,8 +17,10 @@ import numpy as np
 
 from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
+from de_core.errors import InputError
 from de_core.jit import Floats, code, inline, kernel
 from de_core.jit.lanes import natural
+from de_core.operators.adaptation import NOT_NOTED
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import MEMBERS_NEEDED, RAND_1, Strategy, mutant
 from de_core.operators.population import Population, Start, find_best
@@ -65,11 +68,17 @@ def _by_any_strategy(s: State, k: int, F: float, CR: float) -> None:
 
 
 @inline
-def make_trial(s: State, k: int) -> None:
+def draw_parameters(s: State, k: int) -> tuple[float, float]:
     # A draw below tau, divided by tau, is uniform again and serves as the new value.
     u, v = uniform(s.rng), uniform(s.rng)
     F = 0.1 + 0.9 * u / s.settings.tau_F if u < s.settings.tau_F else s.member_F[k]
     CR = v / s.settings.tau_CR if v < s.settings.tau_CR else s.member_CR[k]
+    return F, CR
+
+
+@inline
+def make_trial(s: State, k: int) -> None:
+    F, CR = draw_parameters(s, k)
     if s.settings.strategy == RAND_1:  # the usual case, compiled without the choices
         binomial(s, k, mutant(s, k, RAND_1, F), CR)
     else:
@@ -94,6 +103,8 @@ def adopt_winners(s: State, first: int, stop: int) -> None:
         F, CR, old_F, old_CR = s.F[k], s.CR[k], s.member_F[k], s.member_CR[k]
         kept = always | (s.gain[k] > 0)
         s.member_F[k], s.member_CR[k] = (F, CR) if kept else (old_F, old_CR)
+        if math.isnan(F + CR) and kept:
+            raise InputError(NOT_NOTED)
 
 
 @kernel

@@ -12,7 +12,7 @@ from de_core.errors import InputError
 from de_core.jit import Floats, Ints, Matrix, Struct, call, inline, kernel
 from de_core.jit.lanes import natural
 from de_core.operators.assist import NONE, assist, uniform_mutation
-from de_core.operators.population import Population, diversity
+from de_core.operators.population import Population, diversity, find_best, rank
 from de_core.operators.random import Random
 from de_core.operators.selection import replace
 from de_core.problems.problem import Objective, evaluate
@@ -38,6 +38,17 @@ class Ledger(Struct):
     noted: int  # the entries of the trace that are filled
 
 
+class Upkeep(Struct):
+    """What the loop does for a user's kernels that leave it out. Shipped ones need none of it."""
+
+    ranks: bool  # before each batch, since ask reads an order that no kernel sets
+    finds_best: bool  # likewise
+    counts_generations: bool  # one for each batch
+    clears_F: bool  # for each generation, so that an old F is not taken for a new trial's
+    clears_CR: bool
+    cleared: int  # the generation for which they were last cleared
+
+
 class Loop(Struct):
     """An algorithm's state and kernels, with the batch that it has asked for."""
 
@@ -48,6 +59,7 @@ class Loop(Struct):
     asked: int
     is_open: bool  # a batch has been asked for, and not yet told
     signals: Matrix  # a row for each point of the grid
+    upkeep: Upkeep
     checks_bounds: bool
     lower: Floats  # the run's own, as an algorithm may change those of its state
     upper: Floats
@@ -97,12 +109,27 @@ def _is_inside(loop: Loop, points: Matrix, first: int, stop: int) -> bool:
     return inside
 
 
+@inline
+def _keep_up(upkeep: Upkeep, s: Population) -> None:
+    if upkeep.ranks:
+        rank(s)
+    elif upkeep.finds_best:
+        find_best(s)
+    if upkeep.cleared != s.generation:
+        upkeep.cleared = s.generation
+        if upkeep.clears_F:
+            s.F[:] = math.nan
+        if upkeep.clears_CR:
+            s.CR[:] = math.nan
+
+
 @kernel
 def ask(loop: Loop) -> int:
     """Prepare the next batch, cut to the budget that is left. Return its size."""
     s = loop.state
     loop.asked = s.size
     if s.evaluations > 0:
+        _keep_up(loop.upkeep, s)
         loop.asked = call(loop.ask, s)
         if loop.asked < 1 or s.first < 0 or s.first + loop.asked > len(s.values):
             raise ValueError(
@@ -152,6 +179,7 @@ def close_batch(loop: Loop, told: int) -> None:
             replace(s, k, k)
     elif told == loop.asked:  # else the run ended within the batch
         call(loop.tell, s)
+        s.generation += loop.upkeep.counts_generations
 
 
 @inline

@@ -11,6 +11,7 @@ import numpy as np
 
 from de_core.algorithms import Algorithm, PythonAlgorithm
 from de_core.engine import loop
+from de_core.engine.own_kernels import check_kernels, upkeep_for
 from de_core.errors import InputError
 from de_core.jit import Floats, Matrix
 from de_core.jit.parallel_compile import compile_in_parallel
@@ -48,6 +49,8 @@ class CompiledSearch:
         self.state = state = algorithm.state(start)
         if len(state.signals) != len(algorithm.signals):
             raise InputError(f"{algorithm.title} must name each of its state's signals.")
+        if not algorithm.is_shipped:
+            check_kernels(algorithm, state)
         keeps_bounds = start.box.bounded and state.bounded and start.settings.repair != "none"
         self.loop = loop.Loop(
             ledger=ledger,
@@ -55,6 +58,7 @@ class CompiledSearch:
             ask=algorithm.ask,
             tell=algorithm.tell,
             signals=np.zeros((len(ledger.grid), len(self._signal_names))),
+            upkeep=loop.Upkeep() if algorithm.is_shipped else upkeep_for(algorithm),
             checks_bounds=keeps_bounds and not algorithm.is_shipped,
             lower=start.box.lower.copy(),
             upper=start.box.upper.copy(),

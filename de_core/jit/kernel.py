@@ -12,6 +12,8 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from de_core.errors import InputError
 from de_core.jit.cache import KernelCache, is_being_compiled, turn_to_compile
+from de_core.jit.compile_errors import explaining_errors
+from de_core.jit.globals_used import globals_used
 from de_core.jit.pipeline import compiler_for
 from de_core.jit.types import VectorType, numba_type
 
@@ -50,6 +52,11 @@ class Kernel:
         """Its place in the cache."""
         return self._cache.path(self._signature) if self._cache and self._signature else None
 
+    def callees(self) -> list["Kernel"]:
+        """Return the kernels that its code names, as `rank` or as `population.rank`."""
+        used = (value for value, _ in globals_used(self._function))
+        return [value for value in used if isinstance(value, Kernel) and value is not self]
+
     def is_missing(self) -> bool:
         """Whether it belongs in the cache, and has yet to be compiled."""
         return "dispatcher" not in vars(self) and bool(self._file and not self._file.exists())
@@ -69,6 +76,7 @@ class Kernel:
         dispatcher = numba.njit(
             error_model="numpy",  # dividing by zero gives inf or NaN
             nogil=True,
+            boundscheck=None if self._cache else True,  # a user's wrong index is an error
             forceinline=self._inlined,
             no_cfunc_wrapper=True,
             no_cpython_wrapper=self._hidden or any(map(_holds_lanes, [*arguments, returns])),
@@ -77,13 +85,22 @@ class Kernel:
         if self._cache:
             dispatcher._cache = self._cache
         if self._signature is not None:
-            with global_compiler_lock, turn_to_compile(self._file):
-                dispatcher.compile(self._signature)
+            self._compile(dispatcher)
             dispatcher.disable_compile()
             if self._cache and not self._inlined:
                 [result] = dispatcher.overloads.values()
                 self._cache.export(result, self.load)
         return dispatcher
+
+    def _compile(self, dispatcher: Any) -> None:
+        if self._cache:
+            with global_compiler_lock, turn_to_compile(self._file):
+                dispatcher.compile(self._signature)
+            return
+        for callee in self.callees():  # Numba would blame a callee's error on this kernel
+            callee.load()
+        with explaining_errors(self._function):
+            dispatcher.compile(self._signature)
 
     def load(self) -> Any:
         """From the cache, or else by compiling."""

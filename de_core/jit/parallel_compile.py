@@ -4,14 +4,12 @@ Numba compiles in one thread. So this process and its helpers go through the sam
 and each compiles those that no other has begun. They exchange the results through the cache.
 """
 
-import dis
 import os
 import pickle
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from types import ModuleType
 
 from de_core.cores import usable_cores
 from de_core.jit import cache
@@ -49,31 +47,14 @@ def compile_in_parallel(kernels: Iterable[object]) -> None:
 def _add_missing(kernel: object, missing: list[Kernel]) -> None:
     """Append the kernel to `missing` if it is not in the cache, after its missing callees."""
     if isinstance(kernel, Kernel) and kernel not in missing and kernel.is_missing():
-        for callee in _callees(kernel):
+        for callee in kernel.callees():
             _add_missing(callee, missing)
         missing.append(kernel)
 
 
-def _callees(kernel: Kernel) -> list[Kernel]:
-    """Return the kernels that this kernel's code names, as `rank` or as `population.rank`."""
-    function = kernel.__wrapped__  # type: ignore[attr-defined]
-    callees = []
-    loaded = None  # the global or module attribute that the last instruction loaded
-    for instruction in dis.get_instructions(function):
-        if instruction.opname == "LOAD_GLOBAL":
-            loaded = function.__globals__.get(instruction.argval)
-        elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(loaded, ModuleType):
-            loaded = vars(loaded).get(instruction.argval)
-        else:
-            loaded = None
-        if isinstance(loaded, Kernel):
-            callees.append(loaded)
-    return callees
-
-
 def _compile_missing(kernels: list[Kernel]) -> None:
     """Compile kernels until none of these is missing. Other processes may compile some of them."""
-    pending = {kernel: set(_callees(kernel)) for kernel in kernels}
+    pending = {kernel: set(kernel.callees()) for kernel in kernels}
     while True:
         pending = {kernel: callees for kernel, callees in pending.items() if kernel.is_missing()}
         if not pending:

@@ -4,9 +4,15 @@ import math
 
 import numpy as np
 
+from de_core.errors import InputError
 from de_core.jit import Floats, Struct, inline, kernel
 from de_core.operators.population import Population
 from de_core.operators.random import Random, cauchy, normal
+
+NOT_NOTED = (
+    "the algorithm adapts F and CR, but a successful trial has not noted them. In ask, set "
+    "s.F[k] = F if you write the mutant yourself, and s.CR[k] = CR if you write the crossover."
+)
 
 
 class History(Struct):
@@ -81,7 +87,10 @@ def means(s: Population, values: Floats) -> tuple[float, float]:
     """
     weights = first = second = 0.0
     for k in range(s.size):
+        value = values[k] if s.gain[k] > 0 else 0.0
         weights += s.gain[k]
-        first += s.gain[k] * values[k]
-        second += s.gain[k] * values[k] ** 2
+        first += s.gain[k] * value
+        second += s.gain[k] * value**2
+    if math.isnan(first):
+        raise InputError(NOT_NOTED)
     return first / weights, second / first if first > 0 else -1.0

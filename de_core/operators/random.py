@@ -10,6 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import types
 
+from de_core.errors import InputError
 from de_core.jit import Floats, Lanes, Struct, inline, kernel
 from de_core.jit.elementary import log, sincos
 from de_core.jit.lanes import DOUBLES, WORDS, blocks, primitive, spread, sqrt, zeros
@@ -17,6 +18,7 @@ from de_core.jit.types import LANES, WIDTH
 
 _INCREMENT = 0x9E3779B97F4A7C15 - 2**64
 _WORD = ir.IntType(64)
+_MOST_TRIES = 1_000_000  # of `other`, which would never end if all were taken
 
 
 class Random(Struct):
@@ -103,7 +105,7 @@ def integer(rng: Random, n: int) -> int:
 @inline
 def coin_flips(rng: Random, p: float) -> int:
     """Return sixteen bits, each set with probability p (to within 2^-31)."""
-    flips = _flips_after(rng.counter, int(p * 2**31))
+    flips = _flips_after(rng.counter, int(min(max(p, 0.0), 1.0) * 2**31))
     rng.counter = _skip(rng.counter, WIDTH)
     return flips
 
@@ -127,10 +129,11 @@ def three_others(rng: Random, n: int, i: int) -> tuple[int, int, int]:
 @inline
 def other(rng: Random, n: int, taken: tuple[int, ...]) -> int:
     """Return one of 0, ..., n - 1 that is not in the tuple `taken`."""
-    while True:
+    for _ in range(_MOST_TRIES):
         r = integer(rng, n)
         if r not in taken:
             return r
+    raise InputError("the population has too few members for the donors that the algorithm draws.")
 
 
 @inline

@@ -123,7 +123,7 @@ def test_kernels_are_compiled_in_parallel_after_those_that_they_call(monkeypatch
     assert order[-1] is bfgs_descent.ask
     assert descent.ask in order  # which it names through a module
     for place, one in enumerate(order):
-        assert set(parallel_compile._callees(one)) <= set(order[:place])
+        assert set(one.callees()) <= set(order[:place])
 
 
 SHARED_WORK = """
