@@ -12,6 +12,7 @@ SUITES = (
     "suites",
     "constrained",
     "own_code",
+    "variants",
     "planning",
     "level",
     "racing",

@@ -94,16 +94,21 @@ class Settings:
         return settings if settings.pop_size else dataclasses.replace(settings, pop_size=size)
 
     @classmethod
-    def described(cls) -> list[Description]:
-        """Return what `delab list NAME` shows of each setting."""
-        rules = _rules(cls)  # type: ignore[arg-type]
-        meanings = {
+    def meanings(cls) -> dict[str, str]:
+        """Return the meaning of each setting that has been given one, here or in a base class."""
+        return {
             field.name: field.metadata["meaning"]
             for base in reversed(cls.__mro__)
             if dataclasses.is_dataclass(base)
             for field in dataclasses.fields(base)
             if "meaning" in field.metadata
         }
+
+    @classmethod
+    def described(cls) -> list[Description]:
+        """Return what `delab list NAME` shows of each setting."""
+        rules = _rules(cls)  # type: ignore[arg-type]
+        meanings = cls.meanings()
         meanings["pop_size"] += f"; null is {cls.default_size.__doc__ or 'its own rule'}"
         return [
             Description(name, default, rules[name].allowed, meanings.get(name, ""))

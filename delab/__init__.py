@@ -28,6 +28,7 @@ __all__ = [
     "load_results",
     "minimize",
     "run_study",
+    "variant",
 ]
 _FROM_EXPERIMENTS = ("RunsFailed", "load_results", "run_study")  # the others are de_core's
 
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
         list_algorithms,
         list_problems,
         minimize,
+        variant,
     )
     from de_core import __version__ as __version__
     from experiments import RunsFailed, load_results, run_study

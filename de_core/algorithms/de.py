@@ -52,18 +52,28 @@ def open_batch(s: State) -> int:
 
 
 @inline
-def draw_mutant(s: State, k: int) -> Mutant:
+def mutant_with(s: State, k: int, F: float) -> Mutant:
     if s.settings.strategy == _UM_BEST_1:
-        return um_best(s, k, s.settings.F, s.settings.p_b)
-    return mutant(s, k, s.settings.strategy, s.settings.F)
+        return um_best(s, k, F, s.settings.p_b)
+    return mutant(s, k, s.settings.strategy, F)
+
+
+@inline
+def cross_with(s: State, k: int, v: Mutant, CR: float) -> None:
+    if s.settings.crossover == _BINOMIAL:
+        binomial(s, k, v, CR)
+    else:
+        exponential(s, k, v, CR)
+
+
+@inline
+def draw_mutant(s: State, k: int) -> Mutant:
+    return mutant_with(s, k, s.settings.F)
 
 
 @inline
 def cross(s: State, k: int, v: Mutant) -> None:
-    if s.settings.crossover == _BINOMIAL:
-        binomial(s, k, v, s.settings.CR)
-    else:
-        exponential(s, k, v, s.settings.CR)
+    cross_with(s, k, v, s.settings.CR)
 
 
 @kernel

@@ -22,6 +22,8 @@ from de_core.operators.random import integer
 from de_core.operators.selection import select
 from de_core.settings import Count
 
+FIRST_MEANS = 0.3, 0.8  # of F and CR
+
 
 @dataclass(frozen=True)
 class Settings(shade.Settings):
@@ -34,27 +36,46 @@ class Settings(shade.Settings):
 
 
 def state(start: Start) -> shade.State:
-    return shade.State(start, F=0.3, CR=0.8)
+    return shade.State(start, *FIRST_MEANS)
+
+
+@inline
+def draw_centres(s: shade.State) -> tuple[float, float]:
+    cell = integer(s.rng, len(s.history.F))
+    is_last = cell == len(s.history.F) - 1
+    return (0.9, 0.9) if is_last else (s.history.F[cell], s.history.CR[cell])
+
+
+@inline
+def draw_around(s: shade.State, mu_F: float, mu_CR: float, t: float) -> tuple[float, float]:
+    F, CR = shade.draw_around(s, mu_F, mu_CR)
+    most_F = 0.7 if t < 0.6 else 1.0
+    least_CR = 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0
+    return min(F, most_F), max(CR, least_CR)
+
+
+@inline
+def draw_pbest(s: shade.State, k: int, t: float) -> int:
+    while True:
+        pbest = elite(s, 0.25 * (1 - t / 2), 2)
+        if pbest != k or t >= 0.5:
+            return pbest
+
+
+@inline
+def pull(t: float) -> float:
+    return 0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2
 
 
 @kernel
 def ask(s: shade.State) -> int:
     rank(s)
-    t, last = progress(s), len(s.history.F) - 1
-    least_CR = 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0
-    most_F = 0.7 if t < 0.6 else 1.0
-    pull = 0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2
+    t = progress(s)
     for k in range(s.size):
-        cell = integer(s.rng, last + 1)
-        centres = (0.9, 0.9) if cell == last else (s.history.F[cell], s.history.CR[cell])
-        F, CR = shade.draw_around(s, centres[0], centres[1])
-        F = min(F, most_F)
-        while True:
-            pbest = elite(s, 0.25 * (1 - t / 2), 2)
-            if pbest != k or t >= 0.5:
-                break
-        v = current_to_pbest(s, k, pbest, pull * F, F)
-        binomial(s, k, v, max(CR, least_CR))
+        mu_F, mu_CR = draw_centres(s)
+        F, CR = draw_around(s, mu_F, mu_CR, t)
+        v = current_to_pbest(s, k, draw_pbest(s, k, t), pull(t) * F, F)
+        binomial(s, k, v, CR)
     return s.size
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from de_core.algorithms import shade
 from de_core.algorithms.algorithm import Algorithm
-from de_core.jit import kernel
+from de_core.jit import inline, kernel
 from de_core.operators.adaptation import means, remember, weigh_gains
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
@@ -36,11 +36,21 @@ class State(shade.State):
     settings: Settings
 
 
-@kernel
-def reduce_population(s: shade.State) -> None:
-    shrink(s, nearest(s.capacity + (4 - s.capacity) * progress(s)))
+@inline
+def linear_size(s: shade.State, last_size: int) -> int:
+    return nearest(s.capacity + (last_size - s.capacity) * progress(s))
+
+
+@inline
+def shrink_with_archive(s: shade.State, size: int) -> None:
+    shrink(s, size)
     s.archive_size = nearest(s.settings.archive_rate * s.size)
     trim_archive(s, s.archive_size)
+
+
+@kernel
+def reduce_population(s: shade.State) -> None:
+    shrink_with_archive(s, linear_size(s, 4))
 
 
 @kernel
@@ -53,11 +63,16 @@ def ask(s: State) -> int:
     return s.size
 
 
-@kernel
-def tell(s: State) -> None:
+@inline
+def select_and_learn(s: shade.State) -> None:
     select(s, 0, s.size, True)
     if weigh_gains(s, False):
         remember(s.history, means(s, s.F)[1], means(s, s.CR)[1])
+
+
+@kernel
+def tell(s: State) -> None:
+    select_and_learn(s)
     reduce_population(s)
     s.generation += 1
 

@@ -62,9 +62,21 @@ def draw_around(s: Population, F: float, CR: float) -> tuple[float, float]:
 
 
 @inline
-def draw_parameters(s: State) -> tuple[float, float]:
+def draw_centres(s: State) -> tuple[float, float]:
     cell = integer(s.rng, len(s.history.F))
-    return draw_around(s, s.history.F[cell], s.history.CR[cell])
+    return s.history.F[cell], s.history.CR[cell]
+
+
+@inline
+def draw_parameters(s: State) -> tuple[float, float]:
+    mu_F, mu_CR = draw_centres(s)
+    return draw_around(s, mu_F, mu_CR)
+
+
+@inline
+def draw_pbest(s: State) -> int:
+    p = 2 / s.size + uniform(s.rng) * (0.2 - 2 / s.size)
+    return elite(s, p, 2)
 
 
 @kernel
@@ -72,8 +84,7 @@ def ask(s: State) -> int:
     rank(s)
     for k in range(s.size):
         F, CR = draw_parameters(s)
-        p = 2 / s.size + uniform(s.rng) * (0.2 - 2 / s.size)
-        v = current_to_pbest(s, k, elite(s, p, 2), F, F)
+        v = current_to_pbest(s, k, draw_pbest(s), F, F)
         binomial(s, k, v, CR)
     return s.size
 

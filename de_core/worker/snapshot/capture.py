@@ -17,6 +17,7 @@ from de_core.errors import InputError
 from de_core.identity.digests import Digest, module_state
 from de_core.identity.packages import installed_versions
 from de_core.optimize.metadata import ProblemMetadata, metadata_of
+from de_core.settings import Description
 from de_core.worker import instantiate
 from de_core.worker.output import describe_error
 from de_core.worker.program import Program
@@ -158,17 +159,26 @@ class AlgorithmDescription(NamedTuple):
 
     is_compiled: bool
     defaults: dict[str, Any]  # of its settings
+    title: str
+    settings: list[Description]  # as `delab list` shows them
 
 
 def describe_algorithm() -> AlgorithmDescription | None:
     """Return the description of the loaded object, or None if it is not an algorithm."""
     if not isinstance(_loaded_object, Algorithm | type):
         return None
+    given = as_algorithm(_loaded_object).defaults()
     defaults = {
-        name: value if survives_json(value) else OpaqueDefault()
-        for name, value in as_algorithm(_loaded_object).defaults().items()
+        name: value if survives_json(value) else OpaqueDefault() for name, value in given.items()
     }
-    return AlgorithmDescription(isinstance(_loaded_object, Algorithm), defaults)
+    if isinstance(_loaded_object, Algorithm):
+        described = _loaded_object.settings.described()
+        return AlgorithmDescription(True, defaults, _loaded_object.title, described)
+    described = [
+        Description(name, value if survives_json(value) else repr(value), "any value", "")
+        for name, value in given.items()
+    ]
+    return AlgorithmDescription(False, defaults, "a Python class", described)
 
 
 def checked_settings(given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:

@@ -1,0 +1,109 @@
+"""The kernel that fetches a function's arguments, calls it, and checks and stores its result.
+
+Each function has its own arguments, so this kernel is written as text. Only the fragments of
+`steps` go into that text, and nothing of the user's.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba.core import types
+
+from de_core.errors import InputError
+from de_core.jit import Floats, Kernel, Lanes, inline
+from de_core.jit.lanes import blocks, lane_numbers, natural, row, some, where
+from de_core.jit.types import WIDTH
+from de_core.operators.population import Population, progress
+from de_core.variants.context import Context
+from de_core.variants.generator import generator_of
+from de_core.variants.steps import Input, Step
+
+_AT_ONCE = """
+def adaptor(s: Population, c: Context) -> None:
+    result = function({arguments})
+    if not {store}:
+        raise InputError(MESSAGE)
+"""
+_BY_BLOCKS = """
+def adaptor(s: Population, c: Context) -> None:
+    for j in range(len(blocks(s.lower))):
+        if not store_block(s, j, function({arguments})):
+            raise InputError(MESSAGE)
+"""
+
+
+@inline
+def point(s: Population, i: int) -> Floats:
+    return s.points[np.uint64(i)]
+
+
+@inline
+def block(vector: Floats, j: int) -> Lanes:
+    return blocks(vector)[natural(j)]
+
+
+@inline
+def store_block(s: Population, j: int, values: Lanes) -> bool:
+    """Write eight coordinates of the mutant, and keep the row's padding at zero."""
+    values = where(lane_numbers() < s.dim - j * WIDTH, values, 0.0)
+    row(s.points, s.spare)[natural(j)] = values
+    return not some(values != values)
+
+
+@inline
+def store_vector(s: Population, destination: Floats, values: Any) -> bool:
+    if len(values) != s.dim:
+        return False
+    has_nan = False
+    for j in range(s.dim):
+        destination[j] = values[j]
+        has_nan |= math.isnan(destination[j])
+    return not has_nan
+
+
+@inline
+def store_parameters(c: Context, F: float, CR: float) -> bool:
+    c.F, c.CR = F, CR
+    return 0 < F < math.inf and 0 <= CR <= 1
+
+
+@inline
+def store_size(s: Population, c: Context, size: float) -> bool:
+    c.next_size = size
+    return size < s.size + 0.5
+
+
+_SCOPE: dict[str, Any] = {
+    "__name__": "adaptor",  # not one of delab's modules, whose kernels are kept on disk
+    "Context": Context,
+    "InputError": InputError,
+    "Population": Population,
+    "block": block,
+    "blocks": blocks,
+    "generator_of": generator_of,
+    "point": point,
+    "progress": progress,
+    "store_block": store_block,
+    "store_parameters": store_parameters,
+    "store_size": store_size,
+    "store_vector": store_vector,
+}
+
+
+def make_adaptor(
+    function: Any, step: Step, inputs: Sequence[Input], by_blocks: bool, message: str
+) -> Kernel:
+    """Return the kernel for a compiled function. It raises `message` for a bad result.
+
+    With `by_blocks` the function is a mutation that takes eight coordinates at a time.
+    """
+    vector = "block({}, j)" if by_blocks else "{}[: s.dim]"
+    arguments = [
+        vector.format(code) if isinstance(kind, types.Array) else code for kind, code in inputs
+    ]
+    template = _BY_BLOCKS if by_blocks else _AT_ONCE
+    scope = _SCOPE | {"function": function, "MESSAGE": message}
+    exec(template.format(arguments=", ".join(arguments), store=step.store), scope)
+    return Kernel(scope["adaptor"], inlined=False)
