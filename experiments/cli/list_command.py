@@ -2,7 +2,7 @@
 
 import textwrap
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +10,11 @@ from de_core import list_algorithms
 from de_core.algorithms import get_algorithm
 from de_core.errors import simplified, unknown
 from de_core.problems import DEFINITIONS, get_problem
+from de_core.settings import Description
 from experiments.common.console import show_table
 from experiments.planning.config.loader import SHIPPED, ConfigLoader
 from experiments.planning.config.yaml_files import read_yaml
+from experiments.planning.user_code import UserCode
 from tracking.records import as_text
 
 _CATEGORIES = ("algorithms", "problems", "studies")
@@ -89,6 +91,9 @@ def _first_comment(loader: ConfigLoader, group: str, name: str) -> str:
 
 def _show_details(typed_name: str, loader: ConfigLoader) -> None:
     """Print the settings of an algorithm or a problem, or else the text of a config file."""
+    if ":" in typed_name:
+        _show_own_algorithm(typed_name, {}, loader)
+        return
     options = _options_by_name(loader)
     name = _match_name(typed_name, [*list_algorithms(), *DEFINITIONS, *options])
     if name in DEFINITIONS:
@@ -104,6 +109,9 @@ def _show_details(typed_name: str, loader: ConfigLoader) -> None:
         algorithm = configured.get("name", name)
         if algorithm in list_algorithms():
             _show_algorithm(algorithm, configured)
+            return
+        if isinstance(algorithm, str) and ":" in algorithm:
+            _show_own_algorithm(algorithm, configured, loader)
             return
     print(_config_text(loader, option.group, option.name), end="")
 
@@ -133,13 +141,29 @@ def _match_name(typed_name: str, names: list[str]) -> str:
 
 
 def _show_algorithm(name: str, configured: Mapping[str, object]) -> None:
-    """Print each setting with its value, its meaning and its limits."""
     algorithm = get_algorithm(name)
-    print(f"{name}: {algorithm.title}. Set these as algorithm.KEY=VALUE.")
-    for setting in algorithm.settings.described():
+    _show_settings(f"{name}: {algorithm.title}", algorithm.settings.described(), configured)
+
+
+def _show_own_algorithm(name: str, configured: Mapping[str, object], loader: ConfigLoader) -> None:
+    """Load file.py:NAME in a process of its own, as a study does, and print its settings."""
+    code = UserCode(loader.code_folders(), results=None)
+    try:
+        description = code.algorithm(name, files=()).description
+    finally:
+        code.isolation.close()
+    _show_settings(f"{name}: {description.title}", description.settings, configured)
+
+
+def _show_settings(
+    heading: str, settings: Sequence[Description], configured: Mapping[str, object]
+) -> None:
+    """Print each setting with its value, its meaning and its limits."""
+    print(f"{heading}. Set these as algorithm.KEY=VALUE.")
+    for setting in settings:
         value = configured.get(setting.name, setting.default)
         print(f"\n{setting.name} = {as_text(value)}")
-        for paragraph in (setting.meaning, f"allowed: {setting.allowed}"):
+        for paragraph in filter(None, [setting.meaning, f"allowed: {setting.allowed}"]):
             print(textwrap.indent(textwrap.fill(paragraph, 76, break_on_hyphens=False), "    "))
 
 

@@ -60,20 +60,20 @@ class OwnAlgorithm:
     """A user's algorithm, with the same methods for its settings as a shipped `Algorithm`."""
 
     snapshot: Snapshot
-    default_settings: Values
+    description: capture.AlgorithmDescription
     # A compiled algorithm has its own rules for settings, so the process that loaded it stays.
     process: Process | None
 
     def defaults(self) -> Values:
         """Return the default of each setting."""
-        return self.default_settings
+        return self.description.defaults
 
     def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> Values:
         """Check the given settings, and return them with the defaults of the others."""
         if self.process:
             return self.process.call(capture.checked_settings, given, dim, budget)
-        check_known_keys("setting", given, self.default_settings)
-        settings = self.default_settings | dict(given)
+        check_known_keys("setting", given, self.defaults())
+        settings = self.defaults() | dict(given)
         return {
             name: value
             for name, value in settings.items()
@@ -208,11 +208,10 @@ class UserCode:
             raise InputError(
                 f"{snapshot.title} must be a class with ask and tell, or an Algorithm."
             )
-        is_compiled, defaults = description
-        if is_compiled:
-            return OwnAlgorithm(snapshot, defaults, process)
+        if description.is_compiled:
+            return OwnAlgorithm(snapshot, description, process)
         self.isolation.processes.end(process)
-        return OwnAlgorithm(snapshot, defaults, process=None)
+        return OwnAlgorithm(snapshot, description, process=None)
 
     def _capture_object(self, value: object, _files: Sequence[str]) -> Snapshot:
         snapshot, process = self._take_snapshot(locating.locate_object(value))
