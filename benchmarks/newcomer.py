@@ -1,4 +1,4 @@
-"""A newcomer's first minutes against version 0.1.0, in wall time"""
+"""A newcomer's first minutes against the last release, in wall time"""
 
 import os
 import subprocess
@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
-from benchmarks.timing import FIRST_RELEASE, REPOSITORY, header, require, row
+from benchmarks.timing import LAST_RELEASE, REPOSITORY, header, require, row
 
 MINIMIZE = "import de_core; de_core.minimize(lambda x: x @ x, [(-5, 5)] * 10, budget=10_000)"
 STUDY = "name=s problem=f.py:f problem.bounds=[-5,5] problem.dim=10 algorithm=de,jade runs=5"
@@ -60,9 +60,9 @@ def _once(work: Callable[[Path, Path], float], code: Path) -> float:
 
 def main() -> None:
     head = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=REPOSITORY, text=True).strip()
-    header("work, as last committed", "seconds", "0.1.0's", "ratio", "least", "greatest")
+    header("work, as last committed", "seconds", "the release's", "ratio", "least", "greatest")
     with tempfile.TemporaryDirectory() as folder:
-        sides = [_clone(commit, Path(folder, commit)) for commit in (head, FIRST_RELEASE)]
+        sides = [_clone(commit, Path(folder, commit)) for commit in (head, LAST_RELEASE)]
         for code in sides:  # which fills the cache
             _once(small_study, code)
         for work, count in ((small_study, 7), (first_minimize, 7), (demo, 2)):

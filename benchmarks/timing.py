@@ -15,7 +15,7 @@ import psutil
 
 DELAB = str(Path(sys.executable).with_name("delab"))
 REPOSITORY = Path(__file__).parents[1]
-FIRST_RELEASE, LAST_RELEASE = "74dfe8c", "b3043d9"
+LAST_RELEASE = "b3043d9"
 
 
 @contextmanager
