@@ -1,7 +1,7 @@
 """Every example of the README and the manual runs, and prints what its page shows.
 
 A page's blocks run in order, in a new folder that holds a copy of `examples`.
-docs/reference/architecture.md lists the kinds of block, and the notes that may precede one.
+docs/reference/contributing.md lists the kinds of block, and the notes that may precede one.
 """
 
 import json
