@@ -1,4 +1,4 @@
-"""The default on BBOB at each budget, against version 0.1.0; its batches; its own time"""
+"""The default on BBOB at each budget, and without each stage; its batches; its own time"""
 
 import json
 import subprocess
@@ -6,27 +6,26 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 
 import de_core
-from benchmarks.timing import FIRST_RELEASE, REPOSITORY, header, row, side_by_side, source_of
+from benchmarks.timing import REPOSITORY, header, row, side_by_side
 
 BUDGETS = 50, 200, 1000, 10_000  # per variable
 INSTANCES = {2: 10, 5: 10, 10: 10, 20: 2, 40: 2}  # for each dimension, from FIRST_INSTANCE on
 FIRST_INSTANCE = 201  # the design saw those from 101 to 110
 LEFT_OUT = {
     "the scan": {"scan": False},
-    "the guided Gaussian": {"guided_share": 0},
+    "the guided CMA-ES": {"guided_share": 0},
     "L-SHADE": {"lshade_share": 0},
     "RDE26": {"lsrtde_share": 0},
-    "the wide Gaussians": {"wide_share": 0},
+    "the wide CMA-ES": {"wide_share": 0},
     "the narrow Gaussian": {"narrow_share": 0},
     "the descents": {"descend": False},
-    "the hops": {"hop": False},
+    "basin hopping": {"hop": False},
 }
 PROGRAM = """
 import json, sys, time
@@ -50,11 +49,12 @@ for function in range(1, 25):
 """
 
 
-def runs(code: Path, dim: int, per_variable: int, count: int, **settings: Any) -> np.ndarray:
+def runs(dim: int, per_variable: int, count: int, **settings: Any) -> np.ndarray:
     """For each function and instance: the share of targets, own seconds, and evaluations."""
     instances = list(range(FIRST_INSTANCE, FIRST_INSTANCE + count))
     task = json.dumps([dim, per_variable * dim, instances, settings])
-    lines = subprocess.check_output([sys.executable, "-c", PROGRAM, task], cwd=code, text=True)
+    command = [sys.executable, "-c", PROGRAM, task]
+    lines = subprocess.check_output(command, cwd=REPOSITORY, text=True)
     return np.loadtxt(lines.splitlines()).reshape(24, count, 3)
 
 
@@ -62,23 +62,21 @@ def share(found: np.ndarray) -> str:
     return f"{found[..., 0].mean():.3f}"
 
 
-def against_the_release(pool: ThreadPoolExecutor) -> None:
-    header("share of targets (0.1.0's)", *(f"{budget:,} D" for budget in BUDGETS))
-    with source_of(FIRST_RELEASE) as release:
-        cells = {
-            (dim, budget): [pool.submit(runs, c, dim, budget, n) for c in (REPOSITORY, release)]
-            for dim, n in INSTANCES.items()
-            for budget in BUDGETS
-        }
-        for dim in INSTANCES:
-            pairs = [[share(side.result()) for side in cells[dim, budget]] for budget in BUDGETS]
-            row(f"D = {dim}", *(f"{now} ({then})" for now, then in pairs))
+def by_dimension(pool: ThreadPoolExecutor) -> None:
+    header("share of targets", "instances", *(f"{budget:,} D" for budget in BUDGETS))
+    cells = {
+        (dim, budget): pool.submit(runs, dim, budget, count)
+        for dim, count in INSTANCES.items()
+        for budget in BUDGETS
+    }
+    for dim, count in INSTANCES.items():
+        row(f"D = {dim}", count, *(share(cells[dim, budget].result()) for budget in BUDGETS))
     print()
     header("D = 10, % of targets", *(f"F{k}" for k in range(1, 25)))
     for budget in BUDGETS:
-        by_function = cells[10, budget][0].result()[..., 0].mean(axis=1)
+        by_function = cells[10, budget].result()[..., 0].mean(axis=1)
         row(f"{budget:,} D", *(f"{100 * reached:.0f}" for reached in by_function))
-    _, seconds, evaluations = cells[10, 200][0].result().sum(axis=(0, 1))
+    _, seconds, evaluations = cells[10, 200].result().sum(axis=(0, 1))
     print(f"\nAt D = 10 and 200 D, its own time is {1e3 * seconds / evaluations:.3f} ms a point.")
 
 
@@ -90,12 +88,11 @@ def _is_a_part(settings: dict[str, Any], per_variable: int) -> bool:
 
 def variants(pool: ThreadPoolExecutor) -> None:
     header("D = 10, 5 instances", *(f"{budget:,} D" for budget in BUDGETS[1:]))
-    changes = {"as it is": {}, "batch=32": {"batch": 32}}
+    changes = {"the defaults": {}, "batch=32": {"batch": 32}}
     changes |= {f"without {name}": settings for name, settings in LEFT_OUT.items()}
     cells = {
         name: [
-            _is_a_part(settings, budget)
-            and pool.submit(runs, REPOSITORY, 10, budget, 5, **settings)
+            _is_a_part(settings, budget) and pool.submit(runs, 10, budget, 5, **settings)
             for budget in BUDGETS[1:]
         ]
         for name, settings in changes.items()
@@ -136,7 +133,7 @@ def time_beside_lshade(name: str) -> float:
 
 def main() -> None:
     with ThreadPoolExecutor(2) as pool:
-        against_the_release(pool)
+        by_dimension(pool)
         print()
         variants(pool)
     print()
