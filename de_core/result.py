@@ -20,11 +20,12 @@ class Trace:
     True
 
     Attributes:
-        evaluations: the counts, in rising order. The last is that of the whole run.
-        value: the best value within each count; inf while no point is feasible.
-        error: its distance from the optimum, or None where that is unknown.
-        signals: the algorithm's own quantities at the same counts, by name: the mean F and CR,
-            the diversity, strategy probabilities, and so on.
+        evaluations: the counts, in rising order. There are about 70 whatever the budget, and the
+            last is that of the whole run.
+        value: the best value within each count, or inf while no point is feasible.
+        error: the distance of each value from the optimum, or None if the optimum is unknown.
+        signals: the algorithm's own quantities at the same counts, by name. Examples are the mean
+            F and CR, the diversity, the population's size, strategy probabilities and breaks.
         violation: the least sum of the constraints' violations, or None without constraints.
     """
 
@@ -53,24 +54,26 @@ class Result:
     ([2.0], 500, 'The budget is spent.')
 
     Attributes:
-        x: the best point; if none was feasible, the least violating one.
-        fun: its value; inf if no point was feasible or no value was finite.
+        x: the best point. If no point was feasible, it is the least violating one.
+        fun: the value at `x`, or inf if no point was feasible or no value was finite.
         nfev: the number of evaluated points, infeasible ones included.
         nit: the number of generations.
-        error: the distance of `fun` from the optimum, or None where that is unknown.
+        error: the distance of `fun` from the optimum, or None if the optimum is unknown.
         success: whether `fun` is finite, and the target was reached if there was one.
         message: why the run ended, followed by the `warnings`.
-        evaluations_to_target: the evaluation that reached the target, or None.
+        evaluations_to_target: the number of the evaluation that reached the target, or None.
         trace: the best value over the course of the run.
         population: the last population, a row for each member.
         population_values: the members' values.
         feasible: whether `x` meets all constraints.
-        maxcv: the largest entry of `constr`.
+        maxcv: the largest entry of `constr`. Unlike `feasible`, both ignore `equality_tol`.
         constr_violation: SciPy's other name for `maxcv`.
         constr: for each constraint, how far its values at `x` are outside their limits.
         constraint_values: for each constraint, its values at `x`.
-        objective_calls: the number of points that passed the constraint functions.
-        warnings: the reasons to doubt the result.
+        objective_calls: the number of points that passed the constraint functions, and for which
+            the objective was therefore called.
+        warnings: the reasons to doubt the result, such as an equality that is written as two
+            inequalities. They are also issued as a `RuntimeWarning`.
     """
 
     x: Floats
@@ -113,11 +116,12 @@ class Progress:
 
     Attributes:
         x: a copy of the best point so far.
-        fun: its value.
+        fun: the value at `x`.
         nfev: the number of evaluations so far.
         nit: the number of generations so far.
-        population: a copy of the members, a row each.
-        population_values: their values; inf for a member that is infeasible.
+        population: a copy of the members, a row each. For `auto` these are the members or the
+            latest points of its present stage, together with the best point.
+        population_values: the members' values, with inf for a member that is infeasible.
         feasible: whether `x` meets all constraints.
         maxcv: how far `x` is outside the limits of the constraint that it misses most.
     """

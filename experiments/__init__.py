@@ -69,12 +69,13 @@ def run_study(
     {0.5: 3, 0.9: 3}
 
     Args:
-        *overrides: words as on the command line. The first may instead be a whole config: a dict,
-            or the DictConfig of your own Hydra app.
+        *overrides: overrides as on the command line, such as `"runs=5"`. The first may instead be a
+            whole config: a dict, or the `DictConfig` of your own Hydra app. The keys are listed in
+            docs/reference/config.md.
         results: the results folder.
         config_dir: a folder of your own config files, or several.
-        **config: further overrides. An `algorithm` or a `problem` may be a name, a function or a
-            class, a dict with its `name` and its settings, or a list of these.
+        **config: further overrides, as keywords. An `algorithm` or a `problem` may be a name, a
+            function or a class, a dict with its `name` and its settings, or a list of these.
 
     Returns:
         The table of `load_results`.
@@ -123,7 +124,7 @@ def load_results(name: str, results: str | PathLike[str] = "results") -> "pd.Dat
         results: the results folder.
 
     Returns:
-        A pandas DataFrame with the columns of `delab export`.
+        A pandas DataFrame with the columns of `delab export`. See docs/reference/export.md.
 
     Raises:
         InputError: the folder has no such study, or its store is damaged.

@@ -77,47 +77,66 @@ def minimize(
     >>> result.fun < 1e-12
     True
 
+    docs/reference/minimize.md has the rules for values, workers and stopping.
+
     Args:
-        fun: `fun(x, *args)`, a Numba function, or a problem from `get_problem`. The last two run
-            inside the compiled loop. A value that is not finite ranks below every number.
-        bounds: (lower, upper) pairs, an array of shape (D, 2), or SciPy's `Bounds`. A problem
-            brings its own.
+        fun: the objective. It may be a function `fun(x, *args)`, a Numba function, a problem from
+            `get_problem` or an `ioh` problem. A Numba function or a problem from `get_problem`
+            runs inside the compiled loop. A value that is not finite ranks below every number.
+        bounds: (lower, upper) pairs, an array of shape (D, 2), or SciPy's `Bounds`. Equal bounds
+            fix a variable. A problem brings its own bounds.
         algorithm: a name from `list_algorithms()`, or an algorithm of your own.
-        budget: the exact number of evaluations; by default 10,000 D.
-        seed: an integer or a NumPy generator; None gives a different run each time.
+        budget: the exact number of evaluations. The default is 10,000 D.
+        seed: an integer or a NumPy generator. None gives a different run each time.
         args: further arguments of `fun`, as a tuple.
-        x0: a first member, a few guesses, or the rows of a whole first population.
-        target: stop at the evaluation whose error is at most this; where the optimum is unknown,
-            whose value is at least as good.
-        stop_at_target: with False, reaching the target is only noted.
-        time_limit: stop after so many seconds.
+        x0: a first member, or the rows of a first population. If there are fewer rows than
+            `pop_size`, or too few for the algorithm, random members are added to them. Rows that
+            are the whole population get a warning if they agree in a free variable or span fewer
+            dimensions than they could, because differences of members cannot leave that subspace.
+            `auto` and `cmaes` go on from the best row alone, and need no spread.
+        target: the run ends at the first evaluation whose error is at most this. If the optimum is
+            unknown, it ends at the first value that is at least as good. The rest of that batch is
+            not counted, and a plain function is not called for it.
+        stop_at_target: with False, the run goes on and only notes when it reached the target.
+        time_limit: the run ends after this many seconds. The clock is checked between evaluations,
+            also with `workers` and with Numba functions.
         checkpoints: evaluation counts at which `result.trace` must have a value.
-        maximize: by default, only a problem that declares it is maximised.
-        optimum: the best possible value of your function, if you know it.
-        callback: called with a `Progress` after each generation. To stop the run it returns True
-            or raises StopIteration.
-        vectorized: `fun` takes an array of shape (n, D) and returns n values.
-        workers: a number of processes (-1: all cores), or any `map`, to evaluate each batch.
-            With the default algorithm, give the same number as `batch`.
-        tol: stop once every member's value is this close to the best, relatively or absolutely.
-            An algorithm with stages or restarts first looks for a better basin.
-        disp: print the best value about once a second.
-        journal: a file that keeps each evaluation. The same call again goes on from there.
+        maximize: with True, the largest value is best. Results, the target and the callback all
+            keep your function's own sign. By default, only an `ioh` problem that declares a
+            maximum is maximised.
+        optimum: the best possible value of your function, if you know it. An attribute of `fun`
+            with this name is used only if `fun` is a problem from `get_problem` or `ioh`.
+        callback: a function that gets a `Progress` after each generation. To end the run, it
+            returns True or raises `StopIteration`.
+        vectorized: with True, `fun` takes an array of shape (n, D) and returns n values.
+        workers: the number of processes that evaluate each batch, or any function like `map`. The
+            default evaluates in this process, and -1 takes all cores that this process may use.
+            With the default algorithm, also give the number as the setting `batch`. A problem from
+            `get_problem` ignores `workers`, and is always evaluated in this process.
+        tol: the run ends once every member's value is within `tol * (abs(best) + s)` of the best
+            value. Here `s` is 1, or the first spread of the values if that is less. `auto`,
+            `cmaes` and `arrde` first look for a better basin.
+        disp: with True, the best value is printed about once a second, and the result at the end.
+        journal: the path of a file that keeps each evaluation. If you repeat the call, it goes on
+            from the evaluations in that file. See docs/reference/journals.md.
         constraints: SciPy's `NonlinearConstraint`, `LinearConstraint`, `Bounds` or dict, or a list
             of them. `fun` is called only where they hold. A name in place of a constraint's
-            function says that `fun` returns it: as `(value, first, second)`, or in a dict.
+            function says that `fun` returns it: as `(value, first, second)`, or in a dict. See
+            docs/reference/constraints.md.
         integrality: for each variable, whether it is an integer.
         log_scale: for each variable, whether it is searched on a log scale.
-        equality_tol: how far an equality may be missed; by default 1e-4.
+        equality_tol: the absolute amount by which an equality may be missed. The default is 1e-4.
         constraint_repair: False leaves out the Newton steps that make a trial feasible.
-        **settings: the algorithm's own, such as `pop_size`, `F` or `p_ac`.
+        **settings: the algorithm's settings, such as `pop_size`, `F` or `p_ac`. They are listed in
+            docs/reference/settings.md.
 
     Returns:
         A `Result` with the best point `x`, its value `fun`, and a trace of the run.
 
     Raises:
         InputError: an argument cannot be used. An exception of `fun` reaches you unchanged.
-        KeyboardInterrupt: after Ctrl-C. Its attribute `result` has the best so far.
+        KeyboardInterrupt: you pressed Ctrl-C. The exception's attribute `result` has the best
+            result so far, or None before the first value.
     """
     args = args if isinstance(args, tuple) else (args,)
     _check_objective(fun, args, maximize, vectorized, workers)

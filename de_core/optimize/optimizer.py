@@ -35,27 +35,29 @@ class Optimizer:
     >>> optimizer.result.nfev
     1000
 
-    It can be pickled at any time, and then goes on exactly as it would have. It evaluates the
-    constraint functions itself, and asks only for points at which they hold.
+    An optimizer can be pickled at any time, and then goes on exactly as it would have. It evaluates
+    the constraint functions itself, and asks only for points at which they hold. Its arguments mean
+    what they mean for `minimize`, which describes them in more detail.
 
     Args:
-        bounds: (lower, upper) pairs, an array of shape (D, 2) or SciPy's `Bounds`; or a problem,
-            whose bounds, optimum and constraints are then used.
+        bounds: (lower, upper) pairs, an array of shape (D, 2) or SciPy's `Bounds`. You may also
+            give a problem, whose bounds, optimum and constraints are then used.
         algorithm: a name from `list_algorithms()`, or an algorithm of your own.
-        budget: the exact number of evaluations; by default 10,000 D.
-        seed: an integer or a NumPy generator; None gives a different run each time.
+        budget: the exact number of evaluations. The default is 10,000 D.
+        seed: an integer or a NumPy generator. None gives a different run each time.
         x0: a first member, a few guesses, or the rows of a whole first population.
-        target: the error, or else the value, at which the run is done.
-        stop_at_target: with False, reaching the target is only noted.
+        target: the error at which the run is done, or the value if the optimum is unknown.
+        stop_at_target: with False, the run goes on and only notes when it reached the target.
         checkpoints: evaluation counts at which `result.trace` must have a value.
-        maximize: by default, only a problem that declares it is maximised.
+        maximize: with True, the largest value is best. By default, only an `ioh` problem that
+            declares a maximum is maximised.
         optimum: the best possible value of your function, if you know it.
         constraints: SciPy's constraints, as for `minimize`.
         integrality: for each variable, whether it is an integer.
         log_scale: for each variable, whether it is searched on a log scale.
-        equality_tol: how far an equality may be missed; by default 1e-4.
+        equality_tol: the absolute amount by which an equality may be missed. The default is 1e-4.
         constraint_repair: False leaves out the Newton steps that make a trial feasible.
-        **settings: the algorithm's own, such as `pop_size`, `F` or `p_ac`.
+        **settings: the algorithm's settings, such as `pop_size`, `F` or `p_ac`.
     """
 
     def __init__(
@@ -119,7 +121,7 @@ class Optimizer:
 
     @property
     def result(self) -> Result:
-        """The best so far; final once `done`."""
+        """The best result so far. It is final once `done` is true."""
         result = result_of(self._run)
         if result.warnings and self._run.is_done:
             warnings.warn(result.message, RuntimeWarning, stacklevel=2)

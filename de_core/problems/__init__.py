@@ -35,9 +35,10 @@ def get_problem(
 
     Args:
         name: one of `list_problems()`.
-        dim: the number of variables; by default the one that is usual for the problem.
+        dim: the number of variables. The default is the number that is usual for the problem.
         noise: False turns a noisy problem's noise off. The other problems ignore it.
-        seed: fixes the noise in direct calls. In a run, the noise follows from the run's seed.
+        seed: the seed of the noise when you call the problem yourself. In a run, the noise follows
+            from the run's seed.
 
     Raises:
         InputError: there is no such problem or dimension, or the problem's data are missing.

@@ -132,17 +132,15 @@ class Problem:
 
     Attributes:
         name: the name that `get_problem` knows it by.
-        box: its bounds, which `dim`, `lower`, `upper` and `bounded` also give. Where `bounded` is
-            false, they only say where a search starts.
-        build: makes the kernel's data and scratch space.
+        box: the bounds, which `dim`, `lower`, `upper` and `bounded` also give.
+        build: the function that makes the kernel's data and scratch space.
         optimum: the best possible value, or None where it is unknown.
         bias: a constant in each value. Kernels leave it out, so small errors are not rounded away.
         noisy: whether its values have noise.
         seed: the seed of that noise in direct calls. A run brings its own.
         inequalities: the number of constraints g <= 0.
-        equalities: the number of constraints h = 0, which follow those.
-        integrality: for each variable, whether it is an integer; None if none is.
-        constraints: empty, or one constraint with SciPy's `fun`, `lb` and `ub` for all of them.
+        equalities: the number of constraints h = 0. Their values follow the inequalities' values.
+        integrality: for each variable, whether it is an integer. It is None without integers.
     """
 
     name: str
@@ -158,18 +156,22 @@ class Problem:
 
     @property
     def dim(self) -> int:
+        """The number of variables."""
         return self.box.dim
 
     @property
     def lower(self) -> Floats:
+        """The lower bound of each variable."""
         return self.box.lower
 
     @property
     def upper(self) -> Floats:
+        """The upper bound of each variable."""
         return self.box.upper
 
     @property
     def bounded(self) -> bool:
+        """Whether points must stay within the bounds. If not, these say where a search starts."""
         return self.box.bounded
 
     def objective(self, seed: int) -> Objective:
@@ -184,6 +186,7 @@ class Problem:
 
     @cached_property
     def constraints(self) -> tuple[Constraint, ...]:
+        """One constraint with SciPy's `fun`, `lb` and `ub` for all g and h, or an empty tuple."""
         lb = [-math.inf] * self.inequalities + [0.0] * self.equalities
         fun = partial(Problem._constraints_at, self)
         return (Constraint.between(f"the constraints of {self.name}", fun, lb, 0),) if lb else ()
