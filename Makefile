@@ -2,7 +2,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTHON ?= $(or $(wildcard $(BIN)/python),python3)
 
-.PHONY: demo test test-long test-docs test-faults test-clusters test-installs bytecode lint bench venv
+.PHONY: demo test test-long test-docs test-faults test-clusters test-installs bytecode lint docs reference bench venv
 
 # Python compiles the few modules that the demo uses, and keeps them. pip would compile all.
 demo: $(VENV)/.base
@@ -35,6 +35,14 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.docs
+	$(BIN)/python -m mkdocs build
+	@echo "Open site/index.html in a browser."
+
+# Rewrites the pages of docs/reference that are generated from the source.
+reference: $(VENV)/.dev
+	$(BIN)/python -m scripts.reference
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks $(ONLY)
