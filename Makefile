@@ -38,7 +38,7 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.docs
 	$(BIN)/python -m mkdocs build
-	@echo "Open site/index.html in a browser."
+	@echo "The site is in site/. To read it: $(BIN)/python -m http.server -b 127.0.0.1 -d site"
 
 # Rewrites the pages of docs/reference that are generated from the source.
 reference: $(VENV)/.dev
