@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from de_core.worker.output import describe_error, location_of, output_captured_by, traceback_of
-from de_core.worker.program import CannotStart
+from de_core.worker.program import CannotStart, ProgramFailed
 from de_core.worker.snapshot.access_log import AccessLog
 
 GRACE_SECONDS = 2.0  # between asking an overdue run to stop and ending its process
@@ -66,7 +66,7 @@ def outcome_of_error(error: BaseException, start: float = math.inf) -> Outcome[A
         failure=describe_error(error),
         seconds=max(time.perf_counter() - start, 0.0),
         output=output_captured_by(error),
-        trace=traceback_of(error),
+        trace="" if isinstance(error, ProgramFailed) else traceback_of(error),  # all ours
         is_skippable=not isinstance(error, CannotStart),
     )
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from rich.progress import BarColumn, Progress, TextColumn
 
-from de_core.evaluations import Evaluation
+from de_core.engine.feasibility import feasibility_key
 from experiments.common.console import say, stderr_console
 from experiments.execution.events import RunId
 from experiments.execution.run_scheduler import RunScheduler
@@ -25,6 +25,12 @@ class ProgressEstimate(NamedTuple):
     details: str = ""
 
 
+class _Best(NamedTuple):
+    key: float  # its place in the feasibility order
+    value: float
+    violation: float
+
+
 class ProgressTracker:
     """Estimates how far a command is: by its runs, or by their evaluations if those are slow."""
 
@@ -38,8 +44,8 @@ class ProgressTracker:
         )
         self._finished_budget = 0
         self._finished_evaluations = 0  # fewer than their budget, if runs ended early
-        # By problem, each with its feasibility key. The problem heard of last is the last entry.
-        self._best: dict[str, tuple[float, Evaluation]] = {}
+        # By problem. The problem heard of last is the last entry.
+        self._best: dict[str, _Best] = {}
 
     def note(self, outcomes: RunOutcomes) -> None:
         """Count runs that have ended, before their journals are closed."""
@@ -50,17 +56,20 @@ class ProgressTracker:
             elif summary := self._journals.summaries.get(run_id):
                 self._finished_evaluations += summary.count
             self._finished_budget += self._cells[run_id.key].protocol.budget
-            self._note_best(run_id)
+            self._note_journal(run_id)
+            if outcome.result and outcome.result.feasible:  # a journal lacks the fast evaluations
+                value = outcome.result.fun
+                key = feasibility_key(-value if self._cells[run_id.key].maximizes else value, 0.0)
+                self._note_best(run_id, _Best(key, value, 0.0))
 
-    def _note_best(self, run_id: RunId) -> None:
+    def _note_journal(self, run_id: RunId) -> None:
         summary = self._journals.summaries.get(run_id)
-        if summary and summary.best:
-            problem = self._cells[run_id.key].problem_label
-            earlier = self._best.pop(problem, None)
-            if earlier and earlier[0] <= summary.best_key:
-                self._best[problem] = earlier
-            else:
-                self._best[problem] = summary.best_key, summary.best
+        if summary and (best := summary.best):
+            self._note_best(run_id, _Best(summary.best_key, best.value, best.violation))
+
+    def _note_best(self, run_id: RunId, best: _Best) -> None:
+        problem = self._cells[run_id.key].problem_label
+        self._best[problem] = min(self._best.pop(problem, best), best)
 
     def estimate(self) -> ProgressEstimate:
         journals = self._journals
@@ -68,7 +77,7 @@ class ProgressTracker:
             share = self._scheduler.share_done()
             return ProgressEstimate(share, share)
         for run_id in journals.summaries:
-            self._note_best(run_id)
+            self._note_journal(run_id)
         unfinished = sum(summary.count for summary in journals.summaries.values())
         done, total = self._finished_budget + unfinished, self._total_budget
         details = f"{self._finished_evaluations + unfinished:,}/{total:,} evaluations, "
@@ -77,7 +86,7 @@ class ProgressTracker:
         return ProgressEstimate(done / total, max(done - journals.replayed, 0) / total, details)
 
     def _describe_latest_best(self) -> str:
-        problem, (_, best) = list(self._best.items())[-1]
+        problem, best = list(self._best.items())[-1]
         text = f"infeasible by {best.violation:.3g}" if best.violation else f"best {best.value:.6g}"
         return f"{text} on {problem}" if len(self._best) > 1 else text
 

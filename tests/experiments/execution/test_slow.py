@@ -450,3 +450,12 @@ def test_sigterm_has_its_own_status_while_ray_is_awaited(start):
     command.until(stored)
     command.process.terminate()
     command.ends(143)
+
+
+def test_the_last_progress_line_has_the_best_of_evaluations_that_were_not_stored(run, exported):
+    Path("warms_up.py").write_text(
+        "import time\ncalls = []\n"
+        "def f(x):\n    calls.append(x)\n    time.sleep(0.3 * (len(calls) <= 3))\n    return x @ x\n"
+    )
+    shown = run("problem=warms_up.py:f budget=5000").err
+    assert f"5,000/5,000 evaluations, best {float(exported('s')[0]['value']):.6g}, " in shown

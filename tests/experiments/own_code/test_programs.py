@@ -131,3 +131,11 @@ def test_an_interpreter_that_env_does_not_find_fails_the_run(study, first_line, 
     said = study(*BRIEF, "problem.command=[./solver,{x}]", "problem.on_error=skip", status=1).err
     assert cause in said
     assert "evaluations" not in said
+
+
+def test_the_log_of_a_failed_program_has_its_output_and_no_traceback(study, delab):
+    script("solver", b"#!/bin/sh\necho no mesh\nexit 3\n")
+    study(*BRIEF, "problem.command=[./solver,'{x}']", status=1)
+    logs = delab("logs", "s", "--failed").out
+    assert "no mesh" in logs
+    assert "Traceback" not in logs
