@@ -1,4 +1,4 @@
-# The keys of a study, with their defaults. docs/studies.md explains each.
+# The keys of a study, with their defaults. docs/reference/config.md explains each.
 defaults:
   - _self_
   - algorithm: null

@@ -2,7 +2,7 @@
 name: cde_sc
 pop_size: 60
 repair: periodic # or redraw, reflect, midpoint, clip
-strategy: rand/1 # docs/algorithms.md lists the others
+strategy: rand/1 # docs/reference/algorithms.md lists the others
 crossover: bin # or exp
 F: 0.5
 CR: 0.9

@@ -2,7 +2,7 @@
 name: jde
 pop_size: 100
 repair: clip # or periodic, redraw, reflect, midpoint
-strategy: rand/1 # docs/algorithms.md lists the others
+strategy: rand/1 # docs/reference/algorithms.md lists the others
 F: 0.5
 CR: 0.9
 tau_F: 0.1

@@ -2,7 +2,7 @@
 name: sacdehas
 pop_size: 100
 repair: periodic # or redraw, reflect, midpoint, clip
-strategy: rand/1 # docs/algorithms.md lists the others
+strategy: rand/1 # docs/reference/algorithms.md lists the others
 F: 0.6
 CR: 0.9
 tau_F: 0.1

@@ -45,7 +45,7 @@ class Settings(shade.Settings):
     pop_size: Count | None = None
     repair: Literal[Repair, "near"] = "near"  # type: ignore[assignment]
     memory: Count = 6
-    latin_hypercube: bool = setting(True, "whether the first population is one, or uniform")
+    latin_hypercube: bool = setting(True, "whether the first population is a Latin hypercube")
     with_bias: bool = setting(True, "whether the test of convergence sees a shipped problem's bias")
 
     def default_size(self, dim: int, budget: int) -> int:

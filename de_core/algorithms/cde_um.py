@@ -31,9 +31,9 @@ class Settings(de.Settings):
     applies_to: Literal["worst", "trials"] = setting(
         "worst", "what the assisting mutation replaces: the worst members, or trials"
     )
-    members: Count = setting(1, "how many it may replace in a generation")
-    p_ac: Probability = setting(1.0, "the chance that it replaces each of those")
-    period: Count = setting(1, "it acts once in this many generations")
+    members: Count = setting(1, "how many the assisting mutation may replace in a generation")
+    p_ac: Probability = setting(1.0, "the chance that each of those is replaced")
+    period: Count = setting(1, "the generations from one assisting mutation to the next")
 
     def smallest_size(self) -> int:
         return max(super().smallest_size(), self.members + 1)

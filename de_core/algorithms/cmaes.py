@@ -34,7 +34,9 @@ _DOUBLINGS_BEFORE_TOL = 4  # smaller populations are local searches
 @dataclass(frozen=True)
 class Settings(settings.Settings):
     pop_size: Count | None = setting(None, "the points of a generation, in the first run")
-    repair: Repair = setting("reflect", "only for `assist`: its own points are folded into the box")
+    repair: Repair = setting(
+        "reflect", "how points of `assist` are repaired; those of CMA-ES are folded into the box"
+    )
     restarts: Literal["ipop", "bipop"] = setting("ipop", "how restarts choose their population")
     sigma: Annotated[float, Range(1e-12, 1)] = setting(0.2, "the first step, as a share of the box")
 

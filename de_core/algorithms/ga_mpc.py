@@ -31,7 +31,7 @@ class Settings(settings.Settings):
     pop_size: Count | None = 90
     repair: Literal[Repair, "centre", "lower"] = "redraw"  # type: ignore[assignment]
     beta: ScaleFactor = setting(0.7, "the mean factor of the parents' difference")
-    beta_deviation: ScaleFactor = setting(0.1, "its standard deviation")
+    beta_deviation: ScaleFactor = setting(0.1, "the standard deviation of that factor")
     p: Probability = setting(0.1, "the share of coordinates that are copied from the elite")
 
     def default_size(self, dim: int, budget: int) -> int:

@@ -24,7 +24,7 @@ class Settings(settings.Settings):
     pop_size: Count | None = 30
     repair: Repair = "clip"
     hmcr: Probability = setting(0.9, "the chance that a variable is taken from the memory")
-    par: Probability = setting(0.3, "the chance that such a variable is then adjusted")
+    par: Probability = setting(0.3, "the chance that a variable from the memory is adjusted")
     bandwidth: Probability = setting(
         0.01, "the largest adjustment, as a share of the variable's range"
     )

@@ -6,7 +6,8 @@ worst. Over the budget HMCR rises from 0 to 1 and PAR falls from 1 to 0. HSPEADE
 current-to-pbest/1/bin, HSPEADE2 current-to-gr_best/1/bin with p as its group share q.
 
 The paper's "p from 0.05 to 2.50" must mean 0.25. It gives no population, memory size, bandwidth
-or bound rule, and does not say how a vector is scored; docs/algorithms.md compares these `score`s:
+or bound rule, and does not say how a vector is scored.
+docs/reference/reproduction-hspeade.md compares these `score`s:
 
     wins        the number of trials that improved
     best        the fall in the best value
@@ -43,7 +44,7 @@ _STRATEGY_RANGES = {"current-to-pbest/1": (0, 0), "current-to-gr_best/1": (1, 1)
 class Settings(settings.Settings):
     repair: Repair = "midpoint"
     strategy: Literal["current-to-pbest/1", "current-to-gr_best/1", "both"] = setting(
-        "current-to-pbest/1", "the mutation; with both, the memory chooses"
+        "current-to-pbest/1", "the mutation; with `both`, the harmony memory chooses it"
     )
     score: Literal["wins", "best", "total", "median", "distance", "squared"] = setting(
         "squared", "how a parameter vector's generation is scored"

@@ -34,7 +34,7 @@ class Settings(settings.Settings):
     repair: Repair = "redraw"
     q: Probability = setting(0.15, "the share of members in the group whose best is followed")
     crossover: Literal["pbest", "bin"] = setting(
-        "pbest", "with one of the best members, or with the target"
+        "pbest", "whether the mutant is crossed with a top member, or the target"
     )
     mean_F: Literal["power", "lehmer"] = setting(
         "power", "the mean of the winners' F that is followed"

@@ -53,7 +53,7 @@ class Settings(settings.Settings):
         "matching", "how rewards become the strategies' probabilities"
     )
     credit: Literal["avg_abs", "avg_norm", "ext_abs", "ext_norm"] = setting(
-        "avg_abs", "a reward is the average or extreme credit, absolute or normalised"
+        "avg_abs", "the reward: the average or the extreme gain, absolute or normalised"
     )
     p_min: Annotated[float, Range(0, 0.25)] = setting(0.05, "the least probability of a strategy")
     alpha: Probability = setting(0.3, "how fast a strategy's quality follows its rewards")

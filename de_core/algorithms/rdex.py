@@ -38,7 +38,9 @@ _USUAL_RHO, _FIXED_CELL, _NOISE = 0.7, 0.9, 1 / 2000
 class Settings(lsrtde.Settings):
     memory: Count = setting(5, "the number of cells in the memories of F and CR")
     ordered_from: Probability = setting(0.7, "the share of the budget before any trial is ordered")
-    ordered_grow: bool = setting(False, "whether their share is rho / (1 - t), and not rho")
+    ordered_grow: bool = setting(
+        False, "whether the share of ordered trials grows, as rho / (1 - t)"
+    )
     perturbation: Probability = setting(0.4, "the share of trials that get Cauchy noise")
 
     def default_size(self, dim: int, budget: int) -> int:

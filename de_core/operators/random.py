@@ -24,9 +24,9 @@ _MOST_TRIES = 1_000_000  # of `other`, which would never end if all were taken
 class Random(Struct):
     """The state of the generator, which kernels find in `s.rng`."""
 
-    counter: int
-    normals: Floats  # drawn many at a time
-    normals_left: int
+    counter: int  # the seed, plus an increment for each draw
+    normals: Floats  # standard normal draws, which are made many at a time
+    normals_left: int  # how many of those have not been used
 
     def __init__(self, seed: int) -> None:
         super().__init__(counter=seed, normals=zeros(1, 16 * WIDTH)[0])

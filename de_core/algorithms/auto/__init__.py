@@ -5,7 +5,7 @@ budget among them, and `portfolio` runs them.
 
 `auto` knows only the bounds, the budget and whether there are constraints or integers. It is
 globally convergent by Corollary 3 of Hu et al. 2013: the best point is kept, and every cycle draws
-uniform points. docs/auto.md has the ablation and the results.
+uniform points. docs/reference/auto-results.md has the ablation and the results.
 """
 
 from de_core.algorithms.algorithm import Algorithm

@@ -1,6 +1,6 @@
 """The schedule of `auto`: which stages take turns in a cycle, in what order and for how long.
 
-A run repeats the cycle until its budget is spent. docs/auto.md shows the turns as a table.
+A run repeats the cycle until its budget is spent. docs/reference/auto.md lists the turns.
 """
 
 import math

@@ -14,7 +14,7 @@ LARGE_BUDGET_LSHADE_SHARE = 0.1  # the default for each of its two episodes in a
 _MAX_CYCLE_PER_VARIABLE = 20_000  # evaluations
 _MIN_POPULATION_SIZE = 10
 _MAX_POPULATION_ENTRIES = 2_000_000  # members times variables
-_SHARE_HELP = "of a cycle's budget, for {}; null is by the budget"
+_SHARE_HELP = "the share of a cycle's budget for {}; with null, the budget decides"
 
 
 def cycle_length(dim: int, budget: int) -> int:
@@ -42,23 +42,25 @@ class Settings(settings.Settings):
     lsrtde_share: Probability | None = setting(
         None, _SHARE_HELP.format("L-SRTDE with the additions of RDE26")
     )
-    wide_share: Probability | None = setting(None, _SHARE_HELP.format("the wide Gaussians"))
+    wide_share: Probability | None = setting(None, _SHARE_HELP.format("the wide CMA-ES"))
     narrow_share: Probability | None = setting(None, _SHARE_HELP.format("the narrow Gaussian"))
-    descend: bool = setting(True, "whether a descent follows each episode")
-    hop: bool = setting(True, "whether what is left of a cycle goes to hops")
+    descend: bool = setting(True, "whether a BFGS descent follows each stage")
+    hop: bool = setting(True, "whether what is left of a cycle goes to basin hopping")
     constrained_share: Probability = setting(
-        0.75, "with constraints, what the second L-SHADE takes first", is_addition=True
+        0.75, "with constraints, the share of the budget for the second L-SHADE", is_addition=True
     )
     guided_share: Probability | None = setting(
         None, _SHARE_HELP.format("CMA-ES guided by a model"), is_addition=True
     )
     scan: bool = setting(True, "whether each variable is searched alone first", is_addition=True)
     batch: Count = setting(
-        1, "it asks for multiples of so many points, as far as constraints allow", is_addition=True
+        1,
+        "the number of workers: batches are multiples of it, as far as constraints allow",
+        is_addition=True,
     )
 
     def default_size(self, dim: int, budget: int) -> int:
-        """from the dimension and the budget"""
+        """a size that suits the dimension and the budget"""
         # The docstring is shown to users, as the end of the description of `pop_size`.
         is_small = budget < LARGE_BUDGET_PER_VARIABLE * dim
         share = SMALL_BUDGET_LSHADE_SHARE if is_small else LARGE_BUDGET_LSHADE_SHARE

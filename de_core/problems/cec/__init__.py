@@ -1,6 +1,6 @@
 """The CEC2014, CEC2017, CEC2020 and CEC2022 suites, as their organisers' C programs compute them.
 
-docs/problems.md cites the reports, and lists where the programs depart from them.
+docs/reference/problems-cec.md lists where the programs depart from the reports.
 """
 
 from functools import partial

@@ -1,6 +1,7 @@
 """The CEC2005 suite, F1-F25: Suganthan et al., KanGAL report 2005005.
 
-Where the report and the organisers' programs disagree, docs/problems.md says which we follow.
+Where the report and the organisers' programs disagree,
+docs/reference/problems-cec.md says which we follow.
 """
 
 import math

@@ -1,7 +1,7 @@
 """The ten bound-constrained CEC2011 problems: Das and Suganthan, technical report, 2010.
 
 Published results come from the official MATLAB code, so these compute what that code computes,
-mistakes included. docs/problems.md lists where it departs from the report.
+mistakes included. docs/reference/problems-cec.md lists where it departs from the report.
 """
 
 import math
