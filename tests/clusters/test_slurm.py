@@ -37,6 +37,7 @@ STUDY += f" problem.vectorized=true budget=20 runs={RUNS} tracking=none report=f
 DELAB = f"{Path(sys.executable).with_name('delab')} run {STUDY}"
 ON_ALL_NODES = f"{DELAB} cluster=slurm"
 SCRATCH = "/run/scratch"  # only the test cluster has it
+TITLED_BLOCK = re.compile(r'^```\w+ title="(.+?)"\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
 class SlurmShell:
@@ -55,9 +56,14 @@ class SlurmShell:
         return "".join(lines).strip()
 
     def submit(self, script, layout="--nodes=2"):
-        Path("job").write_text(f"#!/bin/bash\nexport RAY_TMPDIR={SCRATCH}\n{script}\n")
+        Path("job").write_text(f"#!/bin/bash\n{script}\n")
+        return self.submit_file("job", f"--requeue {layout}")
+
+    def submit_file(self, command, layout):
+        """Submit a script with its arguments. The layout wins over its #SBATCH lines."""
         files = f"--chdir={Path.cwd()} -o out -e err --open-mode=append"
-        return self(f"sbatch --parsable --requeue {files} {layout} {Path.cwd()}/job")
+        sbatch = f"RAY_TMPDIR={SCRATCH} sbatch --parsable"
+        return self(f"{sbatch} {files} {layout} {Path.cwd()}/{command}")
 
     def is_idle(self):
         return not self("squeue --noheader")
@@ -112,8 +118,8 @@ def slurm(cluster):
 
 @pytest.fixture
 def equals_serial(study, exported):
-    def check():
-        study(*STUDY.split(), "--results", "serial")
+    def check(words=STUDY):
+        study(*words.split(), "--results", "serial")
         return exported("s") == exported("s", "--results", "serial")
 
     return check
@@ -147,9 +153,25 @@ def submit_held_job(slurm, script, *layout):
     """Return a job with some stored runs, whose objective hangs until `hold` is removed."""
     Path("hold").touch()
     job = slurm.submit(script, *layout)
+    until_a_run_is_stored(slurm)
+    return job
+
+
+def submit_held_job_of_manual(slurm, page, command):
+    """Return a held job that runs a page's script, with the files and the `.venv` that it needs."""
+    for name, content in TITLED_BLOCK.findall(page.read_text()):
+        if not Path(name).exists():  # the page may edit the file later
+            Path(name).write_text(content)
+    Path(".venv").symlink_to(sys.prefix)
+    Path("hold").touch()
+    job = slurm.submit_file(command, "--nodes=2 --cpus-per-task=1")
+    until_a_run_is_stored(slurm)
+    return job
+
+
+def until_a_run_is_stored(slurm):
     until(lambda: stored_runs() >= 1 or slurm.is_idle())
     assert stored_runs(), text("err")
-    return job
 
 
 def test_both_nodes_make_runs_with_a_secret_token_and_the_serial_results(slurm, equals_serial):
@@ -176,8 +198,11 @@ def test_both_nodes_make_runs_with_a_secret_token_and_the_serial_results(slurm, 
     assert equals_serial()
 
 
-def test_a_requeued_job_resumes_and_workers_caps_the_runs_at_once(slurm, equals_serial):
-    job = submit_held_job(slurm, f"exec {ON_ALL_NODES} cluster.workers=1")
+def test_a_requeued_job_resumes_and_workers_caps_the_runs_at_once(slurm, equals_serial, repository):
+    """The job is the tutorial's, cut down to one cell with an objective that can be held."""
+    one_cell = f"{STUDY} algorithm.F=0.5 algorithm.CR=0.9 problem.dim=1"
+    tutorial = repository / "docs/tutorials/cluster-sweep.md"
+    job = submit_held_job_of_manual(slurm, tutorial, f"sweep.sh {one_cell} cluster.workers=1")
     slurm(f"scontrol requeue {job}")
     until(lambda: slurm("squeue --noheader --format=%T") == "PENDING")
     before = stored_runs()
@@ -186,7 +211,7 @@ def test_a_requeued_job_resumes_and_workers_caps_the_runs_at_once(slurm, equals_
     slurm(f"scontrol update JobId={job} StartTime=now")  # or it waits two minutes
     until(slurm.is_idle)
     assert f"{before} already stored, {RUNS - before} to run" in text("err")
-    assert equals_serial()
+    assert equals_serial(f"study=sweep.yaml {one_cell}")
     spans = sorted((float(began), float(ended)) for _, began, ended in calls())
     assert all(ended <= began for (_, ended), (began, _) in pairwise(spans))
 
@@ -200,9 +225,10 @@ def assert_stop_leaves_nothing(slurm, stop):
     assert "Traceback" not in text("err")
 
 
-@pytest.mark.parametrize("mode", ["slurm", "local"])
-def test_scancel_stops_the_command_in_order(slurm, mode):
-    job = submit_held_job(slurm, f"exec {DELAB} cluster={mode}")
+@pytest.mark.parametrize("override", ["", "cluster=local"], ids=["slurm", "local"])
+def test_scancel_stops_the_command_in_order(slurm, override, repository):
+    guide = repository / "docs/guides/slurm.md"
+    job = submit_held_job_of_manual(slurm, guide, f"job.sh {STUDY} {override}")
     assert_stop_leaves_nothing(slurm, f"scancel {job}")
     assert "the same command resumes" in text("err")
 
