@@ -2,6 +2,7 @@
 site_name: delab
 site_description: A workbench for differential evolution
 
+use_directory_urls: false # so that its links also work without a server
 strict: true
 validation:
   omitted_files: warn

@@ -41,6 +41,7 @@ def state(start: Start) -> shade.State:
 
 @inline
 def draw_centres(s: shade.State) -> tuple[float, float]:
+    """Return the F and the CR of a random cell of the memories. The last reads as 0.9."""
     cell = integer(s.rng, len(s.history.F))
     is_last = cell == len(s.history.F) - 1
     return (0.9, 0.9) if is_last else (s.history.F[cell], s.history.CR[cell])
@@ -48,6 +49,7 @@ def draw_centres(s: shade.State) -> tuple[float, float]:
 
 @inline
 def draw_around(s: shade.State, mu_F: float, mu_CR: float, t: float) -> tuple[float, float]:
+    """Return F and CR as SHADE draws them, within the limits that hold at the progress t."""
     F, CR = shade.draw_around(s, mu_F, mu_CR)
     most_F = 0.7 if t < 0.6 else 1.0
     least_CR = 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0
@@ -64,6 +66,7 @@ def draw_pbest(s: shade.State, k: int, t: float) -> int:
 
 @inline
 def pull(t: float) -> float:
+    """Return the weight of the difference towards x_pbest, as a multiple of F."""
     return 0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2
 
 

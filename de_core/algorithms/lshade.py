@@ -38,6 +38,7 @@ class State(shade.State):
 
 @inline
 def linear_size(s: shade.State, last_size: int) -> int:
+    """Return the size that falls linearly from the first to `last_size` over the budget."""
     return nearest(s.capacity + (last_size - s.capacity) * progress(s))
 
 

@@ -63,12 +63,14 @@ def draw_around(s: Population, F: float, CR: float) -> tuple[float, float]:
 
 @inline
 def draw_centres(s: State) -> tuple[float, float]:
+    """Return the F and the CR of a random cell of the memories."""
     cell = integer(s.rng, len(s.history.F))
     return s.history.F[cell], s.history.CR[cell]
 
 
 @inline
 def draw_parameters(s: State) -> tuple[float, float]:
+    """Return F and CR for one trial."""
     mu_F, mu_CR = draw_centres(s)
     return draw_around(s, mu_F, mu_CR)
 

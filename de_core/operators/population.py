@@ -33,12 +33,12 @@ class Start:
 class Population(Struct):
     """Members, their trials and the generator. An algorithm's state extends it.
 
-    Rows of points are padded with zeros to whole lanes: loop over `range(s.dim)`. Every value
-    that is not finite has become +inf before an algorithm sees it.
+    Rows of points are padded with zeros to a multiple of eight, so loop over `range(s.dim)`. Every
+    value that is not finite has become +inf before an algorithm sees it.
     """
 
-    has_episodes = False  # if so, its `members` need not hold the best point
-    evolves_first_population = True  # else it goes on from the best member alone
+    has_episodes = False  # whether it restarts, so that its members may lack the best point
+    evolves_first_population = True  # false if it goes on from the best member alone
 
     settings: Settings  # the algorithm's settings, by name
     rng: Random  # the run's generator
@@ -121,14 +121,14 @@ class Population(Struct):
 
     @staticmethod
     def kernels_held(start: Start) -> list[Any]:
-        """Those that its fields will hold. Knowing them early lets several cores compile them."""
+        """Return the kernels that its fields will hold, so that they can be compiled early."""
         return []
 
     def arrange_first(self) -> None:
-        """The first population has been drawn into `trials`, uniformly. This may rearrange it."""
+        """Rearrange the first population, which has been drawn uniformly into `trials`."""
 
     def members(self, batch_is_open: bool) -> tuple[Matrix, Floats]:
-        """The population that is evolving and its values, for a callback or a result."""
+        """Return the population that is evolving and its values, for a callback or a result."""
         size = min(self.size, self.evaluations)
         return self.points[:size], self.fitness[:size]
 

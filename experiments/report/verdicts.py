@@ -80,6 +80,8 @@ def _conclude_on_problem(problem: str, on_problem: ProblemComparison) -> Conclus
     elif len(on_problem.winners) == len(samples):
         headline = f"All algorithms have the same mean on {problem}."
         return Conclusion(headline, "None is significantly ahead.")
+    elif len(on_problem.winners) > 1:
+        headline = f"These tie for the best mean on {problem}: {winners}."
     else:
         headline = f"The best mean on {problem}: {winners}."
     return Conclusion(headline, _describe_tests_against_leader(on_problem))

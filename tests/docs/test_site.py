@@ -147,7 +147,7 @@ def test_the_site_loads_only_its_own_files(build):
     site, _ = build
     for address in Html((site / "reference/python.html").read_text("utf-8")).loaded:
         assert (site / "reference" / address).is_file(), address
-    assert "minimize" in (site / "search/search_index.js").read_text("utf-8")
+    assert "minimize" in (site / "search/search_index.json").read_text("utf-8")
 
 
 def test_each_page_reads_the_same_in_the_site_and_on_github(build):

@@ -30,7 +30,7 @@ _ACCEPTED_VALUES = {
 }
 _RESULTS_ADVICE = "Results go to the study's `name` within the folder that --results names."
 _ADVICE = {
-    "launcher": "Runs go to Ray: use cluster=local or cluster=remote, and cluster.workers.",
+    "launcher": "Runs go to Ray: use cluster=local, cluster=slurm or cluster=remote.",
     "sweeper": "A comma list sweeps, as does hydra.sweeper.params; `delab tune` searches.",
     "run": _RESULTS_ADVICE,
     "sweep": _RESULTS_ADVICE,

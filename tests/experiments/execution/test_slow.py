@@ -27,6 +27,10 @@ MODEL = """
         note(x)
         time.sleep(pause)
         return fast(x)
+    pauses = [0.3] * 3
+    def warms_up(x):
+        if pauses: time.sleep(pauses.pop())
+        return fast(x)
     def noisy(x): return fast(x) + np.random.random()
     def breaks(x):
         if os.path.exists("broken") and len(open("calls").readlines()) >= 17:
@@ -453,9 +457,5 @@ def test_sigterm_has_its_own_status_while_ray_is_awaited(start):
 
 
 def test_the_last_progress_line_has_the_best_of_evaluations_that_were_not_stored(run, exported):
-    Path("warms_up.py").write_text(
-        "import time\ncalls = []\n"
-        "def f(x):\n    calls.append(x)\n    time.sleep(0.3 * (len(calls) <= 3))\n    return x @ x\n"
-    )
-    shown = run("problem=warms_up.py:f budget=5000").err
+    shown = run("problem=m.py:warms_up budget=5000").err
     assert f"5,000/5,000 evaluations, best {float(exported('s')[0]['value']):.6g}, " in shown
