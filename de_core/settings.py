@@ -109,7 +109,8 @@ class Settings:
         """Return what `delab list NAME` shows of each setting."""
         rules = _rules(cls)  # type: ignore[arg-type]
         meanings = cls.meanings()
-        meanings["pop_size"] += f"; null stands for {cls.default_size.__doc__ or 'its own rule'}"
+        if cls.pop_size is None:
+            meanings["pop_size"] += f"; null stands for {cls.default_size.__doc__ or 'a rule'}"
         return [
             Description(name, default, rules[name].allowed, meanings.get(name, ""))
             for name, default in dataclasses.asdict(cls()).items()

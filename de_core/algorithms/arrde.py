@@ -49,7 +49,7 @@ class Settings(shade.Settings):
     with_bias: bool = setting(True, "whether the test of convergence sees a shipped problem's bias")
 
     def default_size(self, dim: int, budget: int) -> int:
-        """from the dimension and the budget"""
+        """a size that suits the dimension and the budget"""
         per_variable = 2 + 5.756 * max(0.0, math.log10(budget / dim) - 2) ** 1.609
         return max(4, 2 * dim, int(min(3000, per_variable * dim)))
 

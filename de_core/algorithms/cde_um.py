@@ -31,7 +31,7 @@ class Settings(de.Settings):
     applies_to: Literal["worst", "trials"] = setting(
         "worst", "what the assisting mutation replaces: the worst members, or trials"
     )
-    members: Count = setting(1, "how many the assisting mutation may replace in a generation")
+    members: Count = setting(1, "the members or trials that may be replaced in a generation")
     p_ac: Probability = setting(1.0, "the chance that each of those is replaced")
     period: Count = setting(1, "the generations from one assisting mutation to the next")
 

@@ -37,10 +37,10 @@ _USUAL_RHO, _FIXED_CELL, _NOISE = 0.7, 0.9, 1 / 2000
 @dataclass(frozen=True)
 class Settings(lsrtde.Settings):
     memory: Count = setting(5, "the number of cells in the memories of F and CR")
-    ordered_from: Probability = setting(0.7, "the share of the budget before any trial is ordered")
-    ordered_grow: bool = setting(
-        False, "whether the share of ordered trials grows, as rho / (1 - t)"
+    ordered_from: Probability = setting(
+        0.7, "the share of the budget before any trial has its donors sorted by value"
     )
+    ordered_grow: bool = setting(False, "whether the share of such trials grows towards the end")
     perturbation: Probability = setting(0.4, "the share of trials that get Cauchy noise")
 
     def default_size(self, dim: int, budget: int) -> int:

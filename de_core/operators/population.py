@@ -52,7 +52,7 @@ class Population(Struct):
 
     size: int  # the number of members
     capacity: int  # the number of members at the start
-    multiple: int  # the workers that batches fill; `shrink` keeps the size a multiple of it
+    multiple: int  # the number of workers; `shrink` keeps the size a multiple of it
     points: Matrix  # the members, a row each, and from row `capacity` on the archive
     spare: int  # the last row of `points`, for a base vector that is no member
     fitness: Floats  # the value of each row of `points`

@@ -66,7 +66,7 @@ def trim_archive(s: Population, size: int) -> None:
 
 @kernel
 def keep_best(s: Population, rivals: int) -> None:
-    """Make the best of the trials and of the `rivals` best members the population, and rank it.
+    """Pool the trials with the `rivals` best members, keep the best of that pool, and rank them.
 
     Members win ties. A trial that has `won` is the member `target` afterwards.
     """

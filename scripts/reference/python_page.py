@@ -11,8 +11,10 @@ from scripts.reference.markup import code, fenced, link_to, paragraph, sentence,
 
 _INTRODUCTION = """
 `import delab` gives every name on this page, and `help(delab.minimize)` prints the same text for
-one name. These names are public and stay compatible from release to release. The functions from
-which you can build an algorithm have [a page of their own](operators.md).
+one name. A single run loads only NumPy and Numba. You can also import `run_study`, `load_results`
+and `RunsFailed` from the package `experiments`, and the other names from `de_core`. These names
+stay compatible from release to release, as do [the operators](operators.md) and the names in
+[the rules for kernels](kernels.md). The rest of the source is private.
 """
 _NOTATION = """
 D is the number of variables. In the signatures, `Floats` and `Ints` are one-dimensional NumPy

@@ -47,7 +47,9 @@ class Settings(settings.Settings):
     descend: bool = setting(True, "whether a BFGS descent follows each stage")
     hop: bool = setting(True, "whether what is left of a cycle goes to basin hopping")
     constrained_share: Probability = setting(
-        0.75, "with constraints, the share of the budget for the second L-SHADE", is_addition=True
+        0.75,
+        "with constraints, the share of the budget that is set aside for L-SHADE",
+        is_addition=True,
     )
     guided_share: Probability | None = setting(
         None, _SHARE_HELP.format("CMA-ES guided by a model"), is_addition=True

@@ -93,6 +93,8 @@ def test_the_winner_of_one_problem(comparison):
     )
     [row] = rows(winners_table(c))
     assert (row["best mean"], row["not significantly behind"], row["beats"]) == ("b", "c", "1 of 2")
+    two_lead = comparison(a=[2], b=[1], c=[1])
+    assert verdicts.conclude(two_lead)[0] == "These tie for the best mean on p0: b; c."
     tied = comparison(a=[1], b=[1])
     assert verdicts.conclude(tied)[0] == "All algorithms have the same mean on p0."
     assert rows(winners_table(tied))[0]["best mean"] == "all tie"
