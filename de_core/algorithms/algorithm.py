@@ -55,7 +55,12 @@ class Algorithm:
 
     @property
     def is_shipped(self) -> bool:
-        """Whether its state and its kernels are delab's own."""
+        """Whether all its code is delab's own."""
+        return self.has_shipped_kernels
+
+    @property
+    def has_shipped_kernels(self) -> bool:
+        """Whether its state and its kernels are delab's own, as they also are for a variant."""
         homes = [getattr(part, "__module__", "") for part in (self.state, self.ask, self.tell)]
         return all(home.startswith("de_core.") for home in homes)
 

@@ -44,9 +44,9 @@ class Upkeep(Struct):
     ranks: bool  # before each batch, since ask reads an order that no kernel sets
     finds_best: bool  # likewise
     counts_generations: bool  # one for each batch
-    clears_F: bool  # for each generation, so that an old F is not taken for a new trial's
-    clears_CR: bool
-    cleared: int  # the generation for which they were last cleared
+    clears: bool  # F and CR before each batch, so that old ones are not taken for a new trial's
+    last_F: Floats  # room for them meanwhile, or empty if ask reads them and they must stay
+    last_CR: Floats
 
 
 class Loop(Struct):
@@ -109,28 +109,46 @@ def _is_inside(loop: Loop, points: Matrix, first: int, stop: int) -> bool:
     return inside
 
 
+@kernel
+def _clear(noted: Floats, last: Floats) -> None:
+    for k in range(len(last)):
+        last[k], noted[k] = noted[k], math.nan
+
+
+@kernel
+def _restore(noted: Floats, last: Floats, first: int, stop: int) -> None:
+    """Undo `_clear` for the slots outside the batch, which still hold earlier trials."""
+    for k in range(len(last)):
+        if not first <= k < stop and math.isnan(noted[k]):
+            noted[k] = last[k]
+
+
 @inline
-def _keep_up(upkeep: Upkeep, s: Population) -> None:
+def _ask_with_upkeep(loop: Loop) -> int:
+    upkeep, s = loop.upkeep, loop.state
     if upkeep.ranks:
         rank(s)
     elif upkeep.finds_best:
         find_best(s)
-    if upkeep.cleared != s.generation:
-        upkeep.cleared = s.generation
-        if upkeep.clears_F:
-            s.F[:] = math.nan
-        if upkeep.clears_CR:
-            s.CR[:] = math.nan
+    clears = upkeep.clears and loop.asked >= s.size  # too slow for batches of a few trials
+    if clears:
+        _clear(s.F, upkeep.last_F)
+        _clear(s.CR, upkeep.last_CR)
+    count = call(loop.ask, s)
+    if clears:
+        _restore(s.F, upkeep.last_F, s.first, s.first + count)
+        _restore(s.CR, upkeep.last_CR, s.first, s.first + count)
+    return count
 
 
 @kernel
 def ask(loop: Loop) -> int:
     """Prepare the next batch, cut to the budget that is left. Return its size."""
     s = loop.state
-    loop.asked = s.size
-    if s.evaluations > 0:
-        _keep_up(loop.upkeep, s)
-        loop.asked = call(loop.ask, s)
+    if s.evaluations == 0:
+        loop.asked = s.size
+    else:
+        loop.asked = _ask_with_upkeep(loop)
         if loop.asked < 1 or s.first < 0 or s.first + loop.asked > len(s.values):
             raise ValueError(
                 "an algorithm's ask must return a number of trials that it has room for"

@@ -4,6 +4,7 @@ Kernels reach their state through a bare pointer, and operators trust that it is
 mistake in either would give a worse search, and no error.
 """
 
+import warnings
 from typing import Any
 
 from numba.core import types
@@ -12,6 +13,7 @@ from de_core.algorithms import Algorithm
 from de_core.engine.loop import Upkeep
 from de_core.errors import InputError
 from de_core.jit import Kernel
+from de_core.jit.call_graph import global_draw_in
 from de_core.jit.compile_errors import place
 from de_core.jit.field_use import field_use
 from de_core.jit.types import StructType, struct_type
@@ -23,13 +25,20 @@ def check_kernels(algorithm: Algorithm, state: Population) -> None:
     for role, kernel in (("ask", algorithm.ask), ("tell", algorithm.tell)):
         if not isinstance(kernel, Kernel):
             raise InputError(f"{role} must be decorated with de_core.jit.kernel.")
-        where = place(kernel.__wrapped__)  # type: ignore[attr-defined]
+        where = place(kernel.py_func)
         signatures = kernel.dispatcher.nopython_signatures
         arguments = list(signatures[0].args) if signatures else []
         if len(arguments) != 1 or not isinstance(arguments[0], StructType):
             raise InputError(f"{where} must take one argument, annotated with the state's class.")
         if role == "ask" and not isinstance(signatures[0].return_type, types.Integer):
             raise InputError(f"{where} must return the number of trials that it has made.")
+        if draw := global_draw_in(kernel):  # no error, since a study seeds the global generators
+            warnings.warn(
+                f"{draw} draws from a global generator, so outside a study the seed does not "
+                "repeat the run. Draw from s.rng, with de_core.operators.random.",
+                RuntimeWarning,
+                stacklevel=1,
+            )
         use = field_use(kernel)
         for field in _misplaced_fields(arguments[0], state):
             if field in use.read | use.changed | use.assigned:
@@ -53,9 +62,8 @@ def _misplaced_fields(expected: StructType, record: Any) -> list[str]:
     return misplaced
 
 
-def upkeep_for(algorithm: Algorithm) -> Upkeep:
+def upkeep_for(algorithm: Algorithm, state: Population) -> Upkeep:
     """Return what the loop must do for a user's kernels, which `check_kernels` has passed."""
-    assert isinstance(algorithm.ask, Kernel) and isinstance(algorithm.tell, Kernel)
     # `shrink` ranks only in the generations in which it drops a member.
     ask, tell = (field_use(kernel, ignored=[shrink]) for kernel in (algorithm.ask, algorithm.tell))
     assigned = ask.assigned | tell.assigned
@@ -63,6 +71,7 @@ def upkeep_for(algorithm: Algorithm) -> Upkeep:
         ranks="order" in ask.read - ask.changed - tell.changed,
         finds_best="best" in ask.read - assigned,
         counts_generations="generation" not in assigned,
-        clears_F="F" not in ask.read,
-        clears_CR="CR" not in ask.read,
+        clears=True,
+        last_F=[] if "F" in ask.read else state.F.copy(),
+        last_CR=[] if "CR" in ask.read else state.CR.copy(),
     )

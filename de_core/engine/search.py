@@ -49,8 +49,10 @@ class CompiledSearch:
         self.state = state = algorithm.state(start)
         if len(state.signals) != len(algorithm.signals):
             raise InputError(f"{algorithm.title} must name each of its state's signals.")
-        if not algorithm.is_shipped:
+        upkeep, has_own_kernels = loop.Upkeep(), not algorithm.has_shipped_kernels
+        if has_own_kernels:
             check_kernels(algorithm, state)
+            upkeep = upkeep_for(algorithm, state)
         keeps_bounds = start.box.bounded and state.bounded and start.settings.repair != "none"
         self.loop = loop.Loop(
             ledger=ledger,
@@ -58,8 +60,8 @@ class CompiledSearch:
             ask=algorithm.ask,
             tell=algorithm.tell,
             signals=np.zeros((len(ledger.grid), len(self._signal_names))),
-            upkeep=loop.Upkeep() if algorithm.is_shipped else upkeep_for(algorithm),
-            checks_bounds=keeps_bounds and not algorithm.is_shipped,
+            upkeep=upkeep,
+            checks_bounds=keeps_bounds and has_own_kernels,
             lower=start.box.lower.copy(),
             upper=start.box.upper.copy(),
         )

@@ -32,6 +32,14 @@ _CAUSES = {
         r"Numba's generator has no method \1. It has random, uniform, normal, integers, "
         "standard_cauchy, permutation and most other distributions."
     ),
+    r"Unknown attribute '(\w+)' of type de_core.operators.random.Random": (
+        r"s.rng has no method \1. Pass it to a function of de_core.operators.random, as in "
+        "uniform(s.rng)."
+    ),
+    r"No conversion from none to \w+ for '\S+return": "it can end without returning a value.",
+    r">>> clip\((float|int)": "np.clip needs a vector. For a number, write min(max(v, low), high).",
+    r">>> abs\((readonly )?array": "abs needs a number. For a vector, write np.abs.",
+    r"GeneratorType_integers\(\w+, [\w\[\]()]+\)": "rng.integers needs both a low and a high end.",
     r"No implementation of function .*?found for signature:\s+>>> ([^\n]+)": (
         r"Numba has no version of \1."
     ),

@@ -52,6 +52,11 @@ class Kernel:
         """Its place in the cache."""
         return self._cache.path(self._signature) if self._cache and self._signature else None
 
+    @property
+    def py_func(self) -> Callable[..., Any]:
+        """The Python function, under the name that Numba's own functions have for it."""
+        return self._function
+
     def callees(self) -> list["Kernel"]:
         """Return the kernels that its code names, as `rank` or as `population.rank`."""
         used = (value for value, _ in globals_used(self._function))

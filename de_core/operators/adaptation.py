@@ -67,7 +67,8 @@ def truncated_normal(rng: Random, mean: float, deviation: float) -> float:
 def weigh_gains(s: Population, equally: bool) -> bool:
     """Turn `s.gain` into weights of at most 1, and return whether any trial succeeded.
 
-    A gain over a member without a finite value weighs as much as the largest finite gain.
+    With `equally`, every success has the weight 1. Otherwise the weights are in proportion to the
+    gains. A gain over a member without a finite value weighs as much as the largest finite one.
     """
     largest, succeeded = 0.0, False
     for k in range(s.size):

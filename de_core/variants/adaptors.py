@@ -12,7 +12,7 @@ import numpy as np
 from numba.core import types
 
 from de_core.errors import InputError
-from de_core.jit import Floats, Kernel, Lanes, inline
+from de_core.jit import Floats, Kernel, Lanes, inline, kernel
 from de_core.jit.lanes import blocks, lane_numbers, natural, row, some, where
 from de_core.jit.types import WIDTH
 from de_core.operators.population import Population, progress
@@ -23,15 +23,24 @@ from de_core.variants.steps import Input, Step
 _AT_ONCE = """
 def adaptor(s: Population, c: Context) -> None:
     result = function({arguments})
-    if not {store}:
-        raise InputError(MESSAGE)
+    if not {step.store}:
+        raise BadResult(MESSAGE, "{step.found}", {step.found_values})
 """
 _BY_BLOCKS = """
 def adaptor(s: Population, c: Context) -> None:
     for j in range(len(blocks(s.lower))):
         if not store_block(s, j, function({arguments})):
-            raise InputError(MESSAGE)
+            raise BadResult(MESSAGE, "a NaN")
 """
+
+
+class BadResult(InputError):
+    """A function's result breaks its rule. Compiled code cannot format the values, so this does."""
+
+    def __init__(self, message: str, found: str = "", *values: float) -> None:
+        super().__init__(
+            f"{message}, but it returned {found.format(*values)}." if found else message
+        )
 
 
 @inline
@@ -63,6 +72,14 @@ def store_vector(s: Population, destination: Floats, values: Any) -> bool:
     return not has_nan
 
 
+@kernel
+def count_nan(values: Any) -> int:
+    count = 0
+    for value in values:
+        count += math.isnan(value)
+    return count
+
+
 @inline
 def store_parameters(c: Context, F: float, CR: float) -> bool:
     c.F, c.CR = F, CR
@@ -72,16 +89,18 @@ def store_parameters(c: Context, F: float, CR: float) -> bool:
 @inline
 def store_size(s: Population, c: Context, size: float) -> bool:
     c.next_size = size
-    return size < s.size + 0.5
+    is_a_share = s.generation == 1 and size <= 1
+    return size < s.size + 0.5 and not is_a_share
 
 
 _SCOPE: dict[str, Any] = {
     "__name__": "adaptor",  # not one of delab's modules, whose kernels are kept on disk
+    "BadResult": BadResult,
     "Context": Context,
-    "InputError": InputError,
     "Population": Population,
     "block": block,
     "blocks": blocks,
+    "count_nan": count_nan,
     "generator_of": generator_of,
     "point": point,
     "progress": progress,
@@ -95,7 +114,7 @@ _SCOPE: dict[str, Any] = {
 def make_adaptor(
     function: Any, step: Step, inputs: Sequence[Input], by_blocks: bool, message: str
 ) -> Kernel:
-    """Return the kernel for a compiled function. It raises `message` for a bad result.
+    """Return the kernel for a compiled function. `message` starts its error for a bad result.
 
     With `by_blocks` the function is a mutation that takes eight coordinates at a time.
     """
@@ -104,6 +123,6 @@ def make_adaptor(
         vector.format(code) if isinstance(kind, types.Array) else code for kind, code in inputs
     ]
     template = _BY_BLOCKS if by_blocks else _AT_ONCE
-    scope = _SCOPE | {"function": function, "MESSAGE": message}
-    exec(template.format(arguments=", ".join(arguments), store=step.store), scope)
+    scope: dict[str, Any] = _SCOPE | {"function": function, "MESSAGE": message}
+    exec(template.format(arguments=", ".join(arguments), step=step), scope)
     return Kernel(scope["adaptor"], inlined=False)

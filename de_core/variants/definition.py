@@ -94,7 +94,8 @@ class StateFactory:
         fields = variant_settings.fields_of_base(self._base_settings, self._used)
         if "pbest" in self._used and "pbest" not in self._base.mutation_uses:
             fields["p"] = variant_settings.P
-        fields = variant_settings.with_own_fields(fields, functions, defaults)
+        taken = {*fields, *vars(self._base_settings())}
+        fields = variant_settings.with_own_fields(fields, functions, defaults, taken)
         fewest = max(4, 1 + len(self._donors) + ("archived" in self._used))
         self.settings = variant_settings.settings_class(self._base_settings, fields, fewest)
         checked = self.settings.checked(dataclasses.asdict(self.settings()), dim=10, budget=10**5)
@@ -151,6 +152,10 @@ class Variant(Algorithm):
     """The algorithm that `variant` returns."""
 
     state: StateFactory
+
+    @property
+    def is_shipped(self) -> bool:
+        return False
 
     def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
         """Return all settings. Also compile the functions, so that a study's plan checks them."""

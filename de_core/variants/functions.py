@@ -1,27 +1,26 @@
 """A user's function for one step of a variant: checking its arguments, and compiling it."""
 
 import inspect
-import random
-from collections.abc import Callable, Mapping
+import operator
+from collections.abc import Mapping
 from contextlib import suppress
 from types import FunctionType
 from typing import Any
 
 import numba
-import numpy as np
 from numba.core import types
 from numba.core.dispatcher import Dispatcher
 
 from de_core.errors import InputError
 from de_core.identity.digests import Digest
 from de_core.jit import Kernel
+from de_core.jit.call_graph import functions_reached, global_draw_in
 from de_core.jit.compile_errors import explaining_errors, place
-from de_core.jit.globals_used import globals_used
+from de_core.jit.globals_used import globals_used, instructions_of
 from de_core.jit.types import LANES
 from de_core.variants.adaptors import make_adaptor
 from de_core.variants.steps import STEPS, Input
 
-_GLOBAL_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _OPTIONS = {
     "error_model": "numpy",
     "boundscheck": True,
@@ -70,16 +69,21 @@ class CompiledFunction:
         """
         key = Digest().of([value for value, _ in globals_used(self._function)])
         if key not in self._adaptors:
-            _refuse_global_generators(self._function)
-            step = STEPS[self._step]
-            message = f"{place(self._function)} must return {step.rule}"
-            by_blocks = self._compile_by_blocks()
-            compiled = by_blocks or self._compile_at_once(message)
-            inputs = list(self._inputs.values())
-            self._adaptors[key] = make_adaptor(
-                compiled, step, inputs, bool(by_blocks), f"{message}."
-            )
+            self._adaptors[key] = self._compile()
         return self._adaptors[key]
+
+    def _compile(self) -> Kernel:
+        if draw := global_draw_in(self._function):
+            raise InputError(
+                f"{draw} draws from a global generator, which the run's seed does not set. Take "
+                "the argument `rng`, a NumPy generator, and draw from that."
+            )
+        step = STEPS[self._step]
+        message = f"{place(self._function)} must return {step.rule}"
+        by_blocks = self._compile_by_blocks()
+        compiled = by_blocks or self._compile_at_once(message)
+        _refuse_integer_powers(self._function, compiled)
+        return make_adaptor(compiled, step, list(self._inputs.values()), bool(by_blocks), message)
 
     def _compile_by_blocks(self) -> Dispatcher | None:
         """Compile a mutation for eight coordinates at a time, which is several times as fast.
@@ -88,6 +92,8 @@ class CompiledFunction:
         function the result is None. Products are fused with sums, as in the shipped mutations.
         """
         if self._step != "mutation" or "rng" in self._inputs:  # each block would draw anew
+            return None
+        if _changes_in_place(self._function):  # blocks are values, so nothing would be shared
             return None
         kinds = [
             LANES if isinstance(i.kind, types.Array) else i.kind for i in self._inputs.values()
@@ -109,16 +115,26 @@ class CompiledFunction:
         return compiled
 
 
-def _refuse_global_generators(function: Callable[..., Any]) -> None:
-    """Raise InputError if it or its helpers draw numbers that the run's seed does not decide."""
-    reached = [function]
-    for caller in reached:  # which grows
-        for value, line in globals_used(caller):
-            owner = getattr(value, "__self__", value)
-            if owner is np.random or isinstance(owner, _GLOBAL_GENERATORS):
-                raise InputError(
-                    f"{place(caller, line)} draws from a global generator, which the run's seed "
-                    "does not set. Take the argument `rng`, a NumPy generator, and draw from that."
-                )
-            if isinstance(value, Dispatcher) and value.py_func not in reached:
-                reached.append(value.py_func)
+def _changes_in_place(function: FunctionType) -> bool:
+    """Return whether it or a helper has an operator such as +=, which two arrays may share."""
+    for each in functions_reached(function):
+        for instruction in instructions_of(each.__code__):
+            if instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("="):
+                return True
+    return False
+
+
+def _refuse_integer_powers(function: FunctionType, compiled: Dispatcher) -> None:
+    """Raise InputError for a power such as `2 ** -rank`, which Numba rounds down to 0."""
+    [result] = compiled.overloads.values()
+    for expression, signature in result.fndesc.calltypes.items():
+        if getattr(expression, "op", "") not in ("binop", "inplace_binop"):
+            continue
+        is_power = expression.fn in (operator.pow, operator.ipow)
+        exponent = getattr(result.fndesc.typemap[expression.rhs.name], "literal_value", -1)
+        if is_power and isinstance(signature.return_type, types.Integer) and exponent < 0:
+            raise InputError(
+                f"{place(function, expression.loc.line)} raises an integer to an integer power, "
+                "which in Numba is 0 if the power is negative. Make the base a float, as in "
+                "2.0 ** -rank."
+            )

@@ -11,9 +11,12 @@ import numpy as np
 
 from de_core.errors import InputError, nearest, unknown
 from de_core.jit.compile_errors import place
+from de_core.optimize import minimize
 from de_core.settings import Probability, Settings, setting
 from de_core.variants.steps import INPUT_NAMES, STEPS
 
+# A setting is given beside these, in a call or in a study's entry.
+_RESERVED = {*inspect.signature(minimize).parameters, "name", "label", "files", "title", "base"}
 _ADAPTED = {"F", "CR", "mu_F", "mu_CR"}
 
 # A base's setting is left out unless the variant uses one of the things that it acts on.
@@ -44,32 +47,41 @@ P = Field(Probability, 0.1, "the share of best members from which pbest is drawn
 
 
 def fields_of_base(base: type[Settings], used: Collection[str]) -> dict[str, Field]:
-    """Return the base's settings that act on something that is used, or are used themselves."""
+    """Return the base's settings that act on something that is used."""
     hints, meanings = get_type_hints(base, include_extras=True), base.meanings()
     return {
         name: Field(hints[name], default, meanings[name])
         for name, default in dataclasses.asdict(base()).items()
-        if name not in _ACTS_ON or name in used or not _ACTS_ON[name].isdisjoint(used)
+        if name not in _ACTS_ON or not _ACTS_ON[name].isdisjoint(used)
     }
 
 
 def with_own_fields(
-    fields: Mapping[str, Field], functions: Mapping[str, FunctionType], given: Mapping[str, Any]
+    fields: Mapping[str, Field],
+    functions: Mapping[str, FunctionType],
+    given: Mapping[str, Any],
+    taken: Collection[str],
 ) -> dict[str, Field]:
-    """Return the fields with the functions' further arguments, and with the given defaults."""
+    """Return the fields with the functions' further arguments, and with the given defaults.
+
+    The names in `taken` are those of the base's settings, which those arguments must not have.
+    """
     fields = dict(fields)
     defaults = _defaults_in_signatures(functions) | dict(given)
     for step, function in functions.items():
         for name in inspect.signature(function).parameters:
-            if name in STEPS[step].inputs:
+            if name in STEPS[step].inputs or name == "pop_size":
                 continue
-            if name in INPUT_NAMES or not (name in fields or name in defaults):
+            if name in taken or name in _RESERVED:
+                owner = "a setting of the base" if name in taken else "a keyword of delab's own"
+                raise InputError(
+                    f"{place(function)} takes {name!r}, which is {owner}. For a setting of your "
+                    "own, choose another name."
+                )
+            if name in INPUT_NAMES or name not in defaults:
                 raise _unknown_argument(step, function, name, defaults)
-            if name not in fields:
-                meaning = f"an argument of {function.__name__}"
-                fields[name] = Field(_type_of(name, defaults[name]), None, meaning)
-            elif isinstance(fields[name].default, str):
-                raise InputError(f"{place(function)} cannot take {name}, which is not a number.")
+            meaning = f"an argument of {function.__name__}"
+            fields[name] = Field(_type_of(name, defaults[name]), None, meaning)
     for name, default in defaults.items():
         if name not in fields:
             raise unknown("setting", name, fields)
@@ -109,10 +121,10 @@ def _unknown_argument(
     inputs = STEPS[step].inputs
     meant = nearest(name, [*inputs, *defaults])
     hint = f" Did you mean {meant!r}?" if meant and name not in INPUT_NAMES else ""
-    own = "" if name in INPUT_NAMES else f" To make it a setting, give it a value: {name}=1.0."
+    own = "" if name in INPUT_NAMES else f" If it is a setting, give it a value: {name}=1.0."
     return InputError(
         f"{place(function)} takes {name!r}, which delab does not supply to a {step} function."
-        f"{hint} It supplies {', '.join(inputs)}.{own}"
+        f"{hint} It supplies {', '.join(inputs)}, and no values of the objective.{own}"
     )
 
 

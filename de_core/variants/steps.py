@@ -74,33 +74,42 @@ class Step(NamedTuple):
     returns: Callable[[Any], bool]  # whether it may have this type
     rule: str  # completes "must return ..."
     store: str  # code that keeps `result`, and says whether it obeys the rule
+    found: str  # completes "but it returned ..."
+    found_values: str  # code for the values in `found`
 
 
 _A_POINT = "a vector with a number for each variable, and no NaN"
+_A_BAD_POINT = "{} numbers, of which {} are NaN", "len(result), count_nan(result)"
 STEPS = {
     "mutation": Step(
         _VECTORS | _OF_A_TRIAL | _OF_THE_RUN,
         _is_vector,
         _A_POINT,
         "store_vector(s, point(s, s.spare), result)",
+        *_A_BAD_POINT,
     ),
     "crossover": Step(
         _MUTANT | _VECTORS | _OF_A_TRIAL | _OF_THE_RUN,
         _is_vector,
         _A_POINT,
         "store_vector(s, s.trials[c.k], result)",
+        *_A_BAD_POINT,
     ),
     "parameters": Step(
         _OF_A_TRIAL | _CENTRES | _OF_THE_RUN,
         _is_pair,
         "(F, CR), with a finite F above 0 and a CR from 0 to 1",
         "store_parameters(c, result[0], result[1])",
+        "F = {:g} and CR = {:g}",
+        "c.F, c.CR",
     ),
     "pop_schedule": Step(
         _OF_THE_RUN,
         _is_number,
-        "a number of members that never grows, from at most pop_size",
+        "a number of members, which cannot grow",
         "store_size(s, c, result)",
+        "{:g} for a population of {}",
+        "c.next_size, s.size",
     ),
 }
 INPUT_NAMES = frozenset(name for step in STEPS.values() for name in step.inputs)

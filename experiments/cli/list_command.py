@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from de_core import list_algorithms
 from de_core.algorithms import get_algorithm
-from de_core.errors import simplified, unknown
+from de_core.errors import InputError, simplified, unknown
 from de_core.problems import DEFINITIONS, get_problem
 from de_core.settings import Description
 from experiments.common.console import show_table
@@ -94,6 +94,8 @@ def _show_details(typed_name: str, loader: ConfigLoader) -> None:
     if ":" in typed_name:
         _show_own_algorithm(typed_name, {}, loader)
         return
+    if typed_name.endswith(".py"):
+        raise InputError(f"name an algorithm in that file, as in {typed_name}:NAME.")
     options = _options_by_name(loader)
     name = _match_name(typed_name, [*list_algorithms(), *DEFINITIONS, *options])
     if name in DEFINITIONS:

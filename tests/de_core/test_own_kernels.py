@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
 from de_core import InputError, get_problem, minimize
 from de_core.algorithms import ccode_umbest, code, de, jade, jde, lshade, shade
 from de_core.jit import kernel
+from de_core.operators.adaptation import means, weigh_gains
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import (
     BEST_1,
@@ -20,7 +22,7 @@ from de_core.operators.mutation import (
     um_best,
 )
 from de_core.operators.population import Population, find_best
-from de_core.operators.random import three_others
+from de_core.operators.random import other, three_others
 from de_core.operators.selection import select
 
 
@@ -88,17 +90,68 @@ def test_an_F_that_nothing_adapts_need_not_be_noted():
     assert run(replace(de.ALGORITHM, ask=ask_without_noting_F)).nfev == 4000
 
 
+@numba.njit
+def last_F(s, k):
+    return s.F[k]
+
+
+@numba.njit
+def count_generation(s):
+    s.generation += 1
+
+
 @kernel
 def ask_keeping_F(s: jade.State) -> int:
     for k in range(s.size):
-        F = 0.9 if s.generation == 0 else 0.99 * s.F[k]
+        F = 0.9 if s.generation == 0 else 0.99 * last_F(s, k)
         binomial(s, k, mutant(s, k, RAND_1, F), 0.9)
     return s.size
 
 
-def test_an_ask_that_reads_its_last_F_finds_it():
-    result = run(replace(jade.ALGORITHM, ask=ask_keeping_F), pop_size=100)
+@kernel
+def tell_through_a_helper(s: Population) -> None:
+    select(s, 0, s.size, False)
+    count_generation(s)
+
+
+def test_what_numba_helpers_do_with_the_state_counts_too():
+    mine = replace(jade.ALGORITHM, ask=ask_keeping_F, tell=tell_through_a_helper)
+    result = run(mine, pop_size=100)
     assert result.trace.signals["F"][-1] == pytest.approx(0.9 * 0.99**38)
+    assert result.nit == 39
+
+
+@kernel
+def ask_all_and_then_one(s: jade.State) -> int:
+    count = s.size if s.generation % 2 == 0 else 1
+    for k in range(count):
+        binomial(s, k, mutant(s, k, RAND_1, 0.25), 0.75)
+    return count
+
+
+@kernel
+def tell_learning_from_both(s: jade.State) -> None:
+    select(s, 0, s.count, False)
+    if s.count == 1 and weigh_gains(s, True) and means(s, s.F)[0] + means(s, s.CR)[0] != 1:
+        raise ValueError("F or CR has changed")
+    s.generation += 1
+
+
+def test_trials_of_an_earlier_batch_keep_their_F_and_CR():
+    mine = replace(jade.ALGORITHM, ask=ask_all_and_then_one, tell=tell_learning_from_both)
+    assert run(mine).nfev == 4000
+
+
+@kernel
+def ask_with_numpys_generator(s: Population) -> int:
+    for k in range(s.size):
+        binomial(s, k, mutant(s, k, RAND_1, np.random.rand()), 0.9)
+    return s.size
+
+
+def test_a_draw_that_the_seed_does_not_decide_gets_a_warning():
+    with pytest.warns(RuntimeWarning, match=r"np.random.rand.* the seed does not repeat the run"):
+        run(replace(de.ALGORITHM, ask=ask_with_numpys_generator))
 
 
 @kernel
@@ -117,6 +170,16 @@ def ask_without_finding_the_best(s: de.State) -> int:
 
 
 @kernel
+def ask_with_a_slice_of_the_order(s: de.State) -> int:
+    top = s.order[:3]
+    for k in range(s.size):
+        a = other(s.rng, s.size, (k,))
+        b = other(s.rng, s.size, (k, a))
+        binomial(s, k, (top[0], (0.5, a, b), NOTHING, NOTHING), 0.9)
+    return s.size
+
+
+@kernel
 def tell_without_counting(s: de.State) -> None:
     select(s, 0, s.size, False)
 
@@ -126,6 +189,7 @@ def tell_without_counting(s: de.State) -> None:
     [
         (replace(lshade.ALGORITHM, ask=ask_without_ranking), "lshade", {}),
         (replace(de.ALGORITHM, ask=ask_without_finding_the_best), "de", {"strategy": "best/1"}),
+        (replace(de.ALGORITHM, ask=ask_with_a_slice_of_the_order), "de", {"strategy": "best/1"}),
         (replace(de.ALGORITHM, tell=tell_without_counting), "de", {}),
     ],
 )
@@ -180,6 +244,16 @@ def ask_for_nothing(s: Population) -> None:
 
 
 @kernel
+def ask_without_return(s: Population) -> int:
+    s.first = 0
+
+
+@kernel
+def ask_with_a_method_of_rng(s: Population) -> int:
+    return s.rng.integers(0, 5)
+
+
+@kernel
 def ask_without_annotation(s):
     return s.size
 
@@ -200,6 +274,8 @@ def ask_through_a_helper(s: Population) -> int:
         ({"ask": ask_for_five_donors}, InputError, "too few members"),
         ({"ask": ask_past_the_end}, IndexError, "out of bounds"),
         ({"ask": ask_for_nothing}, InputError, "must return the number of trials"),
+        ({"ask": ask_without_return}, InputError, "can end without returning a value"),
+        ({"ask": ask_with_a_method_of_rng}, InputError, r"as in uniform\(s.rng\)"),
         ({"ask": ask_without_annotation}, InputError, "annotated with the state's class"),
         ({"ask": lambda s: s.size}, InputError, "must be decorated"),
         ({"ask": ask_through_a_helper}, InputError, r"misspelt_field \(.*`return s.sise`.*'sise'"),

@@ -85,6 +85,26 @@ def draws_from_a_global(x):
     return y * GENERATOR.random()  # here
 
 
+def weighs_by_rank(x, rank):
+    y = 2 * x
+    return y * 2**-rank  # here
+
+
+def clips_a_number(x, F):
+    y = 2 * x
+    return y * np.clip(F, 0, 1)  # here
+
+
+def takes_the_absolute(x):
+    y = 2 * x[::-1]
+    return abs(y)  # here
+
+
+def draws_an_index(x, rng, dim):
+    y = 2 * x
+    return y * x[rng.integers(dim)]  # here
+
+
 def marked_line(function):
     lines, first = inspect.getsourcelines(function)
     return next(first + at for at, line in enumerate(lines) if "# here" in line)
@@ -101,6 +121,10 @@ def marked_line(function):
         (takes_an_axis, "Numba has no version of median"),
         (misspells, "'xx' is not defined"),
         (imports, "IMPORT_NAME"),
+        (weighs_by_rank, "Make the base a float"),
+        (clips_a_number, "min(max(v, low), high)"),
+        (takes_the_absolute, "write np.abs"),
+        (draws_an_index, "a low and a high end"),
         (draws_from_numpy, "Take the argument `rng`"),
         (draws_from_python, "Take the argument `rng`"),
         (draws_from_a_global, "Take the argument `rng`"),
@@ -124,14 +148,19 @@ def test_a_helper_must_not_draw_from_a_global_generator_either():
     ("step", "function", "rule"),
     [
         ("mutation", lambda x: (x - x) / (x - x), "no NaN"),
-        ("mutation", lambda x: np.sqrt(-x), "no NaN"),
+        ("mutation", lambda x: np.sqrt(-x), "3 numbers, of which 3 are NaN"),
         ("mutation", lambda x: x[1:], "a number for each variable"),
         ("mutation", lambda F: F, "it returns float64"),
         ("crossover", lambda mutant: None, "it returns none"),
         ("parameters", lambda F: F, "it returns float64"),
-        ("parameters", lambda F: (F, 1.01), "a CR from 0 to 1"),
+        (
+            "parameters",
+            lambda F: (F, 1.01),
+            "a CR from 0 to 1, but it returned F = 0.5 and CR = 1.01",
+        ),
         ("parameters", lambda CR: (0, CR), "F above 0"),
-        ("pop_schedule", lambda size: size + 1, "never grows"),
+        ("pop_schedule", lambda size: size + 1, "returned 101 for a population of 100"),
+        ("pop_schedule", lambda progress: 1 - progress, "returned 0.333333 for"),
         ("pop_schedule", lambda: np.nan, "a number of members"),
     ],
 )
@@ -156,7 +185,10 @@ def test_an_index_past_the_last_variable_is_an_error():
         ("de", {"mutation": lambda blend: 0, "blnd": 1}, "Did you mean 'blnd'"),
         ("de", {"mutation": lambda mutant: 0}, "does not supply to a mutation function"),
         ("de", {"mutation": lambda x, F=0.9: 0}, "has a default for F"),
-        ("de", {"mutation": lambda x, repair: 0}, "cannot take repair"),
+        ("de", {"mutation": lambda x, repair: 0}, "'repair', which is a setting of the base"),
+        ("jade", {"mutation": lambda x, c=1.0: 0}, "'c', which is a setting of the base"),
+        ("de", {"mutation": lambda pbest, p: 0, "p": 0.5}, "'p', which is a setting of the base"),
+        ("de", {"mutation": lambda x, target=1.0: 0}, "'target', which is a keyword"),
         ("de", {"mutation": lambda x, kind="a": 0}, "kind must be a number"),
         ("de", {"mutation": lambda x: 0, "strategy": "best/1"}, "unknown setting 'strategy'"),
         ("de", {"mutation": lambda a=1: 0, "crossover": lambda a=2: 0}, "not its default"),

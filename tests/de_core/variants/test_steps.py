@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 
@@ -67,6 +68,34 @@ def test_a_function_of_the_whole_vector_sees_all_of_it():
     mine = variant("de", mutation=lambda x: x / np.sqrt(np.sum(x * x)))
     optimizer, _ = started(mine, CR=1)
     assert np.linalg.norm(optimizer.ask(), axis=1) == pytest.approx(1)
+
+
+@numba.njit
+def halve(vector):
+    vector *= 0.5
+
+
+def changes_through_another_name(x):
+    step = 2 * x
+    same = step
+    same *= 0.5
+    return step
+
+
+def changes_through_a_helper(x):
+    step = 2 * x
+    halve(step)
+    return step
+
+
+@pytest.mark.parametrize("mutation", [changes_through_another_name, changes_through_a_helper])
+def test_a_change_in_place_means_what_it_does_in_numpy(mutation):
+    assert np.array_equal(started(variant("de", mutation=mutation), CR=1)[0].ask(), POINTS)
+
+
+def test_powers_that_are_the_same_as_in_python_are_allowed():
+    mine = variant("de", mutation=lambda x, rank: 0 * x + 2.0**-rank + rank**2)
+    assert started(mine, CR=1)[0].ask()[-3:, 0].tolist() == [4.25, 1.5, 1]
 
 
 def test_the_padding_of_a_row_is_not_part_of_the_result():
@@ -198,7 +227,7 @@ def test_a_variant_and_its_optimizer_can_be_pickled():
         ("de", {"parameters": lambda mu_F: (mu_F, 1)}, {"F", "crossover"}, {"CR"}),
         ("jde", {"mutation": lambda pbest, F: F * pbest}, {"p", "tau_F"}, {"strategy"}),
         ("lshade", {"mutation": lambda x, F: F * x}, {"memory"}, {"p", "archive_rate"}),
-        ("lshade", {"mutation": lambda x, p: p * x}, {"p"}, {"archive_rate"}),
+        ("de", {"mutation": lambda x, p=0.5: p * x}, {"p"}, {"F"}),
         ("jade", {"parameters": lambda: (0.5, 0.5)}, {"p", "archive"}, {"c"}),
     ],
 )

@@ -52,6 +52,7 @@ def test_list_shows_its_settings(delab):
     assert "blend = 1.0\n    an argument of mutation\n    allowed: a number" in shown
     assert "memory = 6" in shown
     assert "blend = 0.5" in delab("list", "half", "--config-dir", "conf").out
+    assert "mine.py:NAME" in delab("list", "mine.py", status=2).err
     assert "OTHER" in delab("list", "mine.py:OTHER", status=2).err
 
 
