@@ -31,6 +31,8 @@ def parse_arguments(parser: ArgumentParser, words: Sequence[str]) -> Namespace:
     if unparsed:
         flag = unparsed[0].partition("=")[0]
         hint = _hint_for_unknown_flag(flag) if takes_config else ""
+        if not takes_config and _PLAIN_OVERRIDE.match(unparsed[0]):
+            hint = ". Overrides are for `delab run`, which reuses the stored runs"
         parser.error(f"unrecognized argument: {flag}{hint}")
     if args.command == "import" and bool(args.paths) == (args.remove is not None):
         parser.error("import takes either paths or --remove LABEL")

@@ -8,6 +8,7 @@ import yaml
 from de_core.errors import unknown
 from experiments import studies
 from experiments.common.console import format_command, format_count, say, show_table
+from experiments.execution.session import cells_after
 from experiments.planning.config.overrides import parse
 from experiments.planning.expand.plan import Plan
 from experiments.planning.expand.sweep import pairings
@@ -28,7 +29,7 @@ def run(args: Namespace) -> int:
             return 0
         plan = studies.checked_plan(request)
         if args.dry_run:
-            _print_plan(request.name, plan, args.results)
+            _print_plan(request, plan, args.results)
             return 0
         failed_runs = studies.run(request, plan, args.results)
         _suggest_ui(request, args.results)
@@ -95,12 +96,16 @@ def _configured_algorithms(request: Request) -> list[Values]:
     ]
 
 
-def _print_plan(name: str, plan: Plan, folder: Path) -> None:
-    """Print a row for each cell, and the totals."""
+def _print_plan(request: Request, plan: Plan, folder: Path) -> None:
+    """Print a row for each cell, the totals, and what would become of the study's earlier cells."""
+    name = request.name
     stored_runs = dict.fromkeys(plan.jobs, 0)  # by the cell's key
+    changes: list[str] = []
     if store_path(folder).exists():
         with ResultsStore(folder) as store:
             stored_runs = {cell.key: len(store.finished_runs(cell)) for cell in plan.cells}
+            if name in store.study_names():
+                _, changes = cells_after(store, store.study(name), plan, request.keep)
     header = ["problem", "algorithm", "dim", "pop_size", "budget", "runs", "stored"]
     rows = [
         [
@@ -119,5 +124,8 @@ def _print_plan(name: str, plan: Plan, folder: Path) -> None:
     runs_to_do = runs - sum(stored_runs.values())
     print(
         f"{name}: {format_count(len(plan.cells), 'cell')}, {format_count(runs, 'run')}, "
-        f"{format_count(studies.total_budget(plan), 'evaluation')}; {runs_to_do:,} runs to do."
+        f"{format_count(studies.total_budget(plan), 'evaluation')}; "
+        f"{format_count(runs_to_do, 'run')} to do."
     )
+    if changes:
+        say(f"If you run this, {' '.join(changes)}")

@@ -12,6 +12,7 @@ from experiments.execution import advice
 from experiments.execution.backends.selection import BackendSelector
 from experiments.execution.cache_warnings import CacheWarnings
 from experiments.execution.clusters import slurm_job
+from experiments.execution.clusters.slurm_steps import checked_node_counts
 from experiments.execution.dispatcher import Dispatcher
 from experiments.execution.evaluation_scheduler import EvaluationScheduler
 from experiments.execution.events import Events
@@ -44,6 +45,11 @@ class Executor:
     def runs_with_output(self) -> int:
         """The number of runs in this command that printed something."""
         return self._writer.logged
+
+    def check_cluster(self, plan: Plan) -> None:
+        """Raise InputError if the plan has runs to make under SLURM, and this is no SLURM job."""
+        if self._request.cluster.mode == "slurm" and any(map(self._untried_first, plan.cells)):
+            checked_node_counts()
 
     def complete(self, plan: Plan, announce: bool = True, may_give_up: bool = True) -> None:
         """Make the plan's missing runs. With `may_give_up`, stop cells that only fail."""

@@ -46,6 +46,33 @@ def lock_study(folder: Path, name: str) -> Iterator[None]:
         lock.release()
 
 
+def cells_after(
+    store: ResultsStore, earlier: Study, plan: Plan, keep: bool
+) -> tuple[list[Cell], list[str]]:
+    """Return the cells that a study has after a plan, and sentences on its earlier cells."""
+    candidates = [cell for cell in earlier.cells if keep or cell.is_imported]
+    cells = merge_cells(store, candidates, plan.cells)
+    changes = []
+    if kept := _count_kept(cells, plan):
+        changes.append(
+            f"{earlier.name} also keeps {format_count(kept, 'cell')} from before; keep=false drops "
+            "them."
+        )
+    keys = {cell.key for cell in cells}
+    dropped = [cell for cell in earlier.cells if cell.key not in keys]
+    if count := sum(bool(store.finished_runs(cell)) for cell in dropped):
+        cause = "with another budget, seed or code" if keep else "because of keep=false"
+        changes.append(
+            f"{earlier.name} no longer shows {format_count(count, 'earlier cell')} {cause}. Their "
+            "runs stay stored: repeat the command that made them to show them again."
+        )
+    return cells, changes
+
+
+def _count_kept(cells: list[Cell], plan: Plan) -> int:
+    return sum(not cell.is_imported for cell in cells) - len(plan.cells)
+
+
 class Session:
     """One command's work on a study. All that it opens stays open until `stack` closes."""
 
@@ -78,35 +105,19 @@ class Session:
                 "stay stored, and its own command brings it back; another `name` keeps both."
             )
 
-        candidates = [cell for cell in earlier.cells if keep or cell.is_imported]
-        cells = merge_cells(self.store, candidates, plan.cells)
-        kept = sum(not cell.is_imported for cell in cells) - len(plan.cells)
-        if kept:
-            say(
-                f"{name} also keeps {format_count(kept, 'cell')} from before; keep=false drops "
-                "them."
-            )
-        if keep:
-            self._mention_dropped_cells(earlier, cells)
+        self.executor.check_cluster(plan)  # before the study changes
+        cells, changes = cells_after(self.store, earlier, plan, keep)
+        for change in changes if keep else ():  # else the user has asked for it, or been warned
+            say(change)
 
         code = {key: job.code for key, job in plan.jobs.items()}
         if sources := outdated.sources_to_store(self.store.folder, earlier, code, cells):
             info["sources"] = sources
         study = Study(name, {"config": self.request.printable_config, **info}, cells)
         self.store.save_study(study)
-        if kept:
+        if _count_kept(cells, plan):
             outdated.warn_of_unknown_sources(study)
         self._start_tracking(name)
-
-    def _mention_dropped_cells(self, earlier: Study, cells: list[Cell]) -> None:
-        """Say how many of the study's earlier cells with finished runs are not among `cells`."""
-        keys = {cell.key for cell in cells}
-        dropped = [cell for cell in earlier.cells if cell.key not in keys]
-        if count := sum(bool(self.store.finished_runs(cell)) for cell in dropped):
-            say(
-                f"{earlier.name} loses {format_count(count, 'earlier cell')} with another budget, "
-                "seed or code. The runs stay stored: their own command shows them again."
-            )
 
     def _start_tracking(self, name: str) -> None:
         tracking = self.request.tracking

@@ -78,7 +78,10 @@ def test_only_what_is_missing_runs_and_nothing_stored_is_lost(study, exported):
     assert len(exported("s")) == 16
     assert "0 to run" in study(*SMALL, "name=other").err
     assert exported("other") == first
-    assert "loses 4 earlier cells" in study(*SMALL, "budget=500").err
+    for word in ("budget=500", "keep=false"):
+        assert "If you run this, " in study(*SMALL, "algorithm=jade", word, "--dry-run").err
+    study(*SMALL, "budget=500", "cluster=slurm", status=2)  # which must leave the study as it is
+    assert "no longer shows 4 earlier cells" in study(*SMALL, "budget=500").err
     assert {row["evaluations"] for row in exported("s")} == {"500"}
     assert "0 to run" in study(*SMALL).err
     study(*SMALL, "algorithm=de")

@@ -51,7 +51,7 @@ class SlurmSteps:
     """The srun processes that cover all nodes of the job. They start with this object."""
 
     def __init__(self) -> None:
-        node_counts = _checked_node_counts()
+        node_counts = checked_node_counts()
         self._node_count = sum(node_counts)
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()  # None: an srun has ended
         self._other_output: list[str] = []  # the lines that were no awaited report
@@ -141,7 +141,7 @@ class SlurmSteps:
         return InputError("\n  ".join([summary, *self._other_output[-10:]]))
 
 
-def _checked_node_counts() -> list[int]:
+def checked_node_counts() -> list[int]:
     """Return the nodes in each component of the job. Raise InputError if no step can start."""
     counts = slurm_job.node_counts()
     if not counts:
