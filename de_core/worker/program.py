@@ -121,6 +121,8 @@ class Program:
             message = f"the last line that {self.title} prints must be {wanted}, not {last!r:.100}"
             if "***" in last:
                 message += _ASTERISKS_HINT
+            elif len(words) > 1 + len(self.outputs) and all(map(_NUMBER.fullmatch, words)):
+                message += ". Name each further number under `constraints`, or leave it out"
             raise ProgramFailed(message)
         numbers = list(map(float, words))
         return numbers if self.outputs else numbers[0]

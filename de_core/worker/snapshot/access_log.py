@@ -51,7 +51,8 @@ def make_access_log(tracker: AccessTracker, workspace: Workspace) -> AccessLog:
         else:
             access_log.code[original] = first_version.digest
     written = tracker.written | (tracker.appended & tracker.read)
-    if tracker.commands:  # the tracker does not see what a program writes
+    # The tracker does not see what a program writes. One in a scratch folder writes there.
+    if any(not folder.startswith(tracker.scratch_folders) for folder, *_ in tracker.commands):
         written |= _modified_in_working_folder(tracker) - tracker.appended
     access_log.read = set(outside_snapshot(tracker.read - written))
     access_log.written = set(map(workspace.original_path, written))

@@ -139,3 +139,10 @@ def test_the_log_of_a_failed_program_has_its_output_and_no_traceback(study, dela
     logs = delab("logs", "s", "--failed").out
     assert "no mesh" in logs
     assert "Traceback" not in logs
+
+
+@pytest.mark.long
+def test_a_file_that_someone_else_writes_is_not_blamed_on_a_program(study):
+    script("solver", f"#!/bin/sh\ndate > {Path.cwd()}/notes.txt\necho $1\n".encode())
+    words = "problem.command=[./solver,'{x}']", "budget=4", "runs=2", "cluster=local"
+    assert "write to the same" not in study(*BRIEF, *words, "cluster.workers=2").err
