@@ -4,6 +4,7 @@ The file keeps SQLite's default rollback journal. Unlike WAL, that needs no shar
 file also works on a network file system and can be read in a read-only folder.
 """
 
+import os
 import shlex
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -41,7 +42,8 @@ class StoreConnection:
                 path.parent.mkdir(parents=True, exist_ok=True)
             elif not path.is_file():
                 raise StoreError(
-                    f"there are no results in {path.parent}; name the folder with --results."
+                    f"there are no results in {path.parent}{os.sep} yet. If they are in another "
+                    "folder, name it with --results."
                 )
             if lacks_sqlite_locks(path):  # SQLite would wait, or report a fault of the disk
                 raise self._no_locks_error()

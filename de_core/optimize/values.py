@@ -50,6 +50,8 @@ def as_number(value: Any, source: str = "the objective") -> float:
     )
     if source == "the objective" and isinstance(value, tuple | dict):
         message += " If it returns constraints too, name them in `constraints`."
+    elif source == "the objective" and isinstance(value, np.ndarray):
+        message += " If these are residuals, return their sum of squares."
     raise InputError(message)
 
 

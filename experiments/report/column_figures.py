@@ -69,8 +69,8 @@ def target_plots(comparison: Comparison, in_print: Callable[[str], str]) -> Iter
         draw = partial(_draw_targets, samples=samples, styles=styles)
         figure = column_figure(draw, _legend_for(samples, styles, in_print), "evaluations / D")
         note = (
-            f"{describe_protocol(samples)} The share of all pairs of a run and a target in which "
-            "the run has reached the target. The targets are errors from 1e2 down to 1e-8, or to "
+            f"{describe_protocol(samples)} The share of the targets that a run has reached, "
+            "averaged over the runs. The targets are errors from 1e2 down to 1e-8, or to "
             f"where the runs stop, five to a decade.{comparison.truncation_note}"
         )
         yield Plot(f"targets{suffix}", "Targets reached", note, figure)

@@ -1,6 +1,7 @@
 """The tables that compare algorithms: the ranking, the winners, the means and the tests."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from experiments.analysis.comparison import Comparison
@@ -11,6 +12,7 @@ from experiments.report.study_tables import FEASIBLE_RUNS_NOTE, feasible_share
 from experiments.report.table import (
     OUTCOME_MARKS,
     TOO_FEW_RUNS_MARK,
+    Abridged,
     Number,
     ReportTable,
     TableRow,
@@ -83,11 +85,14 @@ def _ranking_note(comparison: Comparison) -> str:
     complete = comparison.complete_problems
     note = (
         f"Ranks of the means over {format_count(len(overall.blocks), 'independent problem')}. Holm "
-        "p is the sign test against the first, corrected for all pairs; + where the first is the "
-        f"one behind. Win/tie/loss counts significant differences from {comparison.reference}, and "
-        "“by means” all of them. The sign p and the signed-rank p are of those means, uncorrected "
-        "and only for information."
+        "p is the sign test of each algorithm against the one that ranks first, corrected for all "
+        "pairs. A + there means that this algorithm is ahead of it. Win/tie/loss counts the "
+        f"problems with a significant difference from {comparison.reference}, and “by means” makes "
+        "the same count without a test. The sign p and the signed-rank p are tests of the means. "
+        "They are uncorrected, and only for information."
     )
+    if overall.has_too_few_problems:
+        note += " There are too few problems for any Holm p to be significant, so none is given."
     if len(overall.variants) > 2 and len(overall.blocks) > 1:
         note += (
             f" Friedman's test, of whether any differ at all, gives p = {overall.friedman_p:.2g}."
@@ -119,8 +124,8 @@ def winners_table(comparison: Comparison) -> ReportTable:
         leader = on_problem.samples[on_problem.leader]
         row: TableRow = [
             problem,
-            "all tie" if all_tie else join_first_few(winners, 3),
-            join_first_few(marked, 3) or "none",
+            "all tie" if all_tie else _few_and_all(winners),
+            _few_and_all(marked) or "none",
             leader.cell.shown_quantity,
         ]
         if is_constrained:
@@ -131,13 +136,18 @@ def winners_table(comparison: Comparison) -> ReportTable:
     header = ["problem", "best mean", "not significantly behind", "quantity"]
     header += ["feasible", "mean", "beats"] if is_constrained else ["mean", "beats"]
     note = (
-        "By the rank-sum test against the best. As the runs chose the best, Holm's correction is "
-        "for all pairs on the problem."
+        "The rank-sum test compares each algorithm with the best, and “beats” counts those that "
+        "are significantly behind. The same runs pick the best and test it, so Holm's correction "
+        "is for all pairs on the problem."
     )
     if has_dagger:
         note += " †: but behind it by the tests against the reference, which need less correction."
     title = "The winner on each problem"
     return ReportTable("winners", title, header, rows, note, text_columns=4, key_columns=1)
+
+
+def _few_and_all(names: Sequence[str]) -> Abridged:
+    return Abridged(join_first_few(names, 3), whole="; ".join(names))
 
 
 def _unbeaten_suffix(comparison: Comparison, on_problem: ProblemComparison, variant: str) -> str:
@@ -233,7 +243,7 @@ def reference_tests_table(comparison: Comparison) -> ReportTable:
 def _describe_correction(comparison: Comparison) -> str:
     if comparison.has_named_reference:
         return "Holm's correction for the comparisons with it on each problem"
-    return "Holm's correction for all pairs on each problem, as the results chose the reference"
+    return "Holm's correction for all pairs on each problem, because no reference was named"
 
 
 def _has_constraints(comparison: Comparison) -> bool:

@@ -37,7 +37,7 @@ def has_finite_median(samples: list[Sample]) -> bool:
 def convergence_note(samples: list[Sample]) -> str:
     note = "The median of the best so far, and its quartiles."
     if any(sample.cell.measure == "error" for sample in samples):
-        note += f" Errors stop at {ERROR_FLOOR:g}."
+        note += f" Errors below {ERROR_FLOOR:g} are drawn at that level."
     if any(sample.cell.is_constrained for sample in samples):
         note += " A curve begins once most of its runs are feasible."
     return note

@@ -50,7 +50,7 @@ def checkpoint_tables(samples: list[Sample]) -> Iterator[ReportTable]:
         note = ""
     else:
         header += _CHECKPOINT_STATISTICS
-        note = "q1 and q3 are the runs at the quartiles: the 7th and 19th of 25."
+        note = "q1 and q3 are the runs at the quartiles. Of 25 runs, those are the 7th and 19th."
     if is_constrained:
         note += FEASIBLE_RUNS_NOTE
     for checkpoint in sorted(rows_by_checkpoint):

@@ -37,6 +37,8 @@ def show_summary(store: ResultsStore, study: Study) -> None:
         _show_cells(samples)
     if any(cell.is_constrained for cell in study.cells):
         print("With constraints, the figures are those of the feasible runs.")
+    if any(s.cell.protocol.stop_at_target and len(s.success_evaluations) for s in samples):
+        print("Runs that stop at the target tie. The report has the evaluations that they took.")
     _show_best_designs(store, [cell for cell in study.cells if cell.is_design])
 
     with_rivals = [comparison for comparison in comparisons if len(comparison.ranked_variants) > 1]

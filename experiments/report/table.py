@@ -35,6 +35,17 @@ class Number:
         return f"± {_format_number(self.std, '.2E')}"
 
 
+class Abridged(str):
+    """A text that is shortened for the page and for LaTeX. The CSV has the `whole` of it."""
+
+    whole: str
+
+    def __new__(cls, shown: str, whole: str = "") -> "Abridged":
+        text = super().__new__(cls, shown)
+        text.whole = whole
+        return text
+
+
 TableEntry = str | int | Number
 TableRow = list[TableEntry]
 
@@ -115,4 +126,4 @@ def _csv_fields(entry: TableEntry) -> list[str | float | None]:
     """Return an entry's value, standard deviation and mark."""
     if isinstance(entry, Number):
         return [float(entry.value), entry.std, _MARKS_IN_CSV.get(entry.mark)]
-    return [entry, None, None]
+    return [entry.whole if isinstance(entry, Abridged) else entry, None, None]

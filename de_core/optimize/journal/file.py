@@ -105,8 +105,9 @@ class JournalFile:
         if not self._call and not self._stored:
             self._file.append(call)
         if self._call and (name := first_difference(self._call, call, spec.algorithm)):
+            verb = "are" if name.endswith("s") else "is"
             raise InputError(
-                f"{self._path} is the journal of another call: its {name} is "
+                f"{self._path} is the journal of another call: its {name} {verb} "
                 f"{self._call.get(name)!r:.80}, not {call[name]!r:.80}. Name another file."
             )
 

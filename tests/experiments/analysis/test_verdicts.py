@@ -93,6 +93,9 @@ def test_the_winner_of_one_problem(comparison):
     )
     [row] = rows(winners_table(c))
     assert (row["best mean"], row["not significantly behind"], row["beats"]) == ("b", "c", "1 of 2")
+    many = winners_table(comparison(a=[2], b=[1], c=[1], d=[1], e=[1]))
+    assert many.rows[0][1] == "b; c; d and 1 more"
+    assert ",b; c; d; e," in many.to_csv()
     two_lead = comparison(a=[2], b=[1], c=[1])
     assert verdicts.conclude(two_lead)[0] == "These tie for the best mean on p0: b; c."
     tied = comparison(a=[1], b=[1])
