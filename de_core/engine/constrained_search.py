@@ -82,6 +82,11 @@ class ConstrainedSearch:
         self._loop.repairs_at = trials
 
     @property
+    def loop(self) -> ConstrainedLoop:
+        """The compiled part, in which a kernel can read each constraint at the last batch."""
+        return self._loop
+
+    @property
     def generation(self) -> int:
         return self.inner.generation
 
