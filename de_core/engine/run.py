@@ -87,6 +87,14 @@ class Run:
         if self._told_count >= len(self.batch):
             self.close_batch()
 
+    def tell_one(self, value: float) -> None:
+        """Take the value of an open batch of one point, on a problem without constraints."""
+        if isinstance(self.search, CompiledSearch):
+            self.batch = None
+            self.search.tell_one(-value if self.problem.maximize else value)
+        else:
+            self._tell_search([value], ())
+
     def close_batch(self) -> None:
         """Pass on what has been told of the open batch. If that is not all, the run must end."""
         if self.batch is None:

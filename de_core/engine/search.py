@@ -97,6 +97,12 @@ class CompiledSearch:
         state.values[first : first + count] = keys
         loop.tell.unchecked(self.loop)  # type: ignore[attr-defined]
 
+    def tell_one(self, key: float) -> None:
+        """Take the key of a batch of one point. This is quicker than making an array for `tell`."""
+        state = self.state
+        state.values[state.first] = key
+        loop.tell.unchecked(self.loop)  # type: ignore[attr-defined]
+
     def advance(self, objective: Objective, until: int) -> None:
         """Run on a shipped problem, to at least `until` evaluations."""
         loop.advance(self.loop, objective, until)
