@@ -8,6 +8,7 @@ from de_core.engine.run import Run
 from de_core.errors import InputError
 from de_core.evaluations import Evaluation, Evaluations, Points, Status
 from de_core.optimize.evaluators import Evaluator
+from de_core.optimize.evaluators.serial import SerialEvaluator
 from de_core.optimize.journal import Journal, is_same_point
 from de_core.optimize.monitor import Monitor
 
@@ -32,10 +33,26 @@ class EvaluationLoop:
         }
         self._clock = 0.0  # when the evaluations that are recorded next began
         self.is_recording = False  # the present batch
+        self._value_at = None  # of a single point, if nothing but its value is needed
+        if isinstance(evaluator, SerialEvaluator) and not (journal or self._is_constrained):
+            self._value_at = evaluator.value_at
+
+    def take_batch(self) -> bool:
+        """Ask for the next points, and have them evaluated and told. Return whether all were."""
+        points = self._run.ask()
+        if self._value_at and len(points.ids) == 1:
+            # Submitting and collecting one point would take longer than a cheap objective does.
+            self._run.tell_one(self._value_at(points.x[0]))
+            return True
+        self._submit(points)
+        return self.finish_batch()
 
     def start_batch(self) -> None:
-        """Ask for the next points, tell the run those that the journal has, and submit the rest."""
-        points = self._run.ask()
+        """Ask for the next points, and submit them. `finish_batch` must follow."""
+        self._submit(self._run.ask())
+
+    def _submit(self, points: Points) -> None:
+        """Tell the run those points that the journal has, and give the evaluator the rest."""
         if self._journal:
             self.is_recording = self._journal.should_record(points.ids[0]) or bool(self._stored)
             self._clock = time.perf_counter()
@@ -122,8 +139,7 @@ def drive(
     loop = EvaluationLoop(run, evaluator, journal, monitor.deadline)
     try:
         while not run.is_done:
-            loop.start_batch()
-            is_whole = loop.finish_batch()
+            is_whole = loop.take_batch()
             monitor.check(run)
             if not (is_whole or run.is_done):
                 raise RuntimeError(

@@ -50,6 +50,11 @@ class SerialEvaluator:
                 break
         return self._take_finished()
 
+    def value_at(self, x: Floats) -> float:
+        """Return the value at one point at once, on a problem without constraints."""
+        value = self._function(x.copy())
+        return value if isinstance(value, float) else as_number(value)
+
     def cancel(self) -> Evaluations:
         self._waiting = iter(())
         return self._take_finished()
