@@ -104,6 +104,11 @@ class ConvergenceStop:
         self._improved_at = 0
         self._converged: Members | None = None  # the last population that was
         self._worst_converged = math.inf
+        self.has_converged = False  # some population has, on the present best value
+
+    def margin(self, best_value: float) -> float:
+        """Return how far from the best value another may be, and still count as equal."""
+        return self._tol * (abs(best_value) + self._scale)
 
     def __call__(self, run: Run) -> None:
         best = float(run.minimised_value(run.ledger.best))
@@ -112,14 +117,15 @@ class ConvergenceStop:
         members = run.search.members()
         worst = float(run.minimised_value(np.max(members.keys)))
         self._scale = self._scale or min(worst - best, 1.0)
-        margin = self._tol * (abs(run.problem.sign * best + run.problem.bias) + self._scale)
+        margin = self.margin(run.problem.sign * best + run.problem.bias)
         if self._improved_to - best > margin:
             self._improved_to, self._improved_at = best, run.ledger.evaluations
         # A flat start is no convergence.
         is_converged = len(members.keys) > 1 and self._scale > 0 and worst - best <= margin
         if is_converged:
             self._converged, self._worst_converged = members, worst
-        if self._worst_converged - best > margin:
+        self.has_converged = self._worst_converged - best <= margin
+        if not self.has_converged:
             return
         if not run.algorithm_search.may_stop_at_tol(is_converged, self._improved_at):
             return

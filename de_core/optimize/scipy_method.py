@@ -50,7 +50,7 @@ def _minimize_for_scipy(minimize: Callable[..., Any], fun: Any, x0: Any, **optio
 
     def adapted_callback(progress: Progress) -> Any:
         stops = False
-        if callback and _takes_a_result(callback):
+        if callback and takes_a_result(callback):
             stops = callback(intermediate_result=OptimizeResult(dataclasses.asdict(progress)))
         elif callback:
             stops = callback(progress.x)
@@ -64,7 +64,8 @@ def _minimize_for_scipy(minimize: Callable[..., Any], fun: Any, x0: Any, **optio
     return OptimizeResult(vars(result), status=int(not result.success))
 
 
-def _takes_a_result(callback: Callable[..., Any]) -> bool:
+def takes_a_result(callback: Callable[..., Any]) -> bool:
+    """Return whether SciPy would give this callback an `OptimizeResult`, and not a point."""
     try:
         return set(inspect.signature(callback).parameters) == {"intermediate_result"}
     except ValueError:  # a built-in without a signature, such as print

@@ -14,6 +14,7 @@ import numpy as np
 
 from de_core.errors import InputError
 from de_core.evaluations import Evaluation
+from de_core.jit import Floats
 from de_core.optimize.journal import ROUNDING
 from de_core.optimize.journal.identity import ObjectiveIdentity, describe_call, first_difference
 from de_core.optimize.journal.lines import JsonLinesFile, Line
@@ -37,6 +38,7 @@ class JournalFile:
             raise InputError(f"journal must be the name of a file, not {path!r:.80}.")
         self._path = Path(path).absolute()
         self._stored: dict[int, Evaluation] = {}
+        self._polish_values: dict[bytes, list[float]] = {}  # by point; not yet taken
         self._call: Line = {}
         self._seed: int | None = None
         self._objective_digests: set[str] = set()  # of the states in which it has been accepted
@@ -82,6 +84,9 @@ class JournalFile:
             self._call = line
         elif "objective" in line:
             self._objective_digests.add(line["objective"])
+        elif "polish" in line:
+            point = np.array(line["polish"], dtype=float).tobytes()
+            self._polish_values.setdefault(point, []).append(float(line["value"]))
         else:
             evaluation = _evaluation_from_line(line)
             self._stored[evaluation.id] = evaluation
@@ -92,8 +97,11 @@ class JournalFile:
         """Return the spec with a seed: its own, or else the journal's, or else a new one."""
         if spec.protocol.seed is not None:
             return spec
-        seed = secrets.randbits(63) if self._seed is None else int(self._seed)
-        return replace(spec, protocol=replace(spec.protocol, seed=seed))
+        return self.with_stored_seed(_with_seed(spec, secrets.randbits(63)))
+
+    def with_stored_seed(self, spec: RunSpec) -> RunSpec:
+        """Return the spec with the journal's seed in place of its own, if the journal has one."""
+        return spec if self._seed is None else _with_seed(spec, int(self._seed))
 
     def check_call(self, spec: RunSpec) -> None:
         """Write the call into a new journal, or raise InputError if it is another call's.
@@ -106,9 +114,10 @@ class JournalFile:
             self._file.append(call)
         if self._call and (name := first_difference(self._call, call, spec.algorithm)):
             verb = "are" if name.endswith("s") else "is"
+            then, now = _without_common_entries(self._call.get(name), call[name])
             raise InputError(
                 f"{self._path} is the journal of another call: its {name} {verb} "
-                f"{self._call.get(name)!r:.80}, not {call[name]!r:.80}. Name another file."
+                f"{then!r:.80}, not {now!r:.80}. Name another file."
             )
 
     def check_objective(self, objective: ObjectiveFunction) -> None:
@@ -167,6 +176,19 @@ class JournalFile:
             line["generators"] = generators
         self._file.append(line)
 
+    def take_polish_value(self, x: Floats) -> float | None:
+        """Return a value that an earlier polish got at this point, or None. Each serves once.
+
+        A polish is a local search after the run. Its evaluations have no ids, because a later call
+        may take the run further.
+        """
+        values = self._polish_values.get(x.tobytes())
+        return values.pop(0) if values else None
+
+    def append_polish_value(self, x: Floats, value: float) -> None:
+        """Keep a new evaluation of a polish."""
+        self._file.append({"polish": x.tolist(), "value": float(value)})
+
     def may_replay_after_divergence(self, id: int) -> bool:
         """Raise InputError if the first stored point differs. Otherwise warn once, and go on."""
         if self._has_diverged:
@@ -185,6 +207,20 @@ class JournalFile:
             stacklevel=1,
         )
         return True
+
+
+def _with_seed(spec: RunSpec, seed: int) -> RunSpec:
+    return replace(spec, protocol=replace(spec.protocol, seed=seed))
+
+
+def _without_common_entries(first: object, second: object) -> tuple[object, object]:
+    """Return two dicts without what they share, so that a short message shows where they differ."""
+    if not (isinstance(first, dict) and isinstance(second, dict)):
+        return first, second
+    return (
+        {key: value for key, value in first.items() if (key, value) not in second.items()},
+        {key: value for key, value in second.items() if (key, value) not in first.items()},
+    )
 
 
 def _line_from_evaluation(evaluation: Evaluation) -> Line:
