@@ -5,6 +5,7 @@ from de_core.errors import InputError
 from de_core.optimize import Optimizer, minimize
 from de_core.problems import Problem, get_problem, list_problems
 from de_core.result import Progress, Result, Trace
+from de_core.scipy_api import differential_evolution
 from de_core.variants import variant
 
 __version__ = "0.3.0"
@@ -16,6 +17,7 @@ __all__ = [
     "Progress",
     "Result",
     "Trace",
+    "differential_evolution",
     "get_problem",
     "list_algorithms",
     "list_problems",

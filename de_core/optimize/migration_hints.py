@@ -41,6 +41,8 @@ _HINTS = {
     **dict.fromkeys(["maxiter", "maxfev", "maxfun", "n_gen", "n_eval", "n_evals"], _BUDGET),
     **dict.fromkeys(["xl", "xu", "n_var"], _BOUNDS),
 }
+_OF_SCIPY = "popsize mutation recombination strategy updating polish rng atol init maxiter".split()
+_SCIPYS_CALL = " delab.differential_evolution takes all of SciPy's arguments as they are."
 _THEIR_STRATEGY = re.compile(r"(?:DE/)?(rand|best|currenttobest|randtobest)/?([12])/?(bin|exp)")
 _OUR_BASE = {"currenttobest": "current-to-best", "randtobest": "rand-to-best"}
 
@@ -57,6 +59,8 @@ def refuse_foreign_settings(given: Mapping[str, Any], known: Collection[str]) ->
         if name not in known and name in _HINTS:
             ours = _our_strategy(value)
             hint = f"Here that is {_DE}, {ours}." if ours else _HINTS[name]
+            if name in _OF_SCIPY and (name != "strategy" or _is_scipys_strategy(value)):
+                hint += _SCIPYS_CALL
             raise InputError(f"unknown setting {name!r}. {hint}")
 
 
@@ -64,10 +68,21 @@ def refuse_foreign_values(algorithm: object, given: Mapping[str, Any]) -> None:
     """Raise InputError for SciPy's kind of value in a setting of a compiled algorithm."""
     if not isinstance(algorithm, Algorithm):
         return
-    if ours := _our_strategy(given.get("strategy")):
-        raise InputError(f"unknown strategy {given['strategy']!r}. With {_DE}, that is {ours}.")
+    strategy = given.get("strategy")
+    ours = _our_strategy(strategy)
+    hint = f" With {_DE}, that is {ours}." if ours else ""
+    if _is_scipys_strategy(strategy) and (ours or algorithm.is_shipped):
+        hint += _SCIPYS_CALL
+    if hint:
+        raise InputError(f"unknown strategy {strategy!r}.{hint}")
     if isinstance(given.get("F"), tuple):
         raise InputError(f"F must be a number, not {given['F']}. {_ADAPTIVE_F}")
+
+
+def _is_scipys_strategy(value: object) -> bool:
+    """Return whether this is a function, or a name such as "best1bin" without pymoo's slashes."""
+    is_name = isinstance(value, str) and value.isalnum() and _THEIR_STRATEGY.fullmatch(value)
+    return bool(is_name) or callable(value)
 
 
 def _our_strategy(theirs: object) -> str | None:

@@ -202,3 +202,16 @@ def test_an_evaluator_may_give_its_columns_as_arrays():
     drive(run, WithArrays(objective), journal := ListJournal())
     assert {(type(e.id), e.seconds) for e in journal.evaluations} == {(int, 1.0)}
     assert result_of(run).fun == minimize(bowl, BOUNDS, "jde", pop_size=10, budget=200, seed=0).fun
+
+
+@pytest.mark.parametrize("options", [{}, {"maximize": True}, {"integrality": [True, False]}])
+def test_single_points_give_the_same_run_directly_as_through_an_evaluator(options):
+    def scribbling(x):
+        value = np.array([(x[0] - 1) ** 2 + x[1]])
+        x[:] = 99
+        return value
+
+    options |= {"updating": "immediate", "pop_size": 8, "budget": 100, "seed": 0}
+    direct = minimize(scribbling, [(-5, 5)] * 2, "de", **options)
+    mapped = minimize(scribbling, [(-5, 5)] * 2, "de", workers=map, **options)
+    assert direct.fun == mapped.fun and (direct.population == mapped.population).all()
