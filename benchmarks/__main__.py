@@ -24,6 +24,7 @@ SUITES = (
     "slow",
     "small_budgets",
     "budgets",
+    "scipy_call",
 )
 
 
