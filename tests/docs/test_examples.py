@@ -21,6 +21,7 @@ BLOCK = re.compile(
     r"(?P<text>.*?)^```$",
     re.MULTILINE | re.DOTALL,
 )
+DEPENDS_ON_TIMING = re.compile(r"^Compiling kernels .*|^[\d,]+/[\d,]+ runs, .* left$", re.MULTILINE)
 END = "-- end of the block --"
 
 # Like a notebook, this runs each block in one namespace.
@@ -64,6 +65,7 @@ def blocks_of(page):
 
 def is_shown_in(shown, printed):
     """Whether the text is a part of what was printed. `...` stands for anything."""
+    printed = DEPENDS_ON_TIMING.sub("", printed)
     parts = [re.escape(" ".join(part.split())) for part in shown.split("...")]
     return bool(re.search(".*?".join(parts), " ".join(printed.split())))
 
