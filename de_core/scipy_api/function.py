@@ -3,7 +3,7 @@
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -140,6 +140,8 @@ def differential_evolution(
         raise InputError("settings are those of `algorithm`, which was not given.")
 
     args, forms = checked_args(args), constraint_forms(constraints)
+    if isinstance(constraints, Iterator):  # the polish needs them again
+        constraints = forms
     our_constraints = make_constraints(forms, space.dim, vectorized, repair=algorithm is not None)
     objective = make_objective(func, args, vectorized, our_constraints)
     tolerances = Tolerances(
@@ -177,7 +179,8 @@ def differential_evolution(
                 function = polishing.function_for_default_polish(objective, workers)
             if journal_file:
                 function = polishing.with_journal(function, journal_file)
-            polishing.polish_result(result, minimizer, function, space, constraints)
+            stays_feasible = algorithm is not None
+            polishing.polish_result(result, minimizer, function, space, constraints, stays_feasible)
 
     _note_failure(result, doubts)
     return result

@@ -43,8 +43,9 @@ class Iterations:
         self._callback, self._disp, self._vectorized = callback, disp, vectorized
         self._callback_takes_result = callback is not None and takes_a_result(callback)
         self._other_stop = OtherAlgorithmStop(tolerances)
-        self._reported = 0  # the last iteration that was
-        self._batches = self._points_in_batches = 0  # that a vectorized objective has got
+        self._reported = 0  # the number of the last iteration that was reported
+        self._batches = 0  # the calls of a vectorized objective
+        self._points_in_batches = 0
 
     def monitor(self, run: Run) -> Monitor:
         """Return the monitor for this run. Its callbacks are in the order of their precedence."""

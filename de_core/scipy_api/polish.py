@@ -48,12 +48,12 @@ def with_journal(function: Callable[..., Any], journal: "JournalFile") -> Callab
     """Return the function behind the journal, which gives the values it has and keeps new ones."""
 
     def recorded(x: Any, *args: Any) -> Any:
-        if np.ndim(x) != 1 or np.iscomplexobj(x):  # a user's minimizer may pass anything
+        if args or np.ndim(x) != 1 or np.iscomplexobj(x):  # a user's minimizer may pass anything
             return function(x, *args)
         point = np.array(x, float)
         value = journal.take_polish_value(point)
         if value is None:
-            value = as_number(function(x, *args))
+            value = as_number(function(x))
             journal.append_polish_value(point, value)
         return value
 
@@ -93,8 +93,12 @@ def polish_result(
     function: Callable[..., Any],
     space: Space,
     constraints: object,
+    stays_feasible: bool,
 ) -> None:
-    """Minimise from the result's point, and put the outcome into the result if it is better."""
+    """Minimise from the result's point, and put the outcome into the result if it is better.
+
+    SciPy takes a better value even at an infeasible point. With `stays_feasible`, that is refused.
+    """
     from scipy.optimize import Bounds, OptimizeResult
 
     if result.get("maxcv", 0) > 0:
@@ -117,10 +121,13 @@ def polish_result(
     is_better = -math.inf < found.fun < result.fun and found.success
     if not (is_better and np.all((lower <= found.x) & (found.x <= upper))):
         return
+    if "constr" in result:
+        violations = _violations_at(np.array(found.x, float), constraints)
+        if stays_feasible and result.maxcv == 0 and any(map(np.any, violations)):
+            return
+        set_violations(result, violations)
     result.x, result.fun, result.jac = found.x, found.fun, found.get("jac")
     result.population[0], result.population_energies[0] = found.x, as_number(found.fun)
-    if "constr" in result:
-        set_violations(result, _violations_at(np.array(found.x, float), constraints))
 
 
 def _violations_at(x: Floats, constraints: object) -> list[Floats]:

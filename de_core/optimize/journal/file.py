@@ -38,7 +38,8 @@ class JournalFile:
             raise InputError(f"journal must be the name of a file, not {path!r:.80}.")
         self._path = Path(path).absolute()
         self._stored: dict[int, Evaluation] = {}
-        self._polish_values: dict[bytes, list[float]] = {}  # by point; not yet taken
+        self._polish_values: dict[tuple[str, bytes], list[float]] = {}  # by objective and point
+        self._first_digest = ""  # of this call's objective, before its first evaluation
         self._call: Line = {}
         self._seed: int | None = None
         self._objective_digests: set[str] = set()  # of the states in which it has been accepted
@@ -86,7 +87,7 @@ class JournalFile:
             self._objective_digests.add(line["objective"])
         elif "polish" in line:
             point = np.array(line["polish"], dtype=float).tobytes()
-            self._polish_values.setdefault(point, []).append(float(line["value"]))
+            self._polish_values.setdefault((line["of"], point), []).append(float(line["value"]))
         else:
             evaluation = _evaluation_from_line(line)
             self._stored[evaluation.id] = evaluation
@@ -113,11 +114,12 @@ class JournalFile:
         if not self._call and not self._stored:
             self._file.append(call)
         if self._call and (name := first_difference(self._call, call, spec.algorithm)):
-            verb = "are" if name.endswith("s") else "is"
+            verb = "are" if name in ("bounds", "settings", "constraints") else "is"
+            advice = ", or give no seed to use the journal's" if name == "seed" else ""
             then, now = _without_common_entries(self._call.get(name), call[name])
             raise InputError(
                 f"{self._path} is the journal of another call: its {name} {verb} "
-                f"{then!r:.80}, not {now!r:.80}. Name another file."
+                f"{then!r:.80}, not {now!r:.80}. Name another file{advice}."
             )
 
     def check_objective(self, objective: ObjectiveFunction) -> None:
@@ -135,7 +137,7 @@ class JournalFile:
                     "last point still has the same value, so the journal is used.",
                     stacklevel=4,
                 )
-        self._objective = identity
+        self._objective, self._first_digest = identity, digest
         self._accept_objective(digest)
         self._noise.reseed_used_generators(len(self._stored))
 
@@ -180,14 +182,15 @@ class JournalFile:
         """Return a value that an earlier polish got at this point, or None. Each serves once.
 
         A polish is a local search after the run. Its evaluations have no ids, because a later call
-        may take the run further.
+        may take the run further. They serve only an unchanged objective, because the check of a
+        changed one does not cover them.
         """
-        values = self._polish_values.get(x.tobytes())
+        values = self._polish_values.get((self._first_digest, x.tobytes()))
         return values.pop(0) if values else None
 
     def append_polish_value(self, x: Floats, value: float) -> None:
         """Keep a new evaluation of a polish."""
-        self._file.append({"polish": x.tolist(), "value": float(value)})
+        self._file.append({"polish": x.tolist(), "value": float(value), "of": self._first_digest})
 
     def may_replay_after_divergence(self, id: int) -> bool:
         """Raise InputError if the first stored point differs. Otherwise warn once, and go on."""

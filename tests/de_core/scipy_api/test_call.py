@@ -471,6 +471,38 @@ def test_a_journal_goes_on_from_any_line_and_pays_for_nothing_twice(keywords):
     assert 0 < len(calls) < len(all_calls) and calls == all_calls[-len(calls) :]
 
 
+def test_a_journal_has_no_value_for_a_polish_with_other_args():
+    def with_floor(floor):
+        return lambda func, x0, **keywords: scipy.optimize.minimize(func, x0, (floor,), **keywords)
+
+    for floor in (1, 2):
+        assert solve(polish=with_floor(floor), journal="j").fun == pytest.approx(floor)
+
+
+def test_the_polish_of_a_changed_objective_is_made_again():
+    def with_a_hole(x, depth):
+        return bowl(x) - depth * (bowl(x) < 3 + 1e-9)
+
+    keywords = {"func": with_a_hole, "maxiter": 1, "journal": "j"}
+    assert solve(args=(0,), **keywords).fun == pytest.approx(3)
+    with pytest.warns(UserWarning, match="have changed"):
+        assert solve(args=(1,), **keywords).fun == pytest.approx(2)
+    assert solve(args=(0,), **keywords).fun == pytest.approx(3)
+
+
+@pytest.mark.parametrize(("algorithm", "is_feasible"), [(None, False), ("jade", True)])
+def test_only_scipys_method_lets_the_polish_leave_the_feasible_region(algorithm, is_feasible):
+    def polish(func, x0, **keywords):
+        return OptimizeResult(x=np.array([1, 2.0]), fun=3, success=True)
+
+    result = solve(constraints=BELOW_ONE, polish=polish, maxiter=5, algorithm=algorithm)
+    assert (result.maxcv == 0, result.fun > 3) == (is_feasible, is_feasible)
+
+
+def test_constraints_from_an_iterator_also_reach_the_polish():
+    assert_same(solve(constraints=iter([BELOW_ONE])), solve(constraints=[BELOW_ONE]))
+
+
 def test_a_journal_keeps_its_seed_and_serves_a_larger_maxiter():
     first = differential_evolution(counting(), BOUNDS, maxiter=2, journal="j")
     longer = differential_evolution(counting(), BOUNDS, maxiter=3, journal="j", polish=False)
@@ -479,7 +511,7 @@ def test_a_journal_keeps_its_seed_and_serves_a_larger_maxiter():
 
 def test_the_journal_of_another_call_is_refused_with_the_difference():
     solve(maxiter=1, journal="j")
-    with pytest.raises(InputError, match=r"is \{'CR': 0.7\}, not \{'CR': 0.9\}"):
+    with pytest.raises(InputError, match=r"are \{'CR': 0.7\}, not \{'CR': 0.9\}"):
         solve(maxiter=1, journal="j", recombination=0.9)
     with pytest.raises(InputError, match="its seed"):
         solve(maxiter=1, journal="j", rng=1)
