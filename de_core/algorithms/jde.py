@@ -97,14 +97,15 @@ def open_batch(s: State) -> int:
 @kernel
 def adopt_winners(s: State, first: int, stop: int) -> None:
     select(s, first, stop, False)
-    always = s.settings.inherit == _ALWAYS
+    always, total = s.settings.inherit == _ALWAYS, 0.0
     for k in range(first, stop):
         k = natural(k)
         F, CR, old_F, old_CR = s.F[k], s.CR[k], s.member_F[k], s.member_CR[k]
         kept = always | (s.gain[k] > 0)
         s.member_F[k], s.member_CR[k] = (F, CR) if kept else (old_F, old_CR)
-        if math.isnan(F + CR) and kept:
-            raise InputError(NOT_NOTED)
+        total += s.member_F[k] + s.member_CR[k]
+    if math.isnan(total):
+        raise InputError(NOT_NOTED)
 
 
 @kernel

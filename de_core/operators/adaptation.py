@@ -88,10 +88,11 @@ def means(s: Population, values: Floats) -> tuple[float, float]:
     """
     weights = first = second = 0.0
     for k in range(s.size):
-        value = values[k] if s.gain[k] > 0 else 0.0
+        if math.isnan(values[k]) and s.gain[k] == 0:  # testing the gain alone would be mispredicted
+            continue
         weights += s.gain[k]
-        first += s.gain[k] * value
-        second += s.gain[k] * value**2
+        first += s.gain[k] * values[k]
+        second += s.gain[k] * values[k] ** 2
     if math.isnan(first):
         raise InputError(NOT_NOTED)
     return first / weights, second / first if first > 0 else -1.0

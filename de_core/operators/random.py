@@ -18,7 +18,6 @@ from de_core.jit.types import LANES, WIDTH
 
 _INCREMENT = 0x9E3779B97F4A7C15 - 2**64
 _WORD = ir.IntType(64)
-_MOST_TRIES = 1_000_000  # of `other`, which would never end if all were taken
 
 
 class Random(Struct):
@@ -105,7 +104,7 @@ def integer(rng: Random, n: int) -> int:
 @inline
 def coin_flips(rng: Random, p: float) -> int:
     """Return sixteen bits, each set with probability p (to within 2^-31)."""
-    flips = _flips_after(rng.counter, int(min(max(p, 0.0), 1.0) * 2**31))
+    flips = _flips_after(rng.counter, min(max(int(p * 2**31), 0), 2**31))
     rng.counter = _skip(rng.counter, WIDTH)
     return flips
 
@@ -126,14 +125,23 @@ def three_others(rng: Random, n: int, i: int) -> tuple[int, int, int]:
     return a + (a >= i), b + (b >= i), c + (c >= i)
 
 
+@kernel
+def _require_one_free(n: int, taken: tuple[int, ...]) -> None:
+    for r in range(n):
+        if r not in taken:
+            return
+    raise InputError("the population has too few members for the donors that the algorithm draws.")
+
+
 @inline
 def other(rng: Random, n: int, taken: tuple[int, ...]) -> int:
     """Return one of 0, ..., n - 1 that is not in the tuple `taken`."""
-    for _ in range(_MOST_TRIES):
+    while True:
         r = integer(rng, n)
         if r not in taken:
             return r
-    raise InputError("the population has too few members for the donors that the algorithm draws.")
+        if n <= len(taken):
+            _require_one_free(n, taken)
 
 
 @inline
