@@ -91,3 +91,9 @@ def test_an_old_python_is_named(repository, monkeypatch):
         old.setattr(sys, "version_info", (3, 10, 13))
         main(Path("env"))
     assert not Path("env").exists()
+
+
+def test_the_two_commands_of_the_readme(make):
+    """Other tests install the package and run the study, which takes a minute."""
+    assert make("--dry-run", "demo").stdout.count("/bin/delab run study=quickstart\n") == 1
+    assert "/bin/pytest " in make("--dry-run", "test").stdout
