@@ -5,6 +5,7 @@ mistake in either would give a worse search, and no error.
 """
 
 import warnings
+from functools import cache
 from typing import Any
 
 from numba.core import types
@@ -19,6 +20,8 @@ from de_core.jit.field_use import field_use
 from de_core.jit.types import StructType, struct_type
 from de_core.operators.population import Population, shrink
 
+_global_draw_in = cache(global_draw_in)  # a compiled kernel does not change
+
 
 def check_kernels(algorithm: Algorithm, state: Population) -> None:
     """Raise InputError unless ask and tell are kernels that fit this state."""
@@ -32,7 +35,7 @@ def check_kernels(algorithm: Algorithm, state: Population) -> None:
             raise InputError(f"{where} must take one argument, annotated with the state's class.")
         if role == "ask" and not isinstance(signatures[0].return_type, types.Integer):
             raise InputError(f"{where} must return the number of trials that it has made.")
-        if draw := global_draw_in(kernel):  # no error, since a study seeds the global generators
+        if draw := _global_draw_in(kernel):  # no error, since a study seeds global generators
             warnings.warn(
                 f"{draw} draws from a global generator, so outside a study the seed does not "
                 "repeat the run. Draw from s.rng, with de_core.operators.random.",
@@ -65,7 +68,7 @@ def _misplaced_fields(expected: StructType, record: Any) -> list[str]:
 def upkeep_for(algorithm: Algorithm, state: Population) -> Upkeep:
     """Return what the loop must do for a user's kernels, which `check_kernels` has passed."""
     # `shrink` ranks only in the generations in which it drops a member.
-    ask, tell = (field_use(kernel, ignored=[shrink]) for kernel in (algorithm.ask, algorithm.tell))
+    ask, tell = (field_use(kernel, (shrink,)) for kernel in (algorithm.ask, algorithm.tell))
     assigned = ask.assigned | tell.assigned
     return Upkeep(
         ranks="order" in ask.read - ask.changed - tell.changed,

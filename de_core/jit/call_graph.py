@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 from numba.core.dispatcher import Dispatcher
+from numba.core.typing.templates import builtin_registry
 
 from de_core.jit.compile_errors import place
 from de_core.jit.globals_used import globals_used
 from de_core.jit.kernel import Kernel
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_LIBRARIES = ("de_core", "numba", "numpy", "random")  # whose plain functions are never followed
+_LIBRARIES = ("de_core", "numba", "numpy", "random")  # whose plain functions are only stand-ins
 
 
 def functions_reached(
@@ -21,7 +22,7 @@ def functions_reached(
 ) -> list[Callable[..., Any]]:
     """Return the Python function of `start`, and of each helper that it calls, directly or not.
 
-    A helper is a kernel, a Numba function or a user's plain function, and is not among `ignored`.
+    A helper is a kernel or a function under `njit` or `register_jitable`, and is not `ignored`.
     """
     reached = [_python_function(start) or start]
     skipped = [_python_function(each) for each in ignored]
@@ -36,9 +37,10 @@ def functions_reached(
 def _python_function(value: object) -> Callable[..., Any] | None:
     if isinstance(value, Kernel | Dispatcher):
         return value.py_func
-    if isinstance(value, FunctionType):
-        return None if str(value.__module__).partition(".")[0] in _LIBRARIES else value
-    return None
+    if not isinstance(value, FunctionType) or str(value.__module__).split(".")[0] in _LIBRARIES:
+        return None
+    is_jitable = any(value is registered for registered, _ in builtin_registry.globals)
+    return value if is_jitable else None
 
 
 def global_draw_in(start: Callable[..., Any]) -> str | None:

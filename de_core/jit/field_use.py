@@ -1,6 +1,6 @@
 """Finding which fields of its state a kernel may read and write, from Numba's view of its code."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -18,7 +18,8 @@ class FieldUse(NamedTuple):
     assigned: frozenset[str] = frozenset()  # numbers
 
 
-def field_use(kernel: Callable[..., Any], ignored: Collection[object] = ()) -> FieldUse:
+@cache
+def field_use(kernel: Callable[..., Any], ignored: tuple[object, ...] = ()) -> FieldUse:
     """Return the fields that a kernel uses, itself or through helpers that are not `ignored`."""
     uses = map(_own_use, functions_reached(kernel, ignored))
     return FieldUse(*(frozenset().union(*names) for names in zip(*uses, strict=True)))

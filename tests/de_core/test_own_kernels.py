@@ -95,7 +95,7 @@ def last_F(s, k):
     return s.F[k]
 
 
-@numba.njit
+@numba.extending.register_jitable
 def count_generation(s):
     s.generation += 1
 
