@@ -152,7 +152,7 @@ def test_what_is_left_out_is_said_in_the_headline(sample):
 def test_the_two_tables_say_where_their_corrections_part(comparison):
     c = comparison("a", runs=TEN[:5], **{name: [level] for level, name in enumerate("abcde")})
     assert {cell.mark for cell in means_table(c).rows[0][2:]} == {"−"}  # 4 x 2/252, not 10 x
-    assert rows(winners_table(c))[0]["not significantly behind"] == "b †; c †; d † and 1 more"
+    assert rows(winners_table(c))[0]["not significantly behind"] == "b †; c †; d †; e †"
 
 
 def test_too_few_runs_are_not_called_no_difference(comparison):
