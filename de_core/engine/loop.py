@@ -42,11 +42,11 @@ class Upkeep(Struct):
     """What the loop does for a user's kernels that leave it out. Shipped ones need none of it."""
 
     ranks: bool  # before each batch, since ask reads an order that no kernel sets
-    finds_best: bool  # likewise
+    finds_best: bool  # before each batch, since ask reads a best member that no kernel sets
     counts_generations: bool  # one for each batch
-    clears: bool  # F and CR before each batch, so that old ones are not taken for a new trial's
-    last_F: Floats  # room for them meanwhile, or empty if ask reads them and they must stay
-    last_CR: Floats
+    clears: bool  # sets F and CR to NaN before each batch, so that a trial without them shows
+    last_F: Floats  # F as it was before the clearing; empty if ask reads F, which then stays
+    last_CR: Floats  # the same for CR
 
 
 class Loop(Struct):
@@ -111,6 +111,7 @@ def _is_inside(loop: Loop, points: Matrix, first: int, stop: int) -> bool:
 
 @kernel
 def _clear(noted: Floats, last: Floats) -> None:
+    """Move the first `len(last)` noted values into `last`, and leave NaN in their place."""
     for k in range(len(last)):
         last[k], noted[k] = noted[k], math.nan
 
@@ -125,6 +126,7 @@ def _restore(noted: Floats, last: Floats, first: int, stop: int) -> None:
 
 @inline
 def _ask_with_upkeep(loop: Loop) -> int:
+    """Call the algorithm's ask with the `Upkeep` that it needs, and return its number of trials."""
     upkeep, s = loop.upkeep, loop.state
     if upkeep.ranks:
         rank(s)

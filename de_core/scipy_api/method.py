@@ -44,7 +44,7 @@ class Settings(settings.Settings):
     )
     crossover: Literal["bin", "exp"] = setting("bin", "binomial or exponential")
     F_min: ScaleFactor = setting(0.5, "the lowest scale factor that a generation can draw")
-    F_max: ScaleFactor = setting(1.0, "the highest")
+    F_max: ScaleFactor = setting(1.0, "the highest scale factor that a generation can draw")
     CR: Probability = setting(0.7, "the crossover rate")
     updating: Literal["deferred", "immediate"] = setting(
         "immediate", "whether winners join after the generation, or at once"

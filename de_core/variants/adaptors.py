@@ -63,6 +63,7 @@ def store_block(s: Population, j: int, values: Lanes) -> bool:
 
 @inline
 def store_vector(s: Population, destination: Floats, values: Any) -> bool:
+    """Copy the values, and return whether there is one for each variable and none is NaN."""
     if len(values) != s.dim:
         return False
     has_nan = False
@@ -82,12 +83,14 @@ def count_nan(values: Any) -> int:
 
 @inline
 def store_parameters(c: Context, F: float, CR: float) -> bool:
+    """Keep F and CR for this trial, and return whether both are allowed."""
     c.F, c.CR = F, CR
     return 0 < F < math.inf and 0 <= CR <= 1
 
 
 @inline
 def store_size(s: Population, c: Context, size: float) -> bool:
+    """Keep the next size, and return whether it neither grows nor looks like a share."""
     c.next_size = size
     is_a_share = s.generation == 1 and size <= 1
     return size < s.size + 0.5 and not is_a_share

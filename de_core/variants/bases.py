@@ -44,10 +44,11 @@ class ShadeState(shade.State):
 
 
 @inline
-def _shrink_with_archive(s: Population, size: int) -> None:
-    """For the bases whose archive, if they have one, is as large as the population."""
+def _shrink_classical(s: Population, size: int) -> None:
+    """Shrink the population of `de` or `jde`, and its archive, if any, to the same size."""
     shrink(s, size)
     trim_archive(s, s.size)
+    s.archive_size = min(s.archive_size, s.size)
 
 
 @kernel
@@ -72,8 +73,7 @@ def ask_de(s: DeState) -> int:
 def tell_de(s: DeState) -> None:
     de.tell(s)
     if s.done == 0:
-        _shrink_with_archive(s, next_size(s, s.context, s.size))
-        s.archive_size = min(s.archive_size, s.size)
+        _shrink_classical(s, next_size(s, s.context, s.size))
 
 
 @kernel
@@ -109,8 +109,7 @@ def tell_jde(s: JdeState) -> None:
     for i in range(s.size):  # each member's F and CR move with it
         s.member_F[kept], s.member_CR[kept] = s.member_F[i], s.member_CR[i]
         kept += survives[i]
-    _shrink_with_archive(s, size)
-    s.archive_size = min(s.archive_size, s.size)
+    _shrink_classical(s, size)
 
 
 @kernel
@@ -131,7 +130,8 @@ def ask_jade(s: JadeState) -> int:
 @kernel
 def tell_jade(s: JadeState) -> None:
     jade.tell(s)
-    _shrink_with_archive(s, next_size(s, s.context, s.size))
+    shrink(s, next_size(s, s.context, s.size))
+    trim_archive(s, s.size)
 
 
 @inline
@@ -141,6 +141,7 @@ def _note_centres(c: Context, mu_F: float, mu_CR: float) -> None:
 
 @inline
 def _ask_with_memories(s: ShadeState, draws_p: bool) -> int:
+    """Make the trials of SHADE, which draws p for each trial, or of L-SHADE, whose p is fixed."""
     c = s.context
     prepare_batch(s, c)
     for k in range(s.size):
@@ -173,6 +174,7 @@ def ask_lshade(s: ShadeState) -> int:
 
 @inline
 def _end_shrinking_generation(s: ShadeState) -> None:
+    """Count the generation, and shrink by the variant's schedule or else linearly."""
     s.generation += 1
     linear = lshade.linear_size(s, s.context.smallest_size)
     lshade.shrink_with_archive(s, next_size(s, s.context, max(linear, s.context.smallest_size)))
@@ -212,20 +214,20 @@ class Base(NamedTuple):
     state: Callable[[Start, bool], Population]  # the flag says whether an archive is needed
     ask: Callable[[Any], int]
     tell: Callable[[Any], None]
-    mutation_uses: frozenset[str]  # what its own mutation asks for
+    mutation_uses: frozenset[str]  # what the base's own mutation needs
 
 
 _CLASSICAL = frozenset({"F", "strategy"})
 _PBEST = frozenset({"F", "pbest", "r1", "archived"})
 BASES = {
     "de": Base(
-        lambda start, archives: DeState(start, archive=start.size * archives),
+        lambda start, has_archive: DeState(start, archive=start.size if has_archive else 0),
         ask_de,
         tell_de,
         _CLASSICAL,
     ),
     "jde": Base(
-        lambda start, archives: JdeState(start, archive=start.size * archives),
+        lambda start, has_archive: JdeState(start, archive=start.size if has_archive else 0),
         ask_jde,
         tell_jde,
         _CLASSICAL,

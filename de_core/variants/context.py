@@ -34,7 +34,7 @@ class Context(Struct):
     donor_count: int  # how many of r1 to r5 are needed
     p: float  # the share of the best members that pbest comes from
     smallest_size: int
-    settings: Floats  # those that the functions take
+    settings: Floats  # the variant's numeric settings, in the order of its class
     bits: BitGenerator  # apart from `s.rng`, so that the functions' draws leave the base's alone
 
     mean: Floats
@@ -73,7 +73,7 @@ def draw_donors(s: Population, c: Context, k: int) -> None:
     """Draw distinct members as the shipped strategies do, so that a restated one draws the same."""
     r1 = r2 = r3 = r4 = r5 = c.k = k
     count = c.donor_count
-    if count in (3, 5):
+    if count in (3, 5):  # rand/1 and rand/2 draw their first three at once
         r1, r2, r3 = three_others(s.rng, s.size, k)
     elif count > 0:
         r1 = other(s.rng, s.size, (k,))
@@ -98,12 +98,14 @@ def set_parameters(s: Population, c: Context, F: float, CR: float) -> None:
 
 @inline
 def own_mutant(s: Population, c: Context) -> Mutant:
+    """Have the variant's mutation write the spare row, and return that row as a `Mutant`."""
     call_with(c.mutation, s, c)
     return s.spare, NOTHING, NOTHING, NOTHING
 
 
 @kernel
 def own_crossover(s: Population, c: Context, mutant: Mutant) -> None:
+    """Put the mutant in the spare row, have the variant cross it, and repair the trial."""
     spare = row(s.points, s.spare)
     for j in range(len(spare)):
         spare[j] = mutant_block(s, mutant, j)

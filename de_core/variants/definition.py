@@ -100,7 +100,9 @@ class StateFactory:
         self.settings = variant_settings.settings_class(self._base_settings, fields, fewest)
         checked = self.settings.checked(dataclasses.asdict(self.settings()), dim=10, budget=10**5)
 
-        self._numbers = {n: type(v) for n, v in vars(checked).items() if not isinstance(v, str)}
+        self._numeric_types = {
+            n: type(v) for n, v in vars(checked).items() if not isinstance(v, str)
+        }
         self.functions = {
             step: CompiledFunction(step, f, {n: self._input(step, n) for n in argument_names(f)})
             for step, f in functions.items()
@@ -120,9 +122,11 @@ class StateFactory:
             return donor(self._donors.index(name))
         if name in STEPS[step].inputs:
             return STEPS[step].inputs[name]
-        kind = self._numbers[name]
+        kind = self._numeric_types[name]
         numba_kind = {bool: types.boolean, int: types.int64, float: types.float64}[kind]
-        return Input(numba_kind, f"{kind.__name__}(c.settings[{list(self._numbers).index(name)}])")
+        return Input(
+            numba_kind, f"{kind.__name__}(c.settings[{list(self._numeric_types).index(name)}])"
+        )
 
     def __call__(self, start: Start) -> Population:
         values = vars(start.settings)
@@ -138,7 +142,7 @@ class StateFactory:
             donor_count=len(self._donors),
             p=values.get("p"),
             smallest_size=start.settings.smallest_size(),
-            settings=[values[name] for name in self._numbers],
+            settings=[values[name] for name in self._numeric_types],
             bits=BitGenerator(np.random.PCG64(start.seed)),
             mean=zeros(1, start.box.dim)[0],
             ranks=np.zeros(start.size),

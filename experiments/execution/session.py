@@ -107,8 +107,9 @@ class Session:
 
         self.executor.check_cluster(plan)  # before the study changes
         cells, changes = cells_after(self.store, earlier, plan, keep)
-        for change in changes if keep else ():  # else the user has asked for it, or been warned
-            say(change)
+        if keep:  # otherwise the user has asked to drop the cells, or has been warned above
+            for change in changes:
+                say(change)
 
         code = {key: job.code for key, job in plan.jobs.items()}
         if sources := outdated.sources_to_store(self.store.folder, earlier, code, cells):
