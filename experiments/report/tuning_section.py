@@ -19,7 +19,7 @@ from experiments.report.study_tables import feasible_share
 from experiments.report.table import Number, ReportTable, TableRow, final_mean_and_std
 from experiments.report.tuning_figures import history_plot, importance_plot, settings_plot
 from experiments.report.writer import ReportWriter, SavedPlot
-from tracking.records import StoredTrial, Study, as_text
+from tracking.records import StoredTrial, Study, as_text, winning_trial
 from tracking.store import ResultsStore
 
 _NOT_CHECKED = Conclusion(
@@ -54,8 +54,7 @@ def make_tuning_section(store: ResultsStore, study: Study, writer: ReportWriter)
     if not trials:
         return TuningSection([_NOT_CHECKED], "No trial has ended.")
     section = TuningSection([_NOT_CHECKED], _summarize_search(trials, search))
-    finished = [trial for trial in trials if not trial.get("dropped")]
-    winner = min(finished, key=lambda trial: trial["score"])
+    winner = winning_trial(trials)
 
     if samples := _load_check_samples(store, study, winner):
         settings = winner["settings"] if winner["number"] else {}  # trial 0 has the defaults

@@ -20,7 +20,7 @@ from tracking.records.encoding import as_overrides, as_text, canonical_json, dig
 from tracking.records.imported import IMPORTED_SUFFIX, adopt_protocols, import_label
 from tracking.records.naming import SweptSetting, main_sweep, name_cells
 from tracking.records.run import RunRecord
-from tracking.records.study import StoredTrial, Study
+from tracking.records.study import StoredTrial, Study, winning_trial
 
 __all__ = [
     "IMPORTED_SUFFIX",
@@ -49,4 +49,5 @@ __all__ = [
     "tabulate_runs",
     "trace_rows",
     "value_to_measure",
+    "winning_trial",
 ]

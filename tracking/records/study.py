@@ -39,3 +39,9 @@ class StoredTrial(TypedDict):
     settings: dict[str, Any]
     score: float  # lower is better
     dropped: NotRequired[int]  # after how many runs a race dropped it
+
+
+def winning_trial(trials: list[StoredTrial]) -> StoredTrial:
+    """Return the first of the best-scoring trials among those that no race dropped."""
+    finished = [trial for trial in trials if not trial.get("dropped")]
+    return min(finished, key=lambda trial: trial["score"])
