@@ -12,15 +12,19 @@ from experiments.analysis import significance
 from experiments.analysis.comparison import Conclusion
 from experiments.analysis.pairwise import PairwiseTest, compare_with_opponent
 from experiments.analysis.ranking import BlockKey, block_of
-from experiments.analysis.results import Sample
+from experiments.analysis.results import Sample, load_report_samples
 from experiments.analysis.significance import ALPHA, Tally
 from experiments.common.console import format_count, join_first_few
-from tracking.records import as_overrides
+from tracking.records import StoredTrial, Study, as_overrides, as_text, winning_trial
 from tracking.store import ResultsStore
 
 # The labels of the two algorithms in the study that makes the check.
 DEFAULTS = "defaults"
 TUNED = "tuned"
+
+_NOT_CHECKED = Conclusion(
+    "The winner has not been checked on fresh seeds yet.", "The same command goes on."
+)
 
 
 def check_study_name(store: ResultsStore, tuning: str) -> str:
@@ -33,6 +37,16 @@ def check_study_name(store: ResultsStore, tuning: str) -> str:
         number += 1
         name = f"{tuning}-check-{number}"
     return name
+
+
+def checked_tuning(store: ResultsStore, study: Study) -> Study | None:
+    """Return the stored tuning whose check the study is, or None if it is no tuning's check."""
+    name = study.config.get("name")
+    if name == study.name or name not in store.study_names():
+        return None
+    tuning = store.study(name)
+    is_its_check = "trials" in tuning.info and check_study_name(store, name) == study.name
+    return tuning if is_its_check else None
 
 
 def describe_settings(settings: dict[str, Any]) -> str:
@@ -81,6 +95,11 @@ class TuningCheck:
         """The tests on all problems, with the held-out ones last."""
         return self.tuned_on | self.held_out
 
+    @property
+    def samples(self) -> list[Sample]:
+        """The samples of the defaults and of the winner, on all problems."""
+        return [own for test in self.all_tests.values() for own in (test.opponent, test.sample)]
+
     def conclusions(self) -> list[Conclusion]:
         """Return the conclusion on the problems that were tuned on, and on any held-out ones.
 
@@ -109,6 +128,48 @@ class TuningCheck:
             headline = f"The winner found no feasible point on {join_first_few(infeasible)}."
             conclusions.append(Conclusion(headline, "There only its violations are compared."))
         return conclusions
+
+
+def tuning_conclusions(store: ResultsStore, tuning: Study) -> list[Conclusion]:
+    """Return a tuning's verdict, with which its report and that of its check open."""
+    if check := load_check(store, tuning):
+        return check.conclusions()
+    return [_NOT_CHECKED]
+
+
+def load_check(store: ResultsStore, tuning: Study) -> TuningCheck | None:
+    """Return the check of the tuning's winner.
+
+    There is none if the stored check is unfinished, of an earlier winner, or of other problems.
+    """
+    name = check_study_name(store, tuning.name)
+    if not tuning.info["trials"] or name not in store.study_names():
+        return None
+    study = store.study(name)
+    winner = winning_trial(tuning.info["trials"])
+    is_finished = all(
+        set(store.missing_runs(cell)) <= store.failures(cell).keys() for cell in study.cells
+    )
+    if not (is_finished and _is_check_of(study, tuning, winner)):
+        return None
+    settings = winner["settings"] if winner["number"] else {}  # trial 0 has the defaults
+    holdout = tuning.info.get("tuning", {}).get("holdout", [])
+    return TuningCheck.of(settings, load_report_samples(store, study), holdout)
+
+
+def _is_check_of(check: Study, tuning: Study, winner: StoredTrial) -> bool:
+    return _setups_of(tuning, f"trial {winner['number']}") <= _setups_of(check, TUNED)
+
+
+def _setups_of(study: Study, label: str) -> set[str]:
+    """Return, for each cell with this label, a text that identifies it apart from its seed."""
+    setups = set()
+    for cell in study.cells:
+        if cell.label == label:
+            problem = [cell.problem.name, cell.problem.dim, cell.problem.options]
+            algorithm = [cell.algorithm.settings, cell.algorithm.revision]
+            setups.add(as_text([problem, algorithm, cell.protocol.budget]))
+    return setups
 
 
 def _tally_paired_runs(tests: Collection[PairwiseTest]) -> Tally:

@@ -11,7 +11,7 @@ from experiments.validity.result_warnings import result_warnings
 from tracking.records import digest
 from tracking.store import ResultsStore
 
-_REVISION = 6  # raise it when verdicts or files change, so that reports are written anew
+_REVISION = 7  # raise it when verdicts or files change, so that reports are written anew
 _FINGERPRINT_FILE = ".reported"
 
 
@@ -26,7 +26,7 @@ def refresh_report(store: ResultsStore, name: str) -> Path:
     folder = store.folder / name
     page = folder / "report.html"
     fingerprint_file = folder / _FINGERPRINT_FILE
-    fingerprint = _fingerprint(store, name)
+    fingerprint = report_fingerprint(store, name)
     exists = page.is_file() and fingerprint_file.is_file()
     if not exists or fingerprint_file.read_text() != fingerprint:
         from experiments.report.page import write_page  # SciPy and Matplotlib are slow to import
@@ -36,7 +36,7 @@ def refresh_report(store: ResultsStore, name: str) -> Path:
     return page
 
 
-def _fingerprint(store: ResultsStore, name: str) -> str:
+def report_fingerprint(store: ResultsStore, name: str) -> str:
     """Return a digest of all that decides the content of the study's report."""
     study = store.study(name)
     cells = [
@@ -50,5 +50,5 @@ def _fingerprint(store: ResultsStore, name: str) -> str:
 
         check = check_study_name(store, name)
         if check in store.study_names():
-            options.append(_fingerprint(store, check))
+            options.append(report_fingerprint(store, check))
     return digest([de_core.__version__, _REVISION, cells, options, result_warnings(store, study)])

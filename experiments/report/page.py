@@ -24,6 +24,7 @@ from experiments.report import (
     study_tables,
     verdicts,
 )
+from experiments.report.conclusions import study_conclusions
 from experiments.report.figures import comparison_plots
 from experiments.report.names import PrintNames
 from experiments.report.paper_tables import paper_summaries_and_tables
@@ -47,7 +48,6 @@ class ComparisonSection:
     """The part of the page on one comparison."""
 
     scope: str
-    conclusion: Conclusion
     power_warning: str
     overview_tables: list[ReportTable]  # near the top of the page
     result_tables: list[ReportTable]
@@ -91,6 +91,7 @@ class PageContent:
     is_constrained: bool
     opening_tables: list[ReportTable]
     setup_tables: list[ReportTable]
+    conclusions: list[Conclusion] = field(default_factory=list)
     sections: list[ComparisonSection] = field(default_factory=list)
     rivals: RivalsSection = field(default_factory=RivalsSection)
     paper: PaperSection | None = None
@@ -160,6 +161,7 @@ def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> Pa
 
     if "trials" in study.info:
         # A tuning's earlier trials chose its later ones, so comparing the trials would mislead.
+        content.conclusions = study_conclusions(store, study)
         content.tuning = make_tuning_section(store, study, writer)
         if content.protocol:
             content.protocol = f"The search: {content.protocol}"
@@ -167,6 +169,7 @@ def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> Pa
         return content
 
     comparisons = compare(samples, study.config.get("reference"))
+    content.conclusions = study_conclusions(store, study, comparisons)
     for number, comparison in enumerate(comparisons, 1):
         writer.protocol = describe_protocol(comparison.samples)
         suffix = _file_suffix(number, len(comparisons))
@@ -229,11 +232,12 @@ def _make_comparison_section(
     for plot in column_figures.convergence_plots(comparison, in_print):
         column_plots.append(writer.add_pdf(plot, suffix, for_article=True))
 
+    # A verdict that opens with the lack of runs needs no warning of it.
+    is_power_in_verdict = verdicts.conclude(comparison).evidence.startswith("Too few runs")
     has_hidden_variants = len(comparison.all_variants) > MAX_SHOWN_VARIANTS
     return ComparisonSection(
         scope=comparison.scope,
-        conclusion=verdicts.conclude(comparison),
-        power_warning=verdicts.power_warning(comparison),
+        power_warning="" if is_power_in_verdict else verdicts.power_warning(comparison),
         overview_tables=writer.add_tables(_add_scope(overview_tables, comparison.scope), suffix),
         result_tables=writer.add_tables(_add_scope(result_tables, comparison.scope), suffix),
         plots=plots,

@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 from typing import TypedDict
 from urllib.parse import quote
 
-from experiments.analysis.comparison import Conclusion
 from experiments.analysis.importance import importances
-from experiments.analysis.results import Sample, load_samples
 from experiments.analysis.tuning_check import (
     DEFAULTS,
     TUNED,
     TuningCheck,
     check_study_name,
+    load_check,
     outcome_in_words,
 )
 from experiments.report.protocol import describe_protocol
@@ -21,10 +20,6 @@ from experiments.report.tuning_figures import history_plot, importance_plot, set
 from experiments.report.writer import ReportWriter, SavedPlot
 from tracking.records import StoredTrial, Study, as_text, winning_trial
 from tracking.store import ResultsStore
-
-_NOT_CHECKED = Conclusion(
-    "The winner has not been checked on fresh seeds yet.", "The same command goes on."
-)
 
 
 class _StoredSearch(TypedDict, total=False):
@@ -39,7 +34,6 @@ class _StoredSearch(TypedDict, total=False):
 class TuningSection:
     """The part of the page on a tuning."""
 
-    conclusions: list[Conclusion]
     search_summary: str
     check_tables: list[ReportTable] = field(default_factory=list)
     check_link: str = ""  # to the report of the check
@@ -52,15 +46,12 @@ def make_tuning_section(store: ResultsStore, study: Study, writer: ReportWriter)
     trials: list[StoredTrial] = study.info["trials"]
     search: _StoredSearch = study.info.get("tuning", {})
     if not trials:
-        return TuningSection([_NOT_CHECKED], "No trial has ended.")
-    section = TuningSection([_NOT_CHECKED], _summarize_search(trials, search))
+        return TuningSection("No trial has ended.")
+    section = TuningSection(_summarize_search(trials, search))
     winner = winning_trial(trials)
 
-    if samples := _load_check_samples(store, study, winner):
-        settings = winner["settings"] if winner["number"] else {}  # trial 0 has the defaults
-        check = TuningCheck.of(settings, samples, search.get("holdout", []))
-        section.conclusions = check.conclusions()
-        section.check_tables = writer.add_tables([_check_table(check, samples)])
+    if check := load_check(store, study):
+        section.check_tables = writer.add_tables([_check_table(check)])
         section.check_link = f"../{quote(check_study_name(store, study.name))}/report.html"
 
     log_scaled = search.get("log", [])
@@ -71,33 +62,6 @@ def make_tuning_section(store: ResultsStore, study: Study, writer: ReportWriter)
     section.plots = [writer.add_plot(plot) for plot in plots]
     section.search_tables = writer.add_tables([_importance_table(shares), _trials_table(trials)])
     return section
-
-
-def _load_check_samples(store: ResultsStore, tuning: Study, winner: StoredTrial) -> list[Sample]:
-    """Return the samples of the tuning's check.
-
-    The list is empty if the check is unfinished, of an earlier winner, or of other problems.
-    """
-    name = check_study_name(store, tuning.name)
-    if name not in store.study_names():
-        return []
-    check = store.study(name)
-    is_current = _setups_of(tuning, f"trial {winner['number']}") <= _setups_of(check, TUNED)
-    is_finished = all(
-        set(store.missing_runs(cell)) <= store.failures(cell).keys() for cell in check.cells
-    )
-    return load_samples(store, check) if is_current and is_finished else []
-
-
-def _setups_of(study: Study, label: str) -> set[str]:
-    """Return, for each cell with this label, a text that identifies it apart from its seed."""
-    setups = set()
-    for cell in study.cells:
-        if cell.label == label:
-            problem = [cell.problem.name, cell.problem.dim, cell.problem.options]
-            algorithm = [cell.algorithm.settings, cell.algorithm.revision]
-            setups.add(as_text([problem, algorithm, cell.protocol.budget]))
-    return setups
 
 
 def _summarize_search(trials: list[StoredTrial], search: _StoredSearch) -> str:
@@ -113,7 +77,8 @@ def _summarize_search(trials: list[StoredTrial], search: _StoredSearch) -> str:
     return text
 
 
-def _check_table(check: TuningCheck, samples: list[Sample]) -> ReportTable:
+def _check_table(check: TuningCheck) -> ReportTable:
+    samples = check.samples
     is_constrained = any(sample.cell.is_constrained for sample in samples)
     rows = []
     for problem, test in check.all_tests.items():
