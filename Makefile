@@ -2,14 +2,14 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTHON ?= $(or $(wildcard $(BIN)/python),python3)
 
-.PHONY: demo test test-long test-docs test-faults test-clusters test-installs bytecode lint docs reference bench venv
+.PHONY: demo test test-long test-docs test-faults test-browser test-clusters test-installs bytecode lint docs reference bench venv
 
 # Python compiles the few modules that the demo uses, and keeps them. pip would compile all.
 demo: $(VENV)/.base
 	PYTHONDONTWRITEBYTECODE= $(BIN)/delab run study=quickstart
 
 test: bytecode
-	$(BIN)/pytest -n 2 --dist worksteal -m "not long and not docs and not faults and not clusters and not installs"
+	$(BIN)/pytest -n 2 --dist worksteal -m "not long and not docs and not faults and not browser and not clusters and not installs"
 
 test-long: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m long
@@ -19,6 +19,9 @@ test-docs: bytecode
 
 test-faults: bytecode
 	$(BIN)/pytest -n 2 --dist worksteal -m faults
+
+test-browser: bytecode
+	$(BIN)/pytest -n 2 --dist loadgroup -m browser
 
 test-clusters: bytecode
 	$(BIN)/pytest -m clusters

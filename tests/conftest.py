@@ -111,12 +111,12 @@ class Command:
         return self.output
 
 
-@pytest.fixture
-def start(tmp_path):
+def commands_logging_to(folder):
+    """Yields a function that starts a `Command`, and afterwards kills what is left of them all."""
     commands = []
 
     def start(*args, **options):
-        commands.append(Command(args, tmp_path / f"command{len(commands)}.log", **options))
+        commands.append(Command(args, folder / f"command{len(commands)}.log", **options))
         return commands[-1]
 
     yield start
@@ -126,6 +126,16 @@ def start(tmp_path):
         for process in command.living():
             with suppress(psutil.Error):
                 process.kill()
+
+
+@pytest.fixture
+def start(tmp_path):
+    yield from commands_logging_to(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def start_for_module(tmp_path_factory):
+    yield from commands_logging_to(tmp_path_factory.mktemp("logs"))
 
 
 @pytest.fixture

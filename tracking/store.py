@@ -11,7 +11,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import BaseFileLock
+from filelock import BaseFileLock, Timeout
 
 from de_core.errors import unknown
 from de_core.locks import file_lock
@@ -30,7 +30,7 @@ from tracking.records import (
 )
 from tracking.run_rows import decode_run, encode_run
 
-__all__ = ["ResultsStore", "StoreError", "store_path", "study_lock"]
+__all__ = ["ResultsStore", "StoreError", "is_study_locked", "store_path", "study_lock"]
 
 _PLANNED_RUNS = "WHERE cell = ? AND run < ? ORDER BY run"
 
@@ -43,6 +43,17 @@ def store_path(folder: Path) -> Path:
 def study_lock(folder: Path, name: str) -> BaseFileLock:
     """Return the lock that a command holds while it works on the study `name`."""
     return file_lock(folder / name / ".lock")
+
+
+def is_study_locked(folder: Path, name: str) -> bool:
+    """Return whether a command is working on the study `name`."""
+    try:
+        with study_lock(folder, name).acquire(blocking=False):
+            return False
+    except Timeout:
+        return True
+    except OSError:  # the folder is read-only
+        return False
 
 
 class ResultsStore:

@@ -23,6 +23,11 @@ def is_database(uri: str) -> bool:
     return dialect in _DATABASE_DIALECTS and ":" in uri
 
 
+def is_own_database(uri: str | None, folder: Path) -> bool:
+    """Return whether a tracking URI, or its absence, stands for a results folder's `mlflow.db`."""
+    return not uri or sqlite_file(uri) == (folder / "mlflow.db").resolve()
+
+
 def sqlite_file(uri: str) -> Path | None:
     """Return the resolved path of the file that a SQLite URI names, or None for any other URI."""
     if not uri.startswith("sqlite"):

@@ -4,12 +4,12 @@ from argparse import Namespace
 from dataclasses import fields
 
 from de_core.errors import InputError
-from experiments.cli.mlflow_commands import update_mlflow
 from experiments.common.console import format_command, say, warn
+from experiments.execution.mlflow_updates import update_mlflow
 from experiments.planning.options import study_name
 from experiments.report import write_report
 from experiments.validity.opening import check_existing_store, open_study
-from tracking.store import ResultsStore
+from tracking.store import ResultsStore, is_study_locked
 from tracking.view.sync_process import TrackingError
 
 
@@ -48,6 +48,8 @@ def import_results(args: Namespace) -> None:
 def _update_mlflow_or_warn(store: ResultsStore, name: str) -> None:
     """Update MLflow unless the study has tracking turned off. Only warn if that fails."""
     if not store.study(name).config.get("tracking", {}).get("enabled", True):
+        return
+    if is_study_locked(store.folder, name):  # the command that runs it updates MLflow
         return
     try:
         update_mlflow(store, name, changed_options={})

@@ -117,9 +117,9 @@ def build_parser() -> ArgumentParser:
     ui = add_command(
         "ui",
         "mlflow_commands:ui",
-        "start the MLflow UI",
-        "Start the MLflow UI on 127.0.0.1, and print a link to the comparison of a study's "
-        "algorithms. Ctrl-C stops the server.",
+        "browse the studies, their reports and MLflow",
+        "Start a server on 127.0.0.1 with a list of the studies, their reports and MLflow's UI. "
+        "Print a link to the list, and one to a study's charts. Ctrl-C stops the server.",
     )
     _add_study_name(ui, without_it="each study gets a link")
     ui.add_argument(

@@ -10,6 +10,7 @@ from de_core.locks import stale_lock_advice
 from experiments.common.console import format_command, format_count, ignore_closed_output, say, warn
 from experiments.execution.clusters import slurm_job
 from experiments.execution.executor import Executor
+from experiments.execution.mlflow_updates import tuning_verdict
 from experiments.execution.signals import stop_on_signal
 from experiments.planning.expand.plan import Plan
 from experiments.planning.request import Request
@@ -18,7 +19,7 @@ from tracking.credentials import redact
 from tracking.membership import merge_cells
 from tracking.records import Cell, Study
 from tracking.store import ResultsStore, StoreError, study_lock
-from tracking.view import layout
+from tracking.view import links
 from tracking.view.sync_process import MlflowSyncProcess, TrackingError
 
 
@@ -133,12 +134,12 @@ class Session:
     def finish_tracking(self) -> None:
         """Wait until MLflow shows each registered study, and warn of any that it cannot show."""
         uri = self.request.tracking.uri
-        for name, process in self._sync_processes.items():
+        for name, process in reversed(self._sync_processes.items()):  # a tuning links to its check
             try:
-                experiment = process.finish()
+                experiment = process.finish(tuning_verdict(self.store, name))
             except TrackingError as error:
                 sync = format_command("sync", name, self.store.folder)
                 warn(f"{error}\nThe results are stored; `{sync}` catches up.")
                 continue
             if uri and uri.startswith("http"):
-                say(f"MLflow: {layout.view_url(redact(uri).rstrip('/'), experiment)}")
+                say(f"MLflow: {links.shared_view_url(redact(uri).rstrip('/'), experiment)}")

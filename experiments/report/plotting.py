@@ -20,7 +20,12 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocat
 from numpy.typing import ArrayLike
 
 from de_core.jit import Floats, Ints
-from tracking.view.layout import COLOURS
+
+# Paul Tol's muted scheme and three of Okabe and Ito's colours: distinct to colour-blind readers.
+COLOURS = (
+    "#332288", "#E69F00", "#117733", "#CC6677", "#56B4E9", "#882255",
+    "#44AA99", "#999933", "#AA4499", "#D55E00", "#777777", "#000000",
+)  # fmt: skip
 
 MAX_PANELS = 60
 MAX_LINE_STYLES = 12  # beyond that, they repeat

@@ -18,9 +18,9 @@ from tracking.records.cell import (
 )
 from tracking.records.encoding import as_overrides, as_text, canonical_json, digest, is_number
 from tracking.records.imported import IMPORTED_SUFFIX, adopt_protocols, import_label
-from tracking.records.naming import SweptSetting, main_sweep, name_cells
+from tracking.records.naming import SweptSetting, main_sweep, name_cells, numeric_sweeps
 from tracking.records.run import RunRecord
-from tracking.records.study import StoredTrial, Study, winning_trial
+from tracking.records.study import StoredTrial, Study, ranked_trials, winning_trial
 
 __all__ = [
     "IMPORTED_SUFFIX",
@@ -42,7 +42,9 @@ __all__ = [
     "key_without_skipping",
     "main_sweep",
     "name_cells",
+    "numeric_sweeps",
     "order_statistic",
+    "ranked_trials",
     "shown_statistics",
     "sort_by_problem",
     "statistics",

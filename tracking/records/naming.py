@@ -93,15 +93,20 @@ class SweptSetting(NamedTuple):
     needs_log_axis: bool
 
 
-def main_sweep(cells: Iterable[Cell]) -> SweptSetting | None:
-    """Return the numeric setting that is swept over the most values, or None if there is none."""
+def numeric_sweeps(cells: Iterable[Cell]) -> list[SweptSetting]:
+    """Return the numeric settings that are swept, with the one that has the most values first."""
     values = defaultdict(set)
     for cell in cells:
         for name, value in cell.swept_settings.items():
             if is_number(value):
                 values[name].add(value)
-    if not values:
-        return None
-    name = max(values, key=lambda name: len(values[name]))
-    needs_log_axis = 0 < _LOG_AXIS_RATIO * min(values[name]) <= max(values[name])
-    return SweptSetting(name, needs_log_axis)
+    sweeps = []
+    for name in sorted(values, key=lambda name: -len(values[name])):
+        needs_log_axis = 0 < _LOG_AXIS_RATIO * min(values[name]) <= max(values[name])
+        sweeps.append(SweptSetting(name, needs_log_axis))
+    return sweeps
+
+
+def main_sweep(cells: Iterable[Cell]) -> SweptSetting | None:
+    """Return the numeric setting that is swept over the most values, or None if there is none."""
+    return next(iter(numeric_sweeps(cells)), None)

@@ -41,7 +41,11 @@ class StoredTrial(TypedDict):
     dropped: NotRequired[int]  # after how many runs a race dropped it
 
 
+def ranked_trials(trials: list[StoredTrial]) -> list[StoredTrial]:
+    """Return the trials by rising score, with those that a race dropped last. Ties keep order."""
+    return sorted(trials, key=lambda trial: (bool(trial.get("dropped")), trial["score"]))
+
+
 def winning_trial(trials: list[StoredTrial]) -> StoredTrial:
     """Return the first of the best-scoring trials among those that no race dropped."""
-    finished = [trial for trial in trials if not trial.get("dropped")]
-    return min(finished, key=lambda trial: trial["score"])
+    return ranked_trials(trials)[0]

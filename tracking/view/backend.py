@@ -11,13 +11,21 @@ from tracking.view.entries import MlflowEntry
 from tracking.view.names import KEY_TAG, SUBJECT_TAG
 
 
+class LoggedExperiment(NamedTuple):
+    """An MLflow experiment that is not deleted."""
+
+    id: str
+    tags: dict[str, str]
+
+
 @dataclass(frozen=True)
 class LoggedRun:
     """An MLflow run that delab has logged, from this results folder or from a copy of it."""
 
     id: str
     tags: dict[str, str]
-    is_complete: bool  # false if it is still running, half written or deleted
+    status: str
+    is_intact: bool = True  # false if it is deleted, or its files are
     is_ours: bool = True  # false on a server if this store did not log it
 
     @property
@@ -27,17 +35,22 @@ class LoggedRun:
 
     @property
     def subject(self) -> str | None:
-        """The cell, trial or report that the run shows. A run that replaces it has the same."""
+        """What the run shows, such as a cell or a trial. A run that replaces it has the same."""
         return self.tags.get(SUBJECT_TAG)
 
     @property
     def is_our_live_run(self) -> bool:
         """Whether this store logged the run to show the progress of an unfinished run."""
-        return self.is_ours and self.key.startswith("live")
+        return self.is_ours and self.is_intact and self.key.startswith("live")
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the run holds all of its entry. One that is half written is still running."""
+        return self.is_intact and self.status != "RUNNING"
 
 
 class RunUpdate(NamedTuple):
-    """A logged run, and the entry whose name, tags, metrics and artifacts it is to get."""
+    """A logged run, and an entry whose content it is to get in addition to its own."""
 
     run: LoggedRun
     entry: MlflowEntry
@@ -49,26 +62,26 @@ class MlflowBackend(Protocol):
     def experiment_name(self, study: str) -> str:
         """Return the name to use for the experiment of a study."""
 
+    def find_experiment(self, name: str) -> LoggedExperiment | None:
+        """Return the experiment of this name, or None if it is missing or deleted."""
+
     def open_experiment(self, name: str, tags: dict[str, str]) -> str:
         """Find, restore or create an experiment, and set its tags. Return its id."""
 
     def list_runs(self, experiment_id: str) -> list[LoggedRun]:
         """Return the runs that delab has logged in an experiment, without another owner's."""
 
-    def add_runs(self, experiment_id: str, entries: list[MlflowEntry]) -> None:
-        """Log each entry as a new, finished run."""
-
-    def log_live_run(self, experiment_id: str, entry: MlflowEntry) -> str:
-        """Log an entry as a running run, or update the run that holds it. Return the run's id."""
+    def add_runs(self, experiment_id: str, entries: list[MlflowEntry]) -> list[str]:
+        """Log each entry as a new run. Return the runs' ids."""
 
     def update_runs(self, experiment_id: str, updates: list[RunUpdate]) -> None:
-        """Update runs in place. A name that a user has given a run is kept."""
+        """Update runs in place. A point supersedes that of the same metric and step.
+
+        A name or a colour that a user has given a run is kept.
+        """
 
     def copy_user_additions(self, experiment_id: str, old: LoggedRun, new_id: str) -> None:
         """Copy the tags and files that users have added to a run to the run that replaces it."""
 
     def remove_runs(self, experiment_id: str, run_ids: list[str]) -> None:
         """Remove runs. A run to which a user has added something can still be restored."""
-
-    def remove_live_runs(self, experiment_name: str) -> None:
-        """Remove the runs that this store shows as running in an experiment, if that exists."""

@@ -3,28 +3,19 @@
 import logging
 import os
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from de_core.scratch import ScratchFolder
 from tracking.credentials import split_login
 from tracking.uris import is_database, sqlite_file
-from tracking.view import layout
-from tracking.view.backend import LoggedRun, RunUpdate
-from tracking.view.entries import MetricPoint, MlflowEntry, now_ms
+from tracking.view.backend import LoggedExperiment, LoggedRun, RunUpdate
+from tracking.view.entries import MlflowEntry, now_ms
 from tracking.view.names import KEY_TAG, OWNER_TAG, WRITER_TAG
-from tracking.view.ownership import Owner, is_renamed, login_name, user_files, user_tags
+from tracking.view.ownership import Owner, login_name, user_choices, user_files, user_tags
+from tracking.view.saved_view import VIEW_TAG, shorten_view
 from tracking.view.schema import check_shared_schema
 
 _MAX_TAG_LENGTH_BEFORE_MLFLOW_3 = 5000
-
-
-@dataclass
-class _LiveRunState:
-    """The id of a running MLflow run, and the points that have been logged to it."""
-
-    run_id: str
-    logged_points: set[MetricPoint] = field(default_factory=set)
 
 
 def _configure_environment(uri: str) -> str:
@@ -63,7 +54,6 @@ class ClientBackend:
         if is_database(uri):
             check_shared_schema(uri)
         self._client = mlflow.MlflowClient(uri)
-        self._live_runs: dict[str, _LiveRunState] = {}  # by the entry's key
 
     def experiment_name(self, study: str) -> str:
         """Return the study's name, or `NAME (user 1a2b)` if another owner's experiment has it.
@@ -76,6 +66,12 @@ class ClientBackend:
         if is_taken or self._client.get_experiment_by_name(qualified_name):
             return qualified_name
         return study
+
+    def find_experiment(self, name: str) -> LoggedExperiment | None:
+        experiment = self._client.get_experiment_by_name(name)
+        if experiment is None or experiment.lifecycle_stage == "deleted":
+            return None
+        return LoggedExperiment(experiment.experiment_id, experiment.tags)
 
     def open_experiment(self, name: str, tags: dict[str, str]) -> str:
         if self._client.get_experiment_by_name(name) is None:
@@ -100,53 +96,42 @@ class ClientBackend:
             for run in page:
                 tags = run.data.tags
                 if KEY_TAG in tags and not self._has_other_owner(tags):
-                    is_complete = run.info.status == "FINISHED"
                     is_ours = tags.get(WRITER_TAG) in self._owner.known_writers
-                    runs.append(LoggedRun(run.info.run_id, tags, is_complete, is_ours))
+                    runs.append(LoggedRun(run.info.run_id, tags, run.info.status, is_ours=is_ours))
             token = page.token
             if not token:
                 return runs
 
-    def add_runs(self, experiment_id: str, entries: list[MlflowEntry]) -> None:
-        from mlflow.entities import Metric, Param
-
+    def add_runs(self, experiment_id: str, entries: list[MlflowEntry]) -> list[str]:
+        run_ids = []
         for entry in entries:
-            run_id = self._create_run(experiment_id, entry)
-            metrics = [Metric(key, value, entry.end_ms, step) for key, step, value in entry.metrics]
-            params = [Param(key, value) for key, value in entry.params.items()]
-            self._client.log_batch(run_id, metrics, params)
-            self._upload_artifacts(run_id, entry)
-            # This comes last, because it marks the run as complete.
-            self._client.set_terminated(run_id, "FINISHED", entry.end_ms)
-
-    def log_live_run(self, experiment_id: str, entry: MlflowEntry) -> str:
-        from mlflow.entities import Metric, Param
-
-        state = self._live_runs.get(entry.key)
-        if state is None or self._client.get_run(state.run_id).info.lifecycle_stage != "active":
-            state = _LiveRunState(self._create_run(experiment_id, entry))
-            params = [Param(key, value) for key, value in entry.params.items()]
-            self._client.log_batch(state.run_id, params=params)
-        new_points = [point for point in entry.metrics if point not in state.logged_points]
-        metrics = [Metric(key, value, entry.start_ms, step) for key, step, value in new_points]
-        self._client.log_batch(state.run_id, metrics)
-        state.logged_points.update(new_points)
-        self._live_runs[entry.key] = state
-        return state.run_id
+            run = self._client.create_run(
+                experiment_id, entry.start_ms, self._tags_with_owner(entry)
+            )
+            run_id = run.info.run_id
+            self._log_content(run_id, entry, timestamp=entry.end_ms or entry.start_ms)
+            if entry.status != "RUNNING":  # this comes last, because it marks the run as complete
+                self._client.set_terminated(run_id, entry.status, entry.end_ms)
+            run_ids.append(run_id)
+        return run_ids
 
     def update_runs(self, experiment_id: str, updates: list[RunUpdate]) -> None:
-        from mlflow.entities import Metric, RunTag
+        from mlflow.entities import RunTag
 
         for run, entry in updates:
-            self._upload_artifacts(run.id, entry)
-            tags = self._tags_with_owner(entry)
-            tags[WRITER_TAG] = run.tags.get(WRITER_TAG, self._owner.writer)
-            if is_renamed(run.tags):
-                tags |= user_tags(run.tags)
-            now = now_ms()
-            metrics = [Metric(key, value, now, step) for key, step, value in entry.metrics]
-            run_tags = [RunTag(key, value) for key, value in tags.items()]
-            self._client.log_batch(run.id, metrics, tags=run_tags)
+            self._log_content(run.id, entry, timestamp=now_ms())  # the UI shows the latest point
+            if entry.status != run.status:
+                self._client.set_terminated(run.id, entry.status, entry.end_ms or None)
+            # The tags come last, because they say what the run holds.
+            tags = entry.all_tags()
+            if tags.items() <= run.tags.items():
+                continue
+            tags |= {
+                OWNER_TAG: self._owner.id,
+                WRITER_TAG: run.tags.get(WRITER_TAG, self._owner.writer),
+            }
+            tags |= user_choices(self._client.get_run(run.id).data.tags)
+            self._client.log_batch(run.id, tags=[RunTag(key, value) for key, value in tags.items()])
 
     def copy_user_additions(self, experiment_id: str, old: LoggedRun, new_id: str) -> None:
         from mlflow.artifacts import download_artifacts
@@ -171,22 +156,24 @@ class ClientBackend:
                 self._client.set_terminated(run_id, "KILLED")
             self._client.delete_run(run_id)
 
-    def remove_live_runs(self, experiment_name: str) -> None:
-        if experiment := self._client.get_experiment_by_name(experiment_name):
-            runs = self.list_runs(experiment.experiment_id)
-            live_ids = [run.id for run in runs if run.is_our_live_run]
-            self.remove_runs(experiment.experiment_id, live_ids)
-
     def _has_other_owner(self, tags: dict[str, str]) -> bool:
         return tags.get(OWNER_TAG, self._owner.id) != self._owner.id
 
     def _tags_with_owner(self, entry: MlflowEntry) -> dict[str, str]:
         return entry.all_tags() | {OWNER_TAG: self._owner.id, WRITER_TAG: self._owner.writer}
 
-    def _create_run(self, experiment_id: str, entry: MlflowEntry) -> str:
-        """Create a running MLflow run with only the entry's tags. Return its id."""
-        run = self._client.create_run(experiment_id, entry.start_ms, self._tags_with_owner(entry))
-        return run.info.run_id
+    def _log_content(self, run_id: str, entry: MlflowEntry, timestamp: int) -> None:
+        """Log an entry's metrics, params and artifacts."""
+        from mlflow.entities import Metric, Param
+
+        metrics = [Metric(key, value, timestamp, step) for key, step, value in entry.metrics]
+        params = [Param(key, value) for key, value in entry.params.items()]
+        self._client.log_batch(run_id, metrics, params)
+        if entry.artifacts:
+            with ScratchFolder() as scratch:
+                folder = scratch / "run"
+                entry.write_artifacts(folder)
+                self._client.log_artifacts(run_id, str(folder))
 
     def _set_experiment_tag(self, experiment_id: str, key: str, value: str) -> None:
         """Set a tag. If the server refuses the saved view, try one that fits an older server."""
@@ -195,15 +182,8 @@ class ClientBackend:
         try:
             self._client.set_experiment_tag(experiment_id, key, value)
         except MlflowException:
-            if key != layout.VIEW_TAG:
+            if key != VIEW_TAG:
                 raise
-            shorter = layout.shorten_view(value, _MAX_TAG_LENGTH_BEFORE_MLFLOW_3)
+            shorter = shorten_view(value, _MAX_TAG_LENGTH_BEFORE_MLFLOW_3)
             with suppress(MlflowException):  # the results must be logged even without their view
                 self._client.set_experiment_tag(experiment_id, key, shorter)
-
-    def _upload_artifacts(self, run_id: str, entry: MlflowEntry) -> None:
-        if entry.artifacts:
-            with ScratchFolder() as scratch:
-                folder = scratch / "run"
-                entry.write_artifacts(folder)
-                self._client.log_artifacts(run_id, str(folder))

@@ -1,9 +1,12 @@
-"""Write to one MLflow experiment in batches, and keep track of the entries that it holds."""
+"""Write to a study's MLflow experiments in batches, and keep track of what they hold."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
+from tracking.records import digest
 from tracking.view.backend import LoggedRun, MlflowBackend, RunUpdate
 from tracking.view.entries import MlflowEntry
+from tracking.view.names import DESCRIPTION_TAG, DISPLAY_TAG, OUR_DESCRIPTION_TAG, STUDY_TAG
 
 _BATCH_SIZE = 500
 
@@ -11,25 +14,44 @@ _BATCH_SIZE = 500
 class ExperimentWriter:
     """An open MLflow experiment, with a cached list of its runs and a queue of entries to log.
 
-    Opening the experiment removes the runs that an earlier command left showing as running.
-
     Attributes:
         id: The experiment's id in MLflow.
         keys: The keys of the entries that are completely logged or are queued.
     """
 
-    def __init__(self, backend: MlflowBackend, name: str, tags: dict[str, str]) -> None:
+    def __init__(self, backend: MlflowBackend, name: str, study: str) -> None:
         self._backend = backend
+        self._name = name
+        # Without the kind, the UI would take the experiment for one on generative AI.
+        tags = {STUDY_TAG: study, "mlflow.experimentKind": "custom_model_development"}
         self.id = backend.open_experiment(name, tags)
         self._queue: list[MlflowEntry] = []
-        runs = backend.list_runs(self.id)
-        self.keys = {run.key for run in runs if run.is_complete}
-        backend.remove_runs(self.id, [run.id for run in runs if run.is_our_live_run])
-        self._cached_runs: list[LoggedRun] | None = [run for run in runs if not run.is_our_live_run]
+        self._cached_runs: list[LoggedRun] | None = None
+        self._last_tags: dict[str, str] = {}
+        self.keys = set(self.complete_runs())
+
+    def describe(self, view_tags: dict[str, str], description: str) -> None:
+        """Set the experiment's view and description. A description that a user wrote is kept."""
+        tags = view_tags | {DESCRIPTION_TAG: description, OUR_DESCRIPTION_TAG: digest(description)}
+        if tags == self._last_tags:
+            return
+        self._last_tags = dict(tags)
+        logged = self._backend.find_experiment(self._name)
+        shown = logged.tags.get(DESCRIPTION_TAG) if logged else None
+        if logged and shown and digest(shown) != logged.tags.get(OUR_DESCRIPTION_TAG):
+            tags = view_tags
+        self._backend.open_experiment(self._name, tags)
+
+    def runs(self) -> list[LoggedRun]:
+        """Log the queued entries, and return the runs that delab has logged."""
+        self.flush()
+        if self._cached_runs is None:
+            self._cached_runs = self._backend.list_runs(self.id)
+        return self._cached_runs
 
     def complete_runs(self) -> dict[str, LoggedRun]:
         """Log the queued entries, and return the completely logged runs by their keys."""
-        return {run.key: run for run in self._list_runs() if run.is_complete}
+        return {run.key: run for run in self.runs() if run.is_complete}
 
     def add(self, entry: MlflowEntry) -> None:
         """Queue an entry, and log the queue if it is full."""
@@ -37,6 +59,12 @@ class ExperimentWriter:
         self.keys.add(entry.key)
         if len(self._queue) >= _BATCH_SIZE:
             self.flush()
+
+    def add_live_run(self, entry: MlflowEntry) -> LoggedRun:
+        """Log the entry of an unfinished run at once, and return its MLflow run."""
+        [run_id] = self._backend.add_runs(self.id, [entry])
+        self._cached_runs = None
+        return LoggedRun(run_id, entry.all_tags(), entry.status)
 
     def flush(self) -> None:
         """Log the queued entries."""
@@ -49,7 +77,18 @@ class ExperimentWriter:
         """Update logged runs in place."""
         if updates:
             self._backend.update_runs(self.id, updates)
+            self.keys.update(entry.key for _, entry in updates if entry.status != "RUNNING")
             self._cached_runs = None
+
+    def update_changed_runs(self, updates: Iterable[RunUpdate]) -> None:
+        """Make those updates that differ from the last one that this method made to their run."""
+        changed = []
+        for run, entry in updates:
+            content = digest([entry.all_tags(), entry.metrics, repr(entry.artifacts)])
+            if run.tags.get(DISPLAY_TAG) != content:
+                marked = replace(entry, tags=entry.tags | {DISPLAY_TAG: content})
+                changed.append(RunUpdate(run, marked))
+        self.update_runs(changed)
 
     def keep_only(self, keys: Iterable[str]) -> None:
         """Remove this store's runs, except for one complete run for each of the keys.
@@ -60,14 +99,41 @@ class ExperimentWriter:
         complete = self.complete_runs()
         kept = {complete[key].id: complete[key] for key in keys if key in complete}
         replacement_ids = {run.subject: run.id for run in kept.values() if run.subject}
-        obsolete = [run for run in self._list_runs() if run.is_ours and run.id not in kept]
+        obsolete = [run for run in self.runs() if run.is_ours and run.id not in kept]
+        if not obsolete:
+            return
         for run in obsolete:
             if run.subject in replacement_ids:
                 self._backend.copy_user_additions(self.id, run, replacement_ids[run.subject])
         self._backend.remove_runs(self.id, [run.id for run in obsolete])
+        self.keys = {run.key for run in kept.values()}
+        self._cached_runs = None
 
-    def _list_runs(self) -> list[LoggedRun]:
-        self.flush()
-        if self._cached_runs is None:
-            self._cached_runs = self._backend.list_runs(self.id)
-        return self._cached_runs
+
+class StudyExperiments:
+    """The experiments of one study, by the suffixes of their names. Each is opened on first use."""
+
+    def __init__(self, backend: MlflowBackend, study: str) -> None:
+        self._backend = backend
+        self._study = study
+        self._writers: dict[str, ExperimentWriter] = {}
+        self.name = backend.experiment_name(study)
+
+    def open(self, suffix: str) -> ExperimentWriter:
+        """Return an experiment. It is created or restored if need be."""
+        if suffix not in self._writers:
+            self._writers[suffix] = ExperimentWriter(self._backend, self.name + suffix, self._study)
+        return self._writers[suffix]
+
+    def if_open(self, suffix: str) -> ExperimentWriter | None:
+        """Return an experiment if it has been opened."""
+        return self._writers.get(suffix)
+
+    def if_existing(self, suffix: str) -> ExperimentWriter | None:
+        """Return an experiment if MLflow has it."""
+        return self.open(suffix) if self.find_id(suffix) else None
+
+    def find_id(self, suffix: str) -> str | None:
+        """Return the id of an experiment if MLflow has it, without listing its runs."""
+        logged = self._backend.find_experiment(self.name + suffix)
+        return logged.id if logged else None

@@ -1,156 +1,129 @@
-"""Build the saved view, with its columns and charts, that opens the MLflow UI on the comparison.
+"""Build the saved views, with their columns and charts, on which the UI opens the experiments.
 
-The view is JSON in the UI's own format, stored as a tag of the experiment.
+A view is JSON in the UI's own format, stored as a tag of its experiment. The UI adds a chart of its
+own for each metric that a view does not mention.
 """
 
-import json
+from collections.abc import Iterable
 
-from tracking.records import Cell, Study, SweptSetting, main_sweep
-from tracking.view.entries import design_param_names
-from tracking.view.names import (
-    curve_metric,
-    log_error_metric,
-    log_setting_metric,
-    result_metric,
-    sanitize_name,
-    setting_param,
+from tracking.records import Cell, Study, SweptSetting, numeric_sweeps
+from tracking.view.cell_entries import design_param_names
+from tracking.view.cells import LoggedCell
+from tracking.view.comparison import MEAN_RANK, ProblemCharts
+from tracking.view.names import StudyNames
+from tracking.view.saved_view import (
+    LOADED_RUNS,
+    Chart,
+    bar_chart,
+    hidden_chart,
+    line_chart,
+    metric_column,
+    param_column,
+    scatter_chart,
+    view_tags,
 )
+from tracking.view.scales import MAX_IN_TABLE
 
-# Paul Tol's muted scheme and three of Okabe and Ito's colours: distinct to colour-blind readers.
-COLOURS = (
-    "#332288", "#E69F00", "#117733", "#CC6677", "#56B4E9", "#882255",
-    "#44AA99", "#999933", "#AA4499", "#D55E00", "#777777", "#000000",
-)  # fmt: skip
-VIEW_TAG = "mlflow.sharedViewState.study"
-
-_MAX_PROBLEM_SECTIONS = 50
+_MAX_PROBLEMS = 50
+_MAX_PLOTTED_SETTINGS = 2
 _MAX_DESIGN_COLUMNS = 12
-_MAX_TAG_LENGTH = 20_000
-
-_Chart = dict[str, object]
 
 
-def view_url(base: str, experiment: str) -> str:
-    """Return the URL that opens an experiment's saved view on the server at `base`."""
-    query = "workflowType=machine_learning&compareRunsMode=CHART&viewStateShareKey=study"
-    return f"{base}/#/experiments/{experiment}/runs?{query}"
+def comparison_view(
+    study: Study, names: StudyNames, charts_by_problem: dict[str, ProblemCharts]
+) -> dict[str, str]:
+    """Return the tags of the comparison's view, which has a section of charts for each problem."""
+    problems = list(charts_by_problem.items())[:_MAX_PROBLEMS]
+    has_one_problem = len({cell.problem_label for cell in study.cells}) == 1
+    sweeps = numeric_sweeps(study.cells)[:_MAX_PLOTTED_SETTINGS]
+    # A scatter plot leaves out the variants that lack its setting.
+    needs_bars = not sweeps or any(sweeps[0].name not in c.swept_settings for c in study.cells)
+    sections = {}
+    for problem, charts in problems:
+        title = f"{problem}: {'higher' if charts.is_maximized else 'lower'} is better"
+        sections[title] = _problem_charts(charts, sweeps, needs_bars, names)
+
+    columns = [metric_column(MEAN_RANK)]
+    columns += [metric_column(charts.result_metric) for _, charts in problems]
+    columns += [metric_column(c.share_metric) for _, c in problems if c.share_metric]
+    columns += _setting_columns(study.cells, names)
+    if has_one_problem:
+        columns += _design_columns(study.cells, names)
+    hidden = [MEAN_RANK, *map(names.log_setting_metric, _swept_settings(study.cells))]
+    return view_tags(columns, metric_column(MEAN_RANK), sections, hidden)
 
 
-def variant_colours(cells: list[Cell]) -> dict[str, str]:
-    """Return a colour for each variant among the cells. The colours repeat when they run out."""
-    variants = dict.fromkeys(cell.variant for cell in cells)
-    return {variant: COLOURS[i % len(COLOURS)] for i, variant in enumerate(variants)}
+def _problem_charts(
+    charts: ProblemCharts, sweeps: list[SweptSetting], needs_bars: bool, names: StudyNames
+) -> list[Chart]:
+    """Return a problem's convergence curves, and the charts of its final results."""
+    bars = bar_chart if needs_bars else hidden_chart
+    shown = [line_chart(charts.curve_metric), bars(charts.result_metric)]
+    shown += [_setting_chart(sweep, charts.result_metric, names) for sweep in sweeps]
+    if charts.share_metric:
+        shown.append(bar_chart(charts.share_metric))
+    return shown
 
 
-def study_view_tags(study: Study) -> dict[str, str]:
-    """Return the experiment tags of a study's view, which has a section of charts per problem."""
-    one_cell_per_problem = {cell.problem_label: cell for cell in study.cells}
-    charted = list(one_cell_per_problem.values())[:_MAX_PROBLEM_SECTIONS]
-    sweep = main_sweep(study.cells)
-    sections = {sanitize_name(cell.problem_label): _problem_charts(cell, sweep) for cell in charted}
-    return _view_tags(_metric_columns(study.cells) + _param_columns(study.cells), sections)
-
-
-def trial_view_tags(settings: list[str]) -> dict[str, str]:
-    """Return the experiment tags of a tuning's view, which plots the score against each setting."""
-    columns = [f"params.`{setting_param(setting)}`" for setting in settings]
-    columns.append("metrics.`score`")
-    charts = [_scatter_chart(setting, "score") for setting in settings]
-    return _view_tags(columns, {"Trials": charts})
-
-
-def shorten_view(view_json: str, max_length: int) -> str:
-    """Return a view as compact JSON, with its last sections dropped until it fits `max_length`.
-
-    The UI adds its default charts in place of the dropped ones.
-    """
-    view = json.loads(view_json)
-    while True:
-        compact = json.dumps(view, separators=(",", ":"))
-        if len(compact) <= max_length or not view["compareRunSections"]:
-            return compact
-        dropped = view["compareRunSections"].pop()["uuid"]
-        view["compareRunCharts"] = [
-            chart for chart in view["compareRunCharts"] if chart["metricSectionId"] != dropped
-        ]
-
-
-def _metric_columns(cells: list[Cell]) -> list[str]:
+def cells_view(study: Study, names: StudyNames, logged_cells: list[LoggedCell]) -> dict[str, str]:
+    """Return the tags of the view of a study's cells, which is mainly a table."""
     metrics = ["rank"]
-    if any(cell.measure == "error" for cell in cells):
+    if any(cell.measure == "error" for cell in study.cells):
         metrics.append("log10 error")
-    if any(cell.is_constrained for cell in cells):
+    if any(cell.is_constrained for cell in study.cells):
         metrics.append("feasible_share")
-    # The UI would cut off the exponent of an error, so only values have their statistics shown.
-    if any(cell.measure != "error" for cell in cells):
-        metrics += ["mean", "std", "min", "median", "max"]
-    return [f"metrics.`{name}`" for name in metrics]
+    for name in ("mean", "std", "min", "median", "max"):
+        values = [logged.summary.statistics[name] for logged in logged_cells]
+        if not any(MAX_IN_TABLE <= abs(value) < float("inf") for value in values):
+            metrics.append(f"final {name}")
+    columns = [*map(metric_column, metrics), *map(param_column, ("label", "problem", "dim"))]
+    columns += _setting_columns(study.cells, names) + _design_columns(study.cells, names)
+
+    # In the order of their ranks, the cells that are loaded first include each problem's best.
+    problem_count = len({cell.problem_label for cell in study.cells})
+    is_by_problem = problem_count > 1 and len(study.cells) <= LOADED_RUNS
+    order = param_column("problem") if is_by_problem else metric_column("rank")
+    return view_tags(columns, order, chart_filter="/rank|/log10 mean error")
 
 
-def _param_columns(cells: list[Cell]) -> list[str]:
-    swept = dict.fromkeys(setting for cell in cells for setting in cell.swept_settings)
-    design_params = dict.fromkeys(name for cell in cells for name in design_param_names(cell))
-    params = ["label", "problem", "dim"]
-    params += [setting_param(setting) for setting in swept]
-    params += list(design_params)[:_MAX_DESIGN_COLUMNS]
-    return [f"params.`{name}`" for name in params]
+def single_runs_view(study: Study, names: StudyNames) -> dict[str, str]:
+    """Return the tags of the view of a study's single runs, which lists the latest first."""
+    columns = [metric_column("share done"), *map(param_column, ("label", "problem", "run"))]
+    return view_tags(
+        columns + _setting_columns(study.cells, names), order=None, drawn="FIRST_20_RUNS"
+    )
 
 
-def _problem_charts(cell: Cell, sweep: SweptSetting | None) -> list[_Chart]:
-    """Return the charts of the cell's problem: the convergence curves, and the final results.
-
-    The results are a scatter plot against the swept setting, or bars if there is no sweep.
-    """
-    is_error = cell.measure == "error"
-    curves: _Chart = {
-        "type": "LINE",
-        "metricKey": curve_metric(cell),
-        "lineSmoothness": 0,  # the UI smooths curves by default
-        "scaleType": "log" if is_error else "linear",
-        "xAxisKey": "step",
-    }
-    plotted = log_error_metric(cell) if is_error else result_metric(cell)
-    charts = [curves]
-    if sweep is None:
-        charts.append({"type": "BAR", "metricKey": plotted})
-    else:
-        charts.append(_scatter_chart(sweep.name, plotted, sweep.needs_log_axis))
-        charts.append(_deleted_bar_chart(plotted))
-    if is_error:
-        charts.append(_deleted_bar_chart(result_metric(cell)))
-    return charts
+def trials_view(study: Study, names: StudyNames) -> dict[str, str]:
+    """Return the tags of a tuning's view, which plots the score against each setting."""
+    settings = list(study.info["trials"][0]["settings"])
+    log_scaled = study.info.get("tuning", {}).get("log", [])
+    charts = [_setting_chart(SweptSetting(s, s in log_scaled), "score", names) for s in settings]
+    charts.append(scatter_chart("PARAM", "trial", "score"))
+    metrics = ["rank", "score", "dropped after run"]
+    columns = [
+        *map(metric_column, metrics),
+        *(param_column(names.setting_param(s)) for s in settings),
+    ]
+    hidden = [*metrics, *map(names.log_setting_metric, settings)]
+    return view_tags(columns, metric_column("rank"), {"A lower score is better": charts}, hidden)
 
 
-def _scatter_chart(setting: str, metric: str, log_axis: bool = False) -> _Chart:
-    if log_axis:
-        x_axis = {"type": "METRIC", "key": log_setting_metric(setting)}
-    else:
-        x_axis = {"type": "PARAM", "key": setting_param(setting)}
-    return {"type": "SCATTER", "xaxis": x_axis, "yaxis": {"type": "METRIC", "key": metric}}
+def _swept_settings(cells: list[Cell]) -> Iterable[str]:
+    return dict.fromkeys(setting for cell in cells for setting in cell.swept_settings)
 
 
-def _deleted_bar_chart(metric: str) -> _Chart:
-    """Return a chart marked as deleted, which keeps the UI from adding its own for the metric."""
-    return {"type": "BAR", "metricKey": metric, "deleted": True, "isGenerated": True}
+def _setting_columns(cells: list[Cell], names: StudyNames) -> list[str]:
+    return [param_column(names.setting_param(setting)) for setting in _swept_settings(cells)]
 
 
-def _view_tags(columns: list[str], sections: dict[str, list[_Chart]]) -> dict[str, str]:
-    """Return the experiment tags of a view with these table columns and sections of charts."""
-    headings = []
-    placed_charts = []
-    for i, (name, charts) in enumerate(sections.items()):
-        headings.append({"uuid": f"s{i}", "name": name, "display": True, "columns": 2})
-        for j, chart in enumerate(charts):
-            placed_charts.append({"uuid": f"c{i}-{j}", "metricSectionId": f"s{i}", **chart})
-    view = {
-        "selectedColumns": columns,
-        "runsHiddenMode": "SHOW_ALL",
-        "orderByKey": "params.`problem`",
-        "orderByAsc": True,
-        "compareRunSections": headings,
-        "compareRunCharts": placed_charts,
-    }
-    return {
-        "mlflow.experimentKind": "custom_model_development",
-        VIEW_TAG: shorten_view(json.dumps(view), _MAX_TAG_LENGTH),
-    }
+def _design_columns(cells: list[Cell], names: StudyNames) -> list[str]:
+    params = dict.fromkeys(name for cell in cells for name in design_param_names(cell, names))
+    return [param_column(name) for name in list(params)[:_MAX_DESIGN_COLUMNS]]
+
+
+def _setting_chart(setting: SweptSetting, metric: str, names: StudyNames) -> Chart:
+    """Return a scatter plot of a metric against a setting."""
+    if setting.needs_log_axis:
+        return scatter_chart("METRIC", names.log_setting_metric(setting.name), metric)
+    return scatter_chart("PARAM", names.setting_param(setting.name), metric)

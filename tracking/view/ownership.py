@@ -10,8 +10,9 @@ from typing import Self
 
 from tracking.records import digest
 from tracking.store import ResultsStore, StoreError
+from tracking.view.colours import is_users_colour
 from tracking.view.entries import CELL_FILES, MANIFEST_FILE, REPORT_FOLDERS
-from tracking.view.names import NAME_TAG, RUN_NAME_TAG
+from tracking.view.names import COLOUR_TAG, NAME_TAG, RUN_NAME_TAG
 
 _DELAB_TAG = re.compile(
     r"delab\..*|cpu|version\.(delab|python|numpy|numba|ray|mlflow|hydra-core)"
@@ -23,17 +24,20 @@ _DELAB_PARAM = re.compile(
 )
 
 
-def is_renamed(tags: dict[str, str]) -> bool:
-    """Return whether a user has renamed the MLflow run that has these tags."""
-    return NAME_TAG in tags and tags.get(RUN_NAME_TAG) != tags[NAME_TAG]
+def user_choices(tags: dict[str, str]) -> dict[str, str]:
+    """Return the tags with the name and the colour that a user has given a run, if any."""
+    chosen = {}
+    if NAME_TAG in tags and tags.get(RUN_NAME_TAG, tags[NAME_TAG]) != tags[NAME_TAG]:
+        chosen[RUN_NAME_TAG] = tags[RUN_NAME_TAG]
+    if COLOUR_TAG in tags and is_users_colour(tags[COLOUR_TAG]):
+        chosen[COLOUR_TAG] = tags[COLOUR_TAG]
+    return chosen
 
 
 def user_tags(tags: dict[str, str]) -> dict[str, str]:
-    """Return the tags that users set on a run: its description, their own tags, and a new name."""
+    """Return the tags that users set on a run: their own, a description, a name or a colour."""
     added = {key: value for key, value in tags.items() if not _DELAB_TAG.fullmatch(key)}
-    if is_renamed(tags):
-        added[RUN_NAME_TAG] = tags[RUN_NAME_TAG]
-    return added
+    return added | user_choices(tags)
 
 
 def is_user_param(name: str) -> bool:

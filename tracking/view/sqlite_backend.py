@@ -13,11 +13,10 @@ from contextlib import closing
 from pathlib import Path
 
 from de_core import versions
-from tracking.records import digest
-from tracking.view.backend import LoggedRun, RunUpdate
+from tracking.view.backend import LoggedExperiment, LoggedRun, RunUpdate
 from tracking.view.entries import MANIFEST_FILE, MAX_RUN_NAME_LENGTH, MlflowEntry, now_ms
 from tracking.view.names import KEY_TAG, RUN_NAME_TAG
-from tracking.view.ownership import is_renamed, is_user_param, user_files, user_tags
+from tracking.view.ownership import is_user_param, user_choices, user_files, user_tags
 
 _TABLES_OF_A_RUN = ("tags", "params", "metrics", "latest_metrics", "runs")  # in order of deletion
 _METRIC_COLUMNS = "key, step, value, is_nan, timestamp, run_uuid"
@@ -62,6 +61,15 @@ class SqliteBackend:
     def experiment_name(self, study: str) -> str:
         return study
 
+    def find_experiment(self, name: str) -> LoggedExperiment | None:
+        find_id = (
+            "SELECT experiment_id FROM experiments WHERE name = ? AND lifecycle_stage = 'active'"
+        )
+        for (number,) in self._db.execute(find_id, (name,)).fetchall():
+            sql = "SELECT key, value FROM experiment_tags WHERE experiment_id = ?"
+            return LoggedExperiment(str(number), dict(self._db.execute(sql, (number,))))
+        return None
+
     def open_experiment(self, name: str, tags: dict[str, str]) -> str:
         find_id = "SELECT experiment_id FROM experiments WHERE name = ?"
         now = now_ms()
@@ -79,46 +87,42 @@ class SqliteBackend:
         return str(number)
 
     def list_runs(self, experiment_id: str) -> list[LoggedRun]:
-        """Return delab's runs. A run is complete if it is finished, not deleted, and has its files.
-
-        Single runs are numerous, so only their key tag is loaded.
-        """
+        """Return delab's runs. Single runs are numerous, so only their key tag is loaded."""
         rows = self._db.execute(
-            "SELECT run_uuid, value, lifecycle_stage = 'active' AND status = 'FINISHED' "
+            "SELECT run_uuid, value, status, lifecycle_stage = 'active' "
             "FROM runs JOIN tags USING (run_uuid) WHERE experiment_id = ? AND key = ?",
             (experiment_id, KEY_TAG),
         ).fetchall()
         folder = self._experiment_folder(experiment_id)
         ids_with_files = set(os.listdir(folder)) if folder.is_dir() else set()
         runs = []
-        for run_id, key, is_finished in rows:
+        for run_id, key, status, is_active in rows:
             tags = {KEY_TAG: key} if key.startswith("run ") else self._read_tags(run_id)
             lacks_files = key.startswith(("cell", "report")) and run_id not in ids_with_files
-            runs.append(LoggedRun(run_id, tags, is_complete=is_finished and not lacks_files))
+            runs.append(LoggedRun(run_id, tags, status, is_intact=is_active and not lacks_files))
         return runs
 
-    def add_runs(self, experiment_id: str, entries: list[MlflowEntry]) -> None:
+    def add_runs(self, experiment_id: str, entries: list[MlflowEntry]) -> list[str]:
+        run_ids = [os.urandom(16).hex() for _ in entries]
         with self._db:
-            for entry in entries:
-                self._write_run(experiment_id, os.urandom(16).hex(), entry)
-
-    def log_live_run(self, experiment_id: str, entry: MlflowEntry) -> str:
-        run_id = digest([experiment_id, entry.key, entry.start_ms])  # the same at each update
-        with self._db:
-            self._write_run(experiment_id, run_id, entry)
-        return run_id
+            for run_id, entry in zip(run_ids, entries, strict=True):
+                self._write_run(experiment_id, run_id, entry)
+        return run_ids
 
     def update_runs(self, experiment_id: str, updates: list[RunUpdate]) -> None:
         with self._db:
             for run, entry in updates:
                 entry.write_artifacts(self._artifact_folder(experiment_id, run.id))
-                tags = entry.all_tags()
-                if is_renamed(run.tags):
-                    tags |= user_tags(run.tags)
-                self._write_tags(run.id, tags)
-                outdated = [(run.id, name) for name, _, _ in entry.metrics]
-                self._db.executemany("DELETE FROM metrics WHERE run_uuid = ? AND key = ?", outdated)
-                self._write_metrics(run.id, entry)
+                chosen = user_choices(self._read_tags(run.id))
+                self._write_tags(run.id, entry.all_tags() | chosen)
+                self._write_params(run.id, entry)
+                superseded = [(run.id, name, step) for name, step, _ in entry.metrics]
+                sql = "DELETE FROM metrics WHERE run_uuid = ? AND key = ? AND step = ?"
+                self._db.executemany(sql, superseded)
+                self._write_metrics(run.id, entry, timestamp=0)
+                if entry.status != run.status:
+                    sql = "UPDATE runs SET status = ?, end_time = ? WHERE run_uuid = ?"
+                    self._db.execute(sql, (entry.status, entry.end_ms or None, run.id))
 
     def copy_user_additions(self, experiment_id: str, old: LoggedRun, new_id: str) -> None:
         source = self._artifact_folder(experiment_id, old.id)
@@ -144,15 +148,6 @@ class SqliteBackend:
                 self._db.executemany(f"DELETE FROM {table} WHERE run_uuid = ?", rows)
         for run_id in erased:
             shutil.rmtree(self._experiment_folder(experiment_id) / run_id, ignore_errors=True)
-
-    def remove_live_runs(self, experiment_name: str) -> None:
-        sql = (
-            "SELECT experiment_id, run_uuid FROM experiments JOIN runs USING (experiment_id) "
-            "JOIN tags USING (run_uuid) WHERE experiments.name = ? AND status = 'RUNNING' "
-            "AND key = ?"
-        )
-        for number, run_id in self._db.execute(sql, (experiment_name, KEY_TAG)).fetchall():
-            self.remove_runs(str(number), [run_id])
 
     def _experiment_folder(self, experiment_id: str) -> Path:
         return self._folder.joinpath(".artifacts", experiment_id)
@@ -190,7 +185,7 @@ class SqliteBackend:
         key = tags.get(KEY_TAG, "")
         folder = self._artifact_folder(experiment_id, run_id)
         params = self._db.execute("SELECT key FROM params WHERE run_uuid = ?", (run_id,)).fetchall()
-        # The timestamp of delab's metrics is 0 or the run's end, or its start while it is running.
+        # The timestamp of delab's metrics is 0 or the run's end, or else its start.
         user_metrics = self._db.execute(
             "SELECT 1 FROM latest_metrics JOIN runs USING (run_uuid) WHERE run_uuid = ? "
             "AND timestamp NOT IN (0, coalesce(end_time, start_time))",
@@ -229,8 +224,8 @@ class SqliteBackend:
             experiment_id,
             folder.as_uri(),
             entry.start_ms,
-            None if entry.is_running else entry.end_ms,
-            "RUNNING" if entry.is_running else "FINISHED",
+            entry.end_ms or None,
+            entry.status,
             "active",  # lifecycle_stage
             "LOCAL",  # source_type
             "delab",  # source_name
@@ -240,8 +235,11 @@ class SqliteBackend:
         )
         self._insert("runs", [row])
         self._insert("tags", [(key, value, run_id) for key, value in entry.all_tags().items()])
+        self._write_params(run_id, entry)
+        self._write_metrics(run_id, entry, timestamp=entry.end_ms)
+
+    def _write_params(self, run_id: str, entry: MlflowEntry) -> None:
         self._insert("params", [(key, value, run_id) for key, value in entry.params.items()])
-        self._write_metrics(run_id, entry)
 
     def _write_tags(self, run_id: str, tags: dict[str, str]) -> None:
         """Set tags of an existing run, and its column `name` if a tag renames it."""
@@ -249,12 +247,12 @@ class SqliteBackend:
         if name := tags.get(RUN_NAME_TAG):
             self._db.execute("UPDATE runs SET name = ? WHERE run_uuid = ?", (name, run_id))
 
-    def _write_metrics(self, run_id: str, entry: MlflowEntry) -> None:
+    def _write_metrics(self, run_id: str, entry: MlflowEntry, timestamp: int) -> None:
         rows = []
         latest_rows = {}
         for name, step, value in entry.metrics:
             is_nan = math.isnan(value)
-            row = (name, step, 0.0 if is_nan else value, is_nan, entry.end_ms, run_id)
+            row = (name, step, 0.0 if is_nan else value, is_nan, timestamp, run_id)
             rows.append(row)
             latest_rows[name] = row  # the points of a metric come in the order of their steps
         self._insert("metrics", rows)

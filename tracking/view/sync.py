@@ -1,61 +1,37 @@
 """Synchronise MLflow with a study in the store.
 
-A study NAME is the experiment NAME, with one MLflow run per cell. Beside it, NAME/runs holds every
-single run, NAME/trials a tuning's trials, and NAME/report the report.
+A study NAME is the experiment NAME, with one MLflow run per cell. Beside it, NAME/comparison holds
+the variants, NAME/runs every single run, NAME/trials a tuning's trials, and NAME/report the report.
 """
 
-import json
-from contextlib import suppress
-from dataclasses import dataclass
-
-from filelock import Timeout
-
-from tracking.records import Cell, RunRecord, StoredTrial, Study, digest
-from tracking.store import ResultsStore, study_lock
-from tracking.uris import sqlite_file
-from tracking.view import display, entries, layout, schema
-from tracking.view.backend import LoggedRun, MlflowBackend, RunUpdate
+from tracking.records import Study
+from tracking.store import ResultsStore, is_study_locked
+from tracking.uris import is_own_database
+from tracking.view import descriptions, layout, schema
+from tracking.view.backend import MlflowBackend
+from tracking.view.cells import CellWriter, LoggedCell
 from tracking.view.client_backend import ClientBackend
-from tracking.view.experiment import ExperimentWriter
-from tracking.view.live import LiveRuns
-from tracking.view.names import DISPLAY_TAG, RANKING_TAG
+from tracking.view.comparison import ComparisonWriter, problem_charts
+from tracking.view.experiment import StudyExperiments
+from tracking.view.names import CELLS, COMPARISON, REPORT, SINGLE_RUNS, TRIALS, StudyNames
 from tracking.view.ownership import Owner, new_writer_id
+from tracking.view.report import report_entry
+from tracking.view.single_runs import SingleRunWriter, run_keys, stop_live_runs
 from tracking.view.sqlite_backend import SqliteBackend, find_incompatibility
-
-# The suffixes that the names of a study's experiments add to the name of the study.
-_CELLS = ""
-_SINGLE_RUNS = "/runs"
-_TRIALS = "/trials"
-_REPORT = "/report"
+from tracking.view.trials import TuningVerdict, update_trials
 
 
 def _open_backend(
     store: ResultsStore, uri: str | None, notices: list[str], writer: str
 ) -> MlflowBackend:
     """Return the backend for a tracking URI, or for the results folder's own database if None."""
-    if uri and sqlite_file(uri) != (store.folder / "mlflow.db").resolve():
+    if uri and not is_own_database(uri, store.folder):
         return ClientBackend(uri, Owner.register(store, writer))
     path = schema.ensure_database(store.folder.resolve(), notices)
     if reason := find_incompatibility(path):
         notices.append(f"{path} is written through MLflow's client, which is slower: {reason}.")
         return ClientBackend(schema.sqlite_uri(path), Owner.register(store, writer))
     return SqliteBackend(path)
-
-
-@dataclass(frozen=True)
-class _LoggedCell:
-    """A cell with the name and the entry keys that it has in MLflow."""
-
-    cell: Cell
-    name: str
-    key: str
-    logged_key: str  # equals `key`, unless delab 0.1.0 logged the same results under its own key
-    single_run_keys: list[str]
-
-
-def _cell_entry_key(identity: list[object], failure_count: int) -> str:
-    suffix = f" less {failure_count}" if failure_count else ""
-    return f"cell {digest(identity)}{suffix}"
 
 
 class StudySynchronizer:
@@ -85,180 +61,136 @@ class StudySynchronizer:
         self._store = store
         self._study_name = name
         self._logs_single_runs = single_runs
+        self._since = since
         self._backend = _open_backend(store, uri, notices, writer or new_writer_id())
-        self._experiment_name = self._backend.experiment_name(name)
-        if self._experiment_name != name:
-            notices.append(
-                f"MLflow's {name} is another results folder's, so yours is {self._experiment_name}."
-            )
-        self._experiments: dict[str, ExperimentWriter] = {}  # by suffix
-        self.live_runs = LiveRuns(self._backend, store, since)
+        self._comparison = ComparisonWriter(store)
+        self._read_experiments()
+        if (ours := self._experiments.name) != name:
+            notices.append(f"MLflow's {name} is another results folder's, so yours is {ours}.")
 
-    def update(self, final: bool) -> str:
+    def _read_experiments(self) -> None:
+        self._experiments = StudyExperiments(self._backend, self._study_name)
+        self._single_runs = SingleRunWriter(self._store, self._experiments, self._since)
+
+    @property
+    def has_running_runs(self) -> bool:
+        """Whether MLflow shows any run of the study as running."""
+        return self._single_runs.has_running_runs
+
+    def stop_live_runs(self) -> None:
+        """Mark the runs that MLflow shows as running as killed."""
+        if experiment := self._experiments.if_open(SINGLE_RUNS):
+            stop_live_runs(experiment)
+
+    def update(self, final: bool, verdict: TuningVerdict | None = None) -> str:
         """Log the finished cells that MLflow lacks. Return the id of the experiment to show first.
 
         This may be called any number of times. A `final` update also logs the unfinished cells,
-        the ranks and the report, and removes what the study no longer holds.
+        the cells' ranks and the report, and removes what the study no longer holds. It is given a
+        tuning's verdict.
         """
         study = self._store.study(self._study_name)
+        names = StudyNames(study)
         if final:
-            self.live_runs.remove_all()
-            self._experiments.clear()  # a user may have deleted runs since they were listed
-            self._remove_abandoned_live_runs()
-        first_experiment = self._experiment(_CELLS, layout.study_view_tags(study))
-        logged_cells = self._log_cells(study, final)
-        current_keys = []
-        for logged in logged_cells:
-            current_keys.append(logged.key)
-            current_keys += logged.single_run_keys
-        if not final:
-            self.live_runs.update(first_experiment.id, study.cells)
+            self._read_experiments()  # a user may have deleted runs since they were listed
+        cells = CellWriter(self._store, study, names, self._experiments.open(CELLS))
+        live_keys = self._single_runs.update_live_runs(study, names)
+        logged_cells = self._log_cells(study, names, cells, final)
         if trials := study.info.get("trials"):
-            current_keys += self._log_trials(trials)
-            first_experiment = self._experiment(_TRIALS)
+            update_trials(self._experiments.open(TRIALS), trials, names, is_searching=not final)
+        elif "trials" not in study.info:
+            charts = problem_charts(logged_cells, names)
+            comparison = self._experiments.open(COMPARISON)
+            self._comparison.update(comparison, study, names, logged_cells, charts)
         if final:
-            current_keys += self._log_report()
-            self._update_display(logged_cells)
-        for experiment in self._experiments.values():
-            experiment.flush()
-            if final:
-                experiment.keep_only(current_keys)
-        return first_experiment.id
+            self.stop_live_runs()
+            self._stop_abandoned_live_runs()
+            self._log_report()
+            cells.update_display(logged_cells, self._id_of(SINGLE_RUNS), self._id_of(REPORT))
+            self._remove_outdated_runs(study, names, logged_cells, live_keys)
+        self._describe_experiments(study, names, logged_cells, verdict)
+        return self._id_of(TRIALS if trials else COMPARISON) or self._experiments.open(CELLS).id
 
-    def _experiment(self, suffix: str, tags: dict[str, str] | None = None) -> ExperimentWriter:
-        """Return one of the study's experiments. The first call opens it and sets its `tags`."""
-        if suffix not in self._experiments:
-            name = self._experiment_name + suffix
-            tags = {"delab.study": self._study_name} | (tags or {})
-            self._experiments[suffix] = ExperimentWriter(self._backend, name, tags)
-        return self._experiments[suffix]
-
-    def _remove_abandoned_live_runs(self) -> None:
-        """Remove the runs that the killed commands of other studies left showing as running."""
-        progress_by_cell = self._store.history.progress_by_cell()
-        if not progress_by_cell:
-            return
-        for name in self._store.study_names():
-            if name == self._study_name:
-                continue
-            if any(cell.key in progress_by_cell for cell in self._store.study(name).cells):
-                # A study whose lock is held still has a command working on it.
-                with (
-                    suppress(Timeout),
-                    study_lock(self._store.folder, name).acquire(blocking=False),
-                ):
-                    self._backend.remove_live_runs(self._backend.experiment_name(name))
-
-    def _log_cells(self, study: Study, final: bool) -> list[_LoggedCell]:
+    def _log_cells(
+        self, study: Study, names: StudyNames, writer: CellWriter, final: bool
+    ) -> list[LoggedCell]:
         """Log the cells whose runs have all finished or, if `final`, every cell that has a run."""
-        colours = layout.variant_colours(study.cells)
         logged_cells = []
         for cell in study.cells:
             finished = self._store.finished_runs(cell)
             if finished and (final or cell.is_imported or len(finished) == cell.runs):
-                logged_cells.append(self._log_cell(study, cell, finished, colours[cell.variant]))
+                logged_cells.append(writer.log(cell, finished))
+                if self._logs_single_runs:
+                    self._single_runs.log_finished(cell, finished, names)
+        for suffix in (CELLS, SINGLE_RUNS):
+            if experiment := self._experiments.if_open(suffix):
+                experiment.flush()
         return logged_cells
 
-    def _log_cell(self, study: Study, cell: Cell, finished: list[int], colour: str) -> _LoggedCell:
-        """Log a cell and its single runs with the numbers `finished`, unless MLflow has them."""
-        cell_experiment = self._experiment(_CELLS)
-        failure_count = len(self._store.failures(cell))
-        name = display.display_name(study, cell, failure_count)
-        key = _cell_entry_key(
-            [cell.key, cell.label, cell.problem_label, cell.protocol.budget, finished],
-            failure_count,
-        )
-        legacy_key = _cell_entry_key(
-            [cell.key, cell.variant, cell.problem_label, finished], failure_count
-        )
-        is_logged = key in cell_experiment.keys or legacy_key in cell_experiment.keys
-        run_keys = self._single_run_keys(cell, finished)
-        unlogged_runs = {
-            number
-            for number, run_key in run_keys.items()
-            if run_key not in self._experiment(_SINGLE_RUNS).keys
-        }
-        if unlogged_runs or not is_logged:
-            runs = self._load_runs(cell, set(finished))
-            provenance = self._store.provenance()
-            for run in runs:
-                if run.run in unlogged_runs:
-                    facts = provenance.get(run.provenance, {})
-                    entry = entries.run_entry(run_keys[run.run], cell, run, facts)
-                    self._experiment(_SINGLE_RUNS).add(entry)
-            if not is_logged:
-                tags = provenance.get(runs[-1].provenance, {}) | {"mlflow.runColor": colour}
-                tags[RANKING_TAG] = json.dumps(display.ranking_key(cell, runs, failure_count))
-                entry = entries.cell_entry(key, name, study, cell, runs, failure_count, tags)
-                cell_experiment.add(entry)
-        logged_key = key if key in cell_experiment.keys else legacy_key
-        return _LoggedCell(cell, name, key, logged_key, list(run_keys.values()))
+    def _stop_abandoned_live_runs(self) -> None:
+        """Mark as killed the runs that the killed commands of other studies left running."""
+        progress_by_cell = self._store.history.progress_by_cell()
+        if not progress_by_cell:
+            return
+        for name in self._store.study_names():
+            if name == self._study_name or is_study_locked(self._store.folder, name):
+                continue
+            has_progress = any(c.key in progress_by_cell for c in self._store.study(name).cells)
+            others = StudyExperiments(self._backend, name)
+            if has_progress and (experiment := others.if_existing(SINGLE_RUNS)):
+                stop_live_runs(experiment)
 
-    def _single_run_keys(self, cell: Cell, numbers: list[int]) -> dict[int, str]:
-        """Return the entry key of each run by its number, or none if single runs are not logged."""
-        if not self._logs_single_runs:
-            return {}
-        prefix = display.run_key_prefix(cell)
-        return {number: f"{prefix} {number}" for number in numbers}
+    def _log_report(self) -> None:
+        """Log the study's report in place of an earlier one, unless MLflow has it."""
+        if entry := report_entry(self._store.folder / self._study_name):
+            experiment = self._experiments.open(REPORT)
+            if entry.key not in experiment.keys:
+                experiment.add(entry)
+            experiment.keep_only([entry.key])
 
-    def _load_runs(self, cell: Cell, numbers: set[int]) -> list[RunRecord]:
-        """Load only the runs with these numbers, although more may have been stored meanwhile."""
-        return [run for run in self._store.runs(cell) if run.run in numbers]
+    def _remove_outdated_runs(
+        self, study: Study, names: StudyNames, logged_cells: list[LoggedCell], live_keys: list[str]
+    ) -> None:
+        """Remove the cells and single runs that the study no longer holds."""
+        self._experiments.open(CELLS).keep_only(logged.key for logged in logged_cells)
+        if single_runs := self._experiments.if_open(SINGLE_RUNS):
+            keys = list(live_keys)
+            for logged in logged_cells:
+                keys += run_keys(logged.cell, logged.finished, names).values()
+            single_runs.keep_only(keys)
+        # A tuning may have replaced a study of the same name, or the reverse.
+        if unused := self._experiments.if_existing(
+            COMPARISON if "trials" in study.info else TRIALS
+        ):
+            unused.keep_only([])
 
-    def _log_trials(self, trials: list[StoredTrial]) -> list[str]:
-        """Log the tuning trials that MLflow lacks. Return the keys of all the trials."""
-        settings = list(trials[0]["settings"])
-        experiment = self._experiment(_TRIALS, layout.trial_view_tags(settings))
-        keys = []
-        for trial in trials:
-            key = f"trial {digest(trial)}"
-            keys.append(key)
-            if key not in experiment.keys:
-                experiment.add(entries.trial_entry(key, trial))
-        return keys
+    def _describe_experiments(
+        self,
+        study: Study,
+        names: StudyNames,
+        logged_cells: list[LoggedCell],
+        verdict: TuningVerdict | None,
+    ) -> None:
+        """Give each experiment its view, and a description that links to the others."""
+        is_tuning = "trials" in study.info
+        check = StudyExperiments(self._backend, verdict.check) if verdict else None
+        check_id = check.find_id(COMPARISON) if check else None
+        all_links = descriptions.study_links(self._experiments, is_tuning, check_id)
 
-    def _log_report(self) -> list[str]:
-        """Log the report unless MLflow has it. Return its key in a list, or [] if there is none."""
-        entry = entries.report_entry(self._store.folder / self._study_name)
-        if entry is None:
-            return []
-        experiment = self._experiment(_REPORT)
-        if entry.key not in experiment.keys:
-            experiment.add(entry)
-        return [entry.key]
+        def describe(suffix: str, view: dict[str, str], row_count: int) -> None:
+            if experiment := self._experiments.if_open(suffix):
+                text = descriptions.describe_experiment(study.name, suffix, row_count, all_links)
+                experiment.describe(view, text)
 
-    def _update_display(self, logged_cells: list[_LoggedCell]) -> None:
-        """Update the name, rank and links of each cell for which they have changed."""
-        experiment = self._experiment(_CELLS)
-        runs = experiment.complete_runs()
-        present = [logged for logged in logged_cells if logged.logged_key in runs]
-        rankings = {
-            logged.cell: self._ranking_key(logged.cell, runs[logged.logged_key])
-            for logged in present
-        }
-        ranks = display.rank_cells(rankings)
-        linked = display.LinkedExperiments(
-            single_runs=self._id_if_open(_SINGLE_RUNS), report=self._id_if_open(_REPORT)
-        )
-        updates = []
-        for logged in present:
-            cell = logged.cell
-            run = runs[logged.logged_key]
-            entry = display.display_entry(
-                logged.key, logged.name, cell, rankings[cell], ranks.get(cell), linked
-            )
-            if run.tags.get(DISPLAY_TAG) != entry.tags[DISPLAY_TAG]:
-                updates.append(RunUpdate(run, entry))
-        experiment.update_runs(updates)
+        describe(CELLS, layout.cells_view(study, names, logged_cells), len(logged_cells))
+        describe(SINGLE_RUNS, layout.single_runs_view(study, names), row_count=0)  # draws only 20
+        if not is_tuning:
+            view = layout.comparison_view(study, names, problem_charts(logged_cells, names))
+            describe(COMPARISON, view, len({logged.cell.variant for logged in logged_cells}))
+        if trials := study.info.get("trials"):
+            description = descriptions.describe_trials(trials, verdict, all_links)
+            self._experiments.open(TRIALS).describe(layout.trials_view(study, names), description)
 
-    def _ranking_key(self, cell: Cell, run: LoggedRun) -> display.RankingKey | None:
-        """Read a cell's ranking key from its MLflow run, or compute it if the run lacks the tag."""
-        if RANKING_TAG in run.tags:
-            stored = json.loads(run.tags[RANKING_TAG])
-            return display.RankingKey(*stored) if stored else None
-        failure_count = len(self._store.failures(cell))
-        return display.ranking_key(cell, self._store.runs(cell), failure_count)
-
-    def _id_if_open(self, suffix: str) -> str | None:
-        experiment = self._experiments.get(suffix)
+    def _id_of(self, suffix: str) -> str | None:
+        experiment = self._experiments.if_open(suffix)
         return experiment.id if experiment else None

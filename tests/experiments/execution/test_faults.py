@@ -19,8 +19,8 @@ import psutil
 import pytest
 
 from de_core.jit import cache
+from tracking.view.mlflow_server import is_healthy
 from tracking.view.schema import ensure_database
-from tracking.view.ui import is_healthy
 
 pytestmark = pytest.mark.faults
 

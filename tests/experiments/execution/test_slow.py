@@ -425,14 +425,14 @@ def test_a_slow_run_can_be_watched_and_none_stays_running(start, mlflow_runs, en
     command.until(
         lambda: points_of_running() >= 2 and "/5,000 evaluations, best " in command.output
     )
-    assert [run.info.status for run in mlflow_runs("s").runs] == ["RUNNING"]
+    assert [run.info.status for run in mlflow_runs("s/runs").runs] == ["RUNNING"]
     command.process.send_signal(ending)
     command.ends(130 if ending == signal.SIGINT else -ending)
-    assert mlflow_runs("s").runs == []
+    assert [run.info.status for run in mlflow_runs("s/runs").runs] == ["KILLED"]
 
 
 @pytest.mark.faults
-def test_after_a_power_cut_a_command_for_another_study_clears_what_ran(start, mlflow_runs):
+def test_after_a_power_cut_a_command_for_another_study_marks_what_ran_as_killed(start, mlflow_runs):
     words = [*USUAL.split(), "cluster=serial", "tracking=mlflow"]
     command = start("run", *words, "problem=m.py:slow", "problem.args.pause=0.2", "budget=5000")
     command.until(points_of_running)
@@ -444,7 +444,7 @@ def test_after_a_power_cut_a_command_for_another_study_clears_what_ran(start, ml
     command.process.wait()
     assert points_of_running()
     start("run", *words, "name=t", "problem=m.py:fast", "budget=9").ends()
-    assert mlflow_runs("s").runs == []
+    assert [run.info.status for run in mlflow_runs("s/runs").runs] == ["KILLED"]
 
 
 @pytest.mark.faults

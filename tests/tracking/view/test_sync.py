@@ -7,38 +7,16 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
 
 import pytest
 
 from de_core import InputError
-from tracking import uris
 from tracking.records import digest
 from tracking.store import ResultsStore
-from tracking.view import client_backend, layout, sync_process
+from tracking.view import saved_view, sync_process
 from tracking.view.sync import StudySynchronizer
 
 SMALL = "name=s", "algorithm=de", "problem=yao_f01", "problem.dim=2", "budget=3000", "runs=2"
-
-
-class Destination(NamedTuple):
-    uri: str | None
-    client: object
-
-
-@pytest.fixture
-def destination(request, empty_database, monkeypatch):
-    """Return the URI that delab is given, and a client of the same MLflow."""
-    import mlflow
-
-    monkeypatch.setattr(client_backend.os, "environ", client_backend.os.environ.copy())
-    monkeypatch.setattr(client_backend.logging, "disable", lambda: None)
-    kind = getattr(request, "param", "sqlite")
-    Path("results").mkdir()
-    file = Path(shutil.copy(empty_database, "results" if kind == "own" else ".")).absolute()
-    client_backend.os.environ["MLFLOW_ALLOW_FILE_STORE"] = "true"
-    uri = uris.validate_uri("file:runs" if kind == "file" else f"sqlite:///{file}")
-    return Destination(None if kind == "own" else uri, mlflow.MlflowClient(uri))
 
 
 for_each_destination = pytest.mark.parametrize(
@@ -48,11 +26,11 @@ for_each_destination = pytest.mark.parametrize(
 
 def sync(destination, folder="results"):
     """Synchronise the study. Return the cells' MLflow runs by name, and the notices."""
-    uri, client = destination
     notices = []
     with ResultsStore(Path(folder)) as store:
-        experiment = StudySynchronizer(store, "s", uri, True, 0, notices).update(final=True)
-    return {run.info.run_name: run for run in client.search_runs([experiment])}, notices
+        synchronizer = StudySynchronizer(store, "s", destination.uri, True, 0, notices)
+        comparison = destination.client.get_experiment(synchronizer.update(final=True))
+    return destination.runs(comparison.name.removesuffix("/comparison")), notices
 
 
 def annotate(client, run):
@@ -219,8 +197,8 @@ def test_an_older_server_gets_a_shorter_view(study, destination, monkeypatch):
     monkeypatch.setattr("mlflow.utils.validation.MAX_EXPERIMENT_TAG_VAL_LENGTH", 5000)
     study(*SMALL, "problem.dim=range(2,22)", "runs=1", "budget=100")
     assert len(sync(destination)[0]) == 20
-    view = destination.client.get_experiment_by_name("s").tags[layout.VIEW_TAG]
-    assert 4000 < len(view) <= 5000 and json.loads(view)["selectedColumns"][0] == "metrics.`rank`"
+    view = destination.client.get_experiment_by_name("s/comparison").tags[saved_view.VIEW_TAG]
+    assert 4000 < len(view) <= 5000 and json.loads(view)["compareRunSections"]
 
 
 def test_files_are_passed_on_without_what_an_older_server_lacks(study, destination, monkeypatch):

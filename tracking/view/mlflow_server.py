@@ -1,4 +1,4 @@
-"""Serve the MLflow UI for a results folder, on the loopback interface."""
+"""Run an MLflow server for a results folder, on the loopback interface."""
 
 import http.client
 import os
@@ -17,26 +17,25 @@ import psutil
 from de_core.errors import InputError
 from tracking.view.schema import ensure_database
 
-_HOST = "127.0.0.1"
-_DEFAULT_PORT = 5000
+HOST = "127.0.0.1"
+
 _STARTUP_SECONDS = 180
 
 
-class UiServer(NamedTuple):
+class MlflowServer(NamedTuple):
     """A running MLflow server."""
 
-    address: str
+    port: int
     process: subprocess.Popen[bytes]
 
 
 @contextmanager
-def serve(folder: Path, port: int | None) -> Iterator[UiServer]:
-    """Start an MLflow server, yield it once it responds, and stop it when the block ends.
+def serve(folder: Path) -> Iterator[MlflowServer]:
+    """Start an MLflow server on a free port, yield it once it responds, and stop it afterwards.
 
-    Without `port`, the server uses port 5000 or else any free port. Raise InputError if the port
-    cannot be used or the server does not start.
+    Raise InputError if the server does not start.
     """
-    port = _choose_port(port)
+    port = _free_port()
     path = ensure_database(folder.resolve())
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(
@@ -51,7 +50,7 @@ def serve(folder: Path, port: int | None) -> Iterator[UiServer]:
         try:
             _wait_until_healthy(server, port, log)
             known_processes = _process_tree(server)  # its worker cannot be found once it has died
-            yield UiServer(f"http://{_HOST}:{port}", server)
+            yield MlflowServer(port, server)
         finally:
             for process in {*known_processes, *_process_tree(server)}:
                 with suppress(psutil.Error):
@@ -61,7 +60,7 @@ def serve(folder: Path, port: int | None) -> Iterator[UiServer]:
 
 def is_healthy(port: int) -> bool:
     """Return whether an MLflow server on a loopback port passes its health check."""
-    connection = http.client.HTTPConnection(_HOST, port, timeout=5)
+    connection = http.client.HTTPConnection(HOST, port, timeout=5)
     try:
         connection.request("GET", "/health")
         return connection.getresponse().status == 200
@@ -71,21 +70,16 @@ def is_healthy(port: int) -> bool:
         connection.close()
 
 
-def _choose_port(requested: int | None) -> int:
-    """Return a port that can be bound. Raise InputError if the requested one cannot."""
-    candidates = [_DEFAULT_PORT, 0] if requested is None else [requested]  # 0 is any free port
-    for port in candidates:
-        with socket.socket() as probe, suppress(OSError, OverflowError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            probe.bind((_HOST, port))
-            return probe.getsockname()[1]
-    raise InputError(f"port {requested} cannot be used; choose another with --port.")
+def _free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind((HOST, 0))
+        return probe.getsockname()[1]
 
 
 def _server_command(path: Path, port: int) -> list[str]:
     """Return the command that serves a database. It must be run in the database's folder."""
     command = [sys.executable, "-P", "-m", "mlflow", "server", "--workers", "1"]
-    command += ["--host", _HOST, "--port", str(port), "--no-serve-artifacts"]
+    command += ["--host", HOST, "--port", str(port), "--no-serve-artifacts"]
     command += ["--backend-store-uri", f"sqlite:///{path.name}"]
     command += ["--default-artifact-root", (path.parent / ".artifacts").as_uri()]
     return command

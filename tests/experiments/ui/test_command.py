@@ -23,7 +23,7 @@ def test_the_ui_serves_the_comparison_on_loopback(study, start, ending):
         tags = {tag["key"]: tag["value"] for tag in json.load(answer)["experiment"]["tags"]}
     view = json.loads(tags["mlflow.sharedViewState.study"])
     assert "params.`algorithm.p_ac`" in view["selectedColumns"]
-    assert view["compareRunCharts"][1]["xaxis"]["key"] == "log10 p_ac"
+    assert view["compareRunCharts"][2]["xaxis"]["key"] == "log10 p_ac"
     listening = {
         c.laddr.ip for p in command.living() for c in p.net_connections() if c.status == "LISTEN"
     }

@@ -1,0 +1,46 @@
+"""Bring MLflow up to date with a stored study, for the commands that make no runs."""
+
+import os
+
+from experiments.execution.signals import stop_on_signal
+from experiments.planning.options import tracking_options
+from experiments.planning.values import Values
+from tracking.store import ResultsStore
+from tracking.view.sync_process import MlflowSyncProcess
+from tracking.view.trials import TuningVerdict
+
+
+def update_mlflow(store: ResultsStore, name: str, changed_options: Values) -> None:
+    """Bring MLflow up to date with a study, or raise TrackingError.
+
+    It is the MLflow that the study last used, unless `changed_options` or the environment name one.
+    """
+    stored_options = store.study(name).config.get("tracking", {})
+    uri = None if os.environ.get("MLFLOW_TRACKING_URI") else stored_options.get("uri")
+    options = tracking_options(stored_options | {"enabled": True, "uri": uri} | changed_options)
+    _synchronise(store, name, options.uri, options.runs)
+
+
+def update_local_mlflow(store: ResultsStore, name: str) -> None:
+    """Bring the results folder's own MLflow up to date with a study, or raise TrackingError."""
+    single_runs = store.study(name).config.get("tracking", {}).get("runs", True)
+    _synchronise(store, name, None, single_runs)
+
+
+def _synchronise(store: ResultsStore, name: str, uri: str | None, single_runs: bool) -> None:
+    verdict = tuning_verdict(store, name)
+    if verdict and verdict.check in store.study_names():  # the tuning's page links to its check
+        _synchronise(store, verdict.check, uri, single_runs)
+    with stop_on_signal(), MlflowSyncProcess(store.folder, name, uri, single_runs) as process:
+        process.finish(verdict)
+
+
+def tuning_verdict(store: ResultsStore, name: str) -> TuningVerdict | None:
+    """Return the verdict that MLflow shows for a tuning, or None if the study is no tuning."""
+    study = store.study(name)
+    if "trials" not in study.info:
+        return None
+    from experiments.analysis import tuning_check  # SciPy is slow to import
+
+    conclusions = [(c.headline, c.evidence) for c in tuning_check.tuning_conclusions(store, study)]
+    return TuningVerdict(conclusions, tuning_check.check_study_name(store, name))

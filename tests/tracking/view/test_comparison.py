@@ -1,0 +1,145 @@
+"""NAME/comparison has a run for each variant, and shows what the store and the report hold."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from experiments.analysis.comparison import compare
+from experiments.analysis.results import load_report_samples
+from tracking.store import ResultsStore
+
+SWEEP = "name=s", "algorithm=de", "algorithm.F=0.3,0.9", "problem.dim=2", "budget=3000", "runs=3"
+OWN = "name=s", "algorithm=de,lshade", "problem.bounds=[-5,5]", "problem.dim=3", "runs=2"
+OBJECTIVES = """
+def sphere(x): return float(((x - 0.3) ** 2).sum())
+def negated(x): return -sphere(x)
+def breaks(x):
+    if x[0] > 4.97: raise ValueError("mesh")
+    return sphere(x)
+"""
+
+for_each_backend = pytest.mark.parametrize("destination", ["own", "sqlite"], indirect=True)
+in_own_database = pytest.mark.parametrize("destination", ["own"], indirect=True)
+
+
+@pytest.fixture(autouse=True)
+def objectives():
+    Path("f.py").write_text(OBJECTIVES)
+
+
+def finals(exported, **wanted):
+    rows = [row for row in exported("s") if wanted.items() <= row.items()]
+    last = max(int(row["evaluations"]) for row in rows)
+    return [float(row["value"]) for row in rows if int(row["evaluations"]) == last]
+
+
+@in_own_database
+def test_mean_ranks_are_those_of_the_report_also_with_ties(study, destination, synchronizer):
+    study(*SWEEP, "algorithm.F=0.3,0.5,0.9", "problem=yao_f01,yao_f05,yao_f06,yao_f09")
+    synchronizer().update(final=True)
+    with ResultsStore(Path("results")) as store:
+        [reported] = compare(load_report_samples(store, store.study("s")), None)
+    runs = destination.runs("s/comparison")
+    ranks = {f"de {name}": run.data.metrics["mean rank"] for name, run in runs.items()}
+    assert ranks == pytest.approx(reported.mean_ranks)
+    assert {run.data.metrics["yao_f06/log10 mean error"] for run in runs.values()} == {-8}
+
+
+@for_each_backend
+def test_no_mean_rank_is_left_once_a_variant_lacks_a_problem(study, destination, synchronizer):
+    study(*SWEEP, "problem=yao_f01,yao_f09")
+    command = synchronizer()
+    command.update(final=True)
+    study(*SWEEP, "algorithm.F=0.5", "problem=yao_f01")
+    command.update(final=True)
+    runs = destination.runs("s/comparison")
+    assert len(runs) == 3 and not any("mean rank" in run.data.metrics for run in runs.values())
+
+
+@for_each_backend
+def test_a_variant_grows_in_place_until_its_results_change(study, destination, synchronizer):
+    def variant():
+        command.update(final=False)
+        return destination.runs("s/comparison")["F=0.3"]
+
+    study(*SWEEP, "problem=yao_f01,yao_f09")
+    command = synchronizer()
+    first = variant()
+    destination.client.set_tag(first.info.run_id, "mlflow.runColor", "#123456")
+    study(*SWEEP, "problem=yao_f10")
+    wider = variant()
+    assert wider.info.run_id == first.info.run_id and "problem" not in wider.data.params
+    assert "yao_f10/log10 median error" in wider.data.metrics
+    study(*SWEEP, "problem=yao_f01,yao_f09,yao_f10", "runs=4")
+    longer = variant()
+    assert longer.info.run_id != first.info.run_id
+    assert longer.data.tags["mlflow.runColor"] == "#123456"
+
+
+@in_own_database
+@pytest.mark.parametrize(
+    ("words", "metric", "sign", "title"),
+    [
+        ("problem=f.py:sphere", "log10 mean value", 1, "lower"),
+        ("problem=f.py:negated problem.maximize=true", "-log10 of minus mean value", -1, "higher"),
+    ],
+)
+def test_tiny_results_are_charted_as_logarithms_and_listed_with_their_exponents(
+    study, exported, destination, synchronizer, words, metric, sign, title
+):
+    study(*OWN, "budget=4000", "problem.label=f", *words.split())
+    synchronizer().update(final=True)
+    mean = np.mean(finals(exported, algorithm="lshade"))
+    assert 0 < sign * mean < 1e-12
+    best = destination.runs("s/comparison")["lshade"].data.metrics
+    assert best[f"f/{metric}"] == pytest.approx(sign * math.log10(sign * mean))
+    assert best["mean rank"] == 1
+    view = destination.view("s/comparison")
+    assert view["compareRunSections"][0]["name"] == f"f: {title} is better"
+    assert {chart["metricKey"] for chart in view["compareRunCharts"]} == best.keys()
+    cell = destination.runs("s")["lshade on f"].data.metrics
+    assert cell["final mean"] == float(f"{mean:.2e}") and cell["mean"] == pytest.approx(mean, abs=0)
+
+
+@in_own_database
+def test_a_mean_that_leaves_out_failed_runs_says_so(study, destination, synchronizer):
+    study(
+        *OWN,
+        "algorithm=de",
+        "problem=f.py:breaks",
+        "problem.label=f",
+        "runs=12",
+        "budget=200",
+        status=1,
+    )
+    synchronizer().update(final=True)
+    [(name, run)] = destination.runs("s/comparison").items()
+    failed = int(re.fullmatch(r"de \((\d+) failed runs? left out\)", name)[1])
+    assert run.data.metrics["f/share of runs in the mean"] == pytest.approx(1 - failed / 12)
+
+
+@in_own_database
+def test_bars_stay_beside_a_sweep_that_leaves_out_a_rival(study, destination, synchronizer):
+    def has_bars():
+        synchronizer().update(final=True)
+        charts = destination.view("s/comparison")["compareRunCharts"]
+        return any(chart["type"] == "BAR" and not chart.get("deleted") for chart in charts)
+
+    study(*SWEEP, "problem=yao_f01")
+    assert not has_bars()
+    study("name=s", "algorithm=jade", "problem=yao_f01", "problem.dim=2", "budget=3000", "runs=3")
+    assert has_bars()
+
+
+@for_each_backend
+def test_a_description_that_a_user_wrote_is_kept(study, delab, destination, synchronizer):
+    study(*SWEEP, "problem=yao_f01")
+    comparison_id = synchronizer().update(final=True)
+    destination.client.set_experiment_tag(comparison_id, "mlflow.note.content", "For the paper")
+    delab("report", "s")
+    synchronizer().update(final=True)
+    assert destination.description("s/comparison") == "For the paper"
+    assert "[Report]" in destination.description("s")
