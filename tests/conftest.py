@@ -2,11 +2,12 @@ import csv
 import io
 import os
 import signal
+import socket
 import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,6 +18,7 @@ from hypothesis import settings
 import tracking  # noqa: F401  Importing it keeps MLflow offline, so it must come first.
 from experiments import cli
 from experiments.common import console
+from tracking.view.mlflow_server import is_healthy
 
 # A shell starts background jobs with Ctrl-C ignored, and their children inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -136,6 +138,32 @@ def start(tmp_path):
 @pytest.fixture(scope="module")
 def start_for_module(tmp_path_factory):
     yield from commands_logging_to(tmp_path_factory.mktemp("logs"))
+
+
+@pytest.fixture
+def tracking_server():
+    """Runs an MLflow server on loopback within a block, in the folder `server`, as a team would."""
+
+    @contextmanager
+    def serve(port=None, env=None):
+        if port is None:
+            with socket.create_server(("127.0.0.1", 0)) as probe:
+                port = probe.getsockname()[1]
+        Path("server").mkdir()
+        command = [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1"]
+        command += ["--port", str(port), "--workers", "1"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        server = subprocess.Popen(command, cwd="server", env=env, start_new_session=True, **quiet)
+        try:
+            while not is_healthy(port):
+                assert server.poll() is None
+                time.sleep(0.2)
+            yield f"http://127.0.0.1:{port}"
+        finally:
+            os.killpg(server.pid, signal.SIGTERM)
+            server.wait()
+
+    return serve
 
 
 @pytest.fixture

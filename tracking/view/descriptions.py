@@ -31,17 +31,23 @@ class Link(NamedTuple):
     url: str
 
 
-def study_links(experiments: StudyExperiments, is_tuning: bool, check_id: str | None) -> list[Link]:
-    """Return links to the study's open experiments, and to the comparison of a tuning's check."""
+def study_links(
+    experiments: StudyExperiments, is_tuning: bool, check_id: str | None, is_shared: bool
+) -> list[Link]:
+    """Return links to the study's open experiments, and to the comparison of a tuning's check.
+
+    On an MLflow that `is_shared`, the links must ask for the views, which `delab ui` would store.
+    """
+    query = links.SAVED_VIEW_QUERY if is_shared else ""
     found = []
     suffix, title = (TRIALS, "Trials") if is_tuning else (COMPARISON, "Charts")
     if main := experiments.if_open(suffix):
-        found.append(Link(suffix, title, links.charts_url(main.id)))
+        found.append(Link(suffix, title, links.charts_url(main.id) + query))
     if check_id:
-        found.append(Link(None, "The check", links.charts_url(check_id)))
+        found.append(Link(None, "The check", links.charts_url(check_id) + query))
     for suffix, title in (CELLS, "Cells"), (SINGLE_RUNS, "Single runs"):
         if experiment := experiments.if_open(suffix):
-            found.append(Link(suffix, title, links.table_url(experiment.id)))
+            found.append(Link(suffix, title, links.table_url(experiment.id) + query))
     if report := experiments.if_open(REPORT):
         for run in report.complete_runs().values():
             if run.is_ours:

@@ -4,6 +4,9 @@ from urllib.parse import quote
 
 from tracking.view.names import KEY_TAG
 
+# Added to an experiment's address, it opens the saved view where the browser does not have it.
+SAVED_VIEW_QUERY = "&viewStateShareKey=study"
+
 
 def table_url(experiment_id: str) -> str:
     """Return the address of an experiment's table, relative to the UI."""
@@ -22,7 +25,7 @@ def artifact_url(experiment_id: str, run_id: str, path: str) -> str:
 
 def shared_view_url(server: str, experiment_id: str) -> str:
     """Return the address of an experiment's charts on a server that delab did not start."""
-    return f"{server}/{charts_url(experiment_id)}&viewStateShareKey=study"
+    return f"{server}/{charts_url(experiment_id)}{SAVED_VIEW_QUERY}"
 
 
 def cell_links(run_key_prefix: str, single_runs_id: str | None, report_id: str | None) -> str:

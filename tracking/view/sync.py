@@ -62,6 +62,7 @@ class StudySynchronizer:
         self._study_name = name
         self._logs_single_runs = single_runs
         self._since = since
+        self._is_shared = not is_own_database(uri, store.folder)
         self._backend = _open_backend(store, uri, notices, writer or new_writer_id())
         self._comparison = ComparisonWriter(store)
         self._read_experiments()
@@ -175,7 +176,9 @@ class StudySynchronizer:
         is_tuning = "trials" in study.info
         check = StudyExperiments(self._backend, verdict.check) if verdict else None
         check_id = check.find_id(COMPARISON) if check else None
-        all_links = descriptions.study_links(self._experiments, is_tuning, check_id)
+        all_links = descriptions.study_links(
+            self._experiments, is_tuning, check_id, self._is_shared
+        )
 
         def describe(suffix: str, view: dict[str, str], row_count: int) -> None:
             if experiment := self._experiments.if_open(suffix):

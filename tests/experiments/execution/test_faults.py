@@ -19,7 +19,6 @@ import psutil
 import pytest
 
 from de_core.jit import cache
-from tracking.view.mlflow_server import is_healthy
 from tracking.view.schema import ensure_database
 
 pytestmark = pytest.mark.faults
@@ -220,7 +219,7 @@ def test_mlflow_locked_deleted_or_lost(trial, delab):
 
 
 def test_an_mlflow_server_that_is_down_and_then_up_never_sees_its_password_shown(
-    trial, start, delab
+    trial, start, tracking_server
 ):
     with socket.socket() as reserved:  # ours, and not listening
         reserved.bind(("127.0.0.1", 0))
@@ -228,31 +227,7 @@ def test_an_mlflow_server_that_is_down_and_then_up_never_sees_its_password_shown
         uri = f"http://ada:s3cr%40t@127.0.0.1:{port}"
         output = trial.start("cluster=serial", f"tracking.uri={uri}").ends()
     assert "could not be updated" in output
-    Path("server").mkdir()
-    command = [
-        sys.executable,
-        "-m",
-        "mlflow",
-        "server",
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
-    server = subprocess.Popen(
-        command,
-        cwd="server",
-        start_new_session=True,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    try:
-        while not is_healthy(port):
-            assert server.poll() is None
-            time.sleep(0.2)
-        plain = f"http://127.0.0.1:{port}"
+    with tracking_server(port) as plain:
         output += start("sync", "s", env=os.environ | {"MLFLOW_TRACKING_URI": uri}).ends()
         found = trial.mlflow_runs("s", plain)
         found.client.create_run(
@@ -264,9 +239,6 @@ def test_an_mlflow_server_that_is_down_and_then_up_never_sees_its_password_shown
         assert (
             len(found.client.list_artifacts(trial.mlflow_runs("s", plain).runs[0].info.run_id)) == 4
         )
-    finally:
-        os.killpg(server.pid, signal.SIGTERM)
-        server.wait()
     files = [
         path for top in ("results", "server") for path in Path(top).rglob("*") if path.is_file()
     ]
