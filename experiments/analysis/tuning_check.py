@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,17 @@ from tracking.store import ResultsStore
 DEFAULTS = "defaults"
 TUNED = "tuned"
 
+_RELATIONS = {-1: "better than", 0: "not significantly different from", 1: "worse than"}
 _NOT_CHECKED = Conclusion(
     "The winner has not been checked on fresh seeds yet.", "The same command goes on."
 )
+_DEFAULTS_WON = Conclusion(
+    "No trial beat the defaults.",
+    "Trial 0, which has the default settings, won the search, so there is nothing to test against "
+    "them. More trials or other ranges may find better settings.",
+)
+_DEFAULTS_LEAD = Conclusion("No trial has beaten the defaults so far.", _NOT_CHECKED.evidence)
+_ALL_FAILED = Conclusion("Every run of the search has failed.", "There is no winner.")
 
 
 def check_study_name(store: ResultsStore, tuning: str) -> str:
@@ -49,6 +57,20 @@ def checked_tuning(store: ResultsStore, study: Study) -> Study | None:
     return tuning if is_its_check else None
 
 
+def winner_cell_keys(tuning: Study) -> list[str]:
+    """Return the keys of the winning trial's cells, which its check stores as `checked_cells`."""
+    label = _trial_label(winning_trial(tuning.info["trials"]))
+    return sorted(cell.key for cell in tuning.cells if cell.label == label)
+
+
+def without_repeated_defaults(check: Study) -> Study:
+    """Return a check's study without the winner's cells if those are the defaults' own."""
+    default_keys = {cell.key for cell in check.cells if cell.label == DEFAULTS}
+    if default_keys != {cell.key for cell in check.cells if cell.label == TUNED}:
+        return check
+    return replace(check, cells=[cell for cell in check.cells if cell.label != TUNED])
+
+
 def describe_settings(settings: dict[str, Any]) -> str:
     """Return the settings as one would type them, or "the defaults" if there are none."""
     return as_overrides(settings) or "the defaults"
@@ -65,7 +87,7 @@ def outcome_in_words(test: PairwiseTest) -> str:
 class TuningCheck:
     """The tests of a tuning's winner against the defaults, on fresh seeds."""
 
-    winner: dict[str, Any]  # its settings
+    winner: dict[str, Any]  # its settings, which are empty if the defaults won
     tuned_on: dict[str, PairwiseTest]  # by problem
     held_out: dict[str, PairwiseTest]  # likewise, for the problems that the search did not see
 
@@ -105,6 +127,21 @@ class TuningCheck:
 
         A last one warns of problems on which the winner found no feasible point.
         """
+        conclusions = self._conclude_against_defaults() if self.winner else [_DEFAULTS_WON]
+        infeasible = [
+            name
+            for name, test in self.all_tests.items()
+            if test.sample.violation is not None and test.sample.at(measure="violation").all()
+        ]
+        if infeasible:
+            headline = f"The winner found no feasible point on {join_first_few(infeasible)}."
+            evidence = "There only its violations are compared."
+            if not self.winner:
+                evidence = "None of its runs on fresh seeds is feasible there."
+            conclusions.append(Conclusion(headline, evidence))
+        return conclusions
+
+    def _conclude_against_defaults(self) -> list[Conclusion]:
         subject = f"winner ({describe_settings(self.winner)})"
         relation, evidence = _relation_to_defaults(self.tuned_on)
         if relation:
@@ -118,15 +155,6 @@ class TuningCheck:
             where = f"On the {format_count(len(self.held_out), 'problem')} that it was not tuned on"
             state = f"{relation} the defaults" if relation else "not checked"
             conclusions.append(Conclusion(f"{where}, it is {state}:", evidence))
-
-        infeasible = [
-            name
-            for name, test in self.all_tests.items()
-            if test.sample.violation is not None and test.sample.at(measure="violation").all()
-        ]
-        if infeasible:
-            headline = f"The winner found no feasible point on {join_first_few(infeasible)}."
-            conclusions.append(Conclusion(headline, "There only its violations are compared."))
         return conclusions
 
 
@@ -134,7 +162,11 @@ def tuning_conclusions(store: ResultsStore, tuning: Study) -> list[Conclusion]:
     """Return a tuning's verdict, with which its report and that of its check open."""
     if check := load_check(store, tuning):
         return check.conclusions()
-    return [_NOT_CHECKED]
+    has_finished_run = any(map(store.finished_runs, tuning.cells))
+    if not has_finished_run and any(map(store.failures, tuning.cells)):
+        return [_ALL_FAILED]
+    trials = tuning.info["trials"]
+    return [_DEFAULTS_LEAD if trials and winning_trial(trials)["number"] == 0 else _NOT_CHECKED]
 
 
 def load_check(store: ResultsStore, tuning: Study) -> TuningCheck | None:
@@ -158,7 +190,14 @@ def load_check(store: ResultsStore, tuning: Study) -> TuningCheck | None:
 
 
 def _is_check_of(check: Study, tuning: Study, winner: StoredTrial) -> bool:
-    return _setups_of(tuning, f"trial {winner['number']}") <= _setups_of(check, TUNED)
+    if check.info.get("checked_cells") == winner_cell_keys(tuning):
+        return True
+    # Earlier releases stored no keys. This misses a check whose options refer to the seed.
+    return _setups_of(tuning, _trial_label(winner)) <= _setups_of(check, TUNED)
+
+
+def _trial_label(trial: StoredTrial) -> str:
+    return f"trial {trial['number']}"
 
 
 def _setups_of(study: Study, label: str) -> set[str]:
@@ -193,19 +232,27 @@ def _relation_to_defaults(tests: dict[str, PairwiseTest]) -> tuple[str | None, s
     tally = _tally_paired_runs(tests.values())
     needed = significance.pairs_needed(1)
     if tally.total < needed:
+        count = format_count(tally.total, "paired run")
         return None, (
-            f"{tally.total} paired runs are too few for any difference to be significant. "
-            f"It takes at least {needed}."
-        )
+            f"{count} {'is' if tally.total == 1 else 'are'} too few for any difference to be "
+            f"significant. It takes at least {needed}."
+        ) + _describe_single_problems(tests, outcome=0)
     p = significance.sign_test(tally.better, tally.worse)
-    if p >= ALPHA:
-        relation = "not significantly different from"
-    elif tally.better > tally.worse:
-        relation = "better than"
-    else:
-        relation = "worse than"
+    outcome = int(np.sign(tally.worse - tally.better)) if p < ALPHA else 0
     evidence = f"{tally} paired runs won/tied/lost, sign test p = {p:.2g}."
-    lost_problems = [problem for problem, test in tests.items() if test.outcome > 0]
-    if lost_problems and relation != "worse than":
-        evidence += f" But it is worse on {join_first_few(lost_problems)}."
-    return relation, evidence
+    return _RELATIONS[outcome], evidence + _describe_single_problems(tests, outcome)
+
+
+def _describe_single_problems(tests: dict[str, PairwiseTest], outcome: int) -> str:
+    """Return sentences on where the tests of single problems depart from the overall outcome."""
+    text = ""
+    worse = [problem for problem, test in tests.items() if test.outcome > 0]
+    better = [problem for problem, test in tests.items() if test.outcome < 0]
+    if worse and outcome <= 0:
+        text += f" But it is worse on {join_first_few(worse)}."
+    if better and outcome >= 0:
+        text += f" The rank-sum test finds it better on {join_first_few(better)}"
+        text += ", but the sign test decides."
+    if outcome and not (better if outcome < 0 else worse):
+        text += " The rank-sum test shows that on no single problem, but the sign test decides."
+    return text

@@ -1,14 +1,14 @@
 """Write a study's report: one HTML page, with its tables and figures also as files.
 
-`page` puts the report together from the `*_tables` and `*figures` modules and from the sentences of
-`verdicts`. `writer` writes the files. `summary` prints the short form that ends `delab run`.
+`page` puts the report together from the `*_tables` and `*figures` modules and from the verdicts of
+`conclusions`. `writer` writes the files. `summary` prints the short form that ends `delab run`.
 """
 
 from pathlib import Path
 
 import de_core
 from experiments.validity.result_warnings import result_warnings
-from tracking.records import digest
+from tracking.records import Study, digest
 from tracking.store import ResultsStore
 
 _REVISION = 7  # raise it when verdicts or files change, so that reports are written anew
@@ -16,8 +16,13 @@ _FINGERPRINT_FILE = ".reported"
 
 
 def write_report(store: ResultsStore, name: str) -> Path:
-    """Write the study's report, and return the path of its page."""
+    """Write the study's report, and return the path of its page.
+
+    A tuning and its check link to each other, so the other's report is brought up to date too.
+    """
     (store.folder / name / _FINGERPRINT_FILE).unlink(missing_ok=True)
+    if linked := _linked_study(store, store.study(name)):
+        refresh_report(store, linked.name)
     return refresh_report(store, name)
 
 
@@ -39,16 +44,29 @@ def refresh_report(store: ResultsStore, name: str) -> Path:
 def report_fingerprint(store: ResultsStore, name: str) -> str:
     """Return a digest of all that decides the content of the study's report."""
     study = store.study(name)
+    studies = filter(None, [study, _linked_study(store, study)])
+    return digest([de_core.__version__, _REVISION, [_state_of(store, own) for own in studies]])
+
+
+def _linked_study(store: ResultsStore, study: Study) -> Study | None:
+    """Return a tuning's check or a check's tuning, or None if there is no such study."""
+    is_tuning = "trials" in study.info
+    if not is_tuning and study.config.get("name", study.name) == study.name:
+        return None
+    from experiments.analysis import tuning_check  # SciPy is slow to import
+
+    if not is_tuning:
+        return tuning_check.checked_tuning(store, study)
+    name = tuning_check.check_study_name(store, study.name)
+    return store.study(name) if name in store.study_names() else None
+
+
+def _state_of(store: ResultsStore, study: Study) -> list[object]:
+    """Return the study's cells, options and warnings, as far as a report depends on them."""
     cells = [
         (cell.key, cell.label, cell.runs, store.finished_runs(cell), len(store.failures(cell)))
         for cell in study.cells
     ]
     options = [study.config.get(key) for key in ("paper", "competition", "reference")]
-    options.append(study.info.get("trials"))
-    if "trials" in study.info:  # a tuning's report also shows the check of its winner
-        from experiments.analysis.tuning_check import check_study_name  # SciPy is slow to import
-
-        check = check_study_name(store, name)
-        if check in store.study_names():
-            options.append(report_fingerprint(store, check))
-    return digest([de_core.__version__, _REVISION, cells, options, result_warnings(store, study)])
+    options += [study.info.get(key) for key in ("trials", "tuning", "checked_cells")]
+    return [cells, options, result_warnings(store, study)]

@@ -216,8 +216,11 @@ def _mean_entry(on_problem: ProblemComparison, variant: str) -> Number:
     return replace(mean, mark=mark, bold=is_best)
 
 
-def reference_tests_table(comparison: Comparison) -> ReportTable:
-    """Return the table of all p-values against the reference, on each problem."""
+def reference_tests_table(comparison: Comparison, is_check: bool = False) -> ReportTable:
+    """Return the table of all p-values against the reference, on each problem.
+
+    `is_check` says that the comparison is the check of a tuning's winner.
+    """
     rows: list[TableRow] = []
     for problem, tests in comparison.reference_tests.items():
         for variant, test in tests.items():
@@ -236,6 +239,12 @@ def reference_tests_table(comparison: Comparison) -> ReportTable:
         "and Welch's t-test, unless the runs are under five or mostly tied. The effect size A12 is "
         "the chance that a run beats one of the reference."
     )
+    if is_check:
+        note = (
+            "These tests are of single problems. The verdict is by the sign test on the paired "
+            "runs of all problems together, and the marks are by the rank-sum test. The effect "
+            "size A12 is the chance that a run beats one of the defaults."
+        )
     title = f"Tests against {comparison.reference}"
     return ReportTable("tests", title, header, rows, note, text_columns=2, is_folded=True)
 

@@ -1,4 +1,4 @@
-"""The page's figures on a comparison, most of them with a panel for each problem."""
+"""The page's figures on a comparison that have a panel for each problem."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from de_core.jit import Floats
 from experiments.analysis.comparison import Comparison
 from experiments.analysis.results import Sample
-from experiments.report.critical_difference import critical_difference_plot
 from experiments.report.curves import (
     convergence_note,
     draw_convergence,
@@ -51,8 +50,6 @@ def _make_plots(comparison: Comparison, in_print: Callable[[str], str]) -> Itera
         if sample.cell.variant in styles:
             panels[in_print(sample.cell.problem_label)].append(sample)
 
-    if len(comparison.complete_problems) > 1 and len(comparison.ranked_variants) > 1:
-        yield critical_difference_plot(comparison.overall, in_print)
     if sweep := sweep_plot(comparison.samples, in_print):
         yield sweep
     if constrained := _filter_panels(panels, lambda sample: sample.cell.is_constrained):

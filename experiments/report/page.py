@@ -3,7 +3,6 @@
 import logging
 import warnings
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 
 import jinja2
@@ -16,6 +15,7 @@ from experiments.analysis.papers import PAPERS
 from experiments.analysis.quoted import MeansByProblem, QuotedComparison, imported_means
 from experiments.analysis.results import COMPARED_DIGITS, ERROR_FLOOR, Sample, load_report_samples
 from experiments.analysis.significance import ALPHA
+from experiments.analysis.tuning_check import DEFAULTS, checked_tuning, without_repeated_defaults
 from experiments.common.competitions import COMPETITIONS
 from experiments.report import (
     column_figures,
@@ -24,7 +24,9 @@ from experiments.report import (
     study_tables,
     verdicts,
 )
+from experiments.report.check_section import CheckSection, make_check_section
 from experiments.report.conclusions import study_conclusions
+from experiments.report.critical_difference import critical_difference_plot
 from experiments.report.figures import comparison_plots
 from experiments.report.names import PrintNames
 from experiments.report.paper_tables import paper_summaries_and_tables
@@ -96,6 +98,7 @@ class PageContent:
     rivals: RivalsSection = field(default_factory=RivalsSection)
     paper: PaperSection | None = None
     tuning: TuningSection | None = None
+    check: CheckSection | None = None  # on the pages of both a tuning and its check
     checkpoint_tables: list[ReportTable] = field(default_factory=list)
     setup_paragraph: str = ""
 
@@ -131,6 +134,10 @@ def _render(content: PageContent) -> str:
 
 def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> PageContent:
     """Make all tables and figures, write their files, and return what the page shows of them."""
+    tuning = checked_tuning(store, study)
+    is_check = tuning is not None
+    if is_check:
+        study = without_repeated_defaults(study)
     samples = load_report_samples(store, study)
     failed_runs = sum(sample.failed for sample in samples)
     missing_runs = sum(len(store.missing_runs(cell)) for cell in study.cells) - failed_runs
@@ -162,33 +169,30 @@ def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> Pa
     if "trials" in study.info:
         # A tuning's earlier trials chose its later ones, so comparing the trials would mislead.
         content.conclusions = study_conclusions(store, study)
-        content.tuning = make_tuning_section(store, study, writer)
+        content.check = make_check_section(store, study, writer)
+        content.tuning = make_tuning_section(study, writer)
         if content.protocol:
             content.protocol = f"The search: {content.protocol}"
         writer.write_latex(study.name, setup=None)
         return content
 
-    comparisons = compare(samples, study.config.get("reference"))
+    comparisons = compare(samples, DEFAULTS if is_check else study.config.get("reference"))
     content.conclusions = study_conclusions(store, study, comparisons)
+    if tuning:
+        content.check = make_check_section(store, tuning, writer)
     for number, comparison in enumerate(comparisons, 1):
         writer.protocol = describe_protocol(comparison.samples)
         suffix = _file_suffix(number, len(comparisons))
-        content.sections.append(_make_comparison_section(comparison, writer, suffix))
+        content.sections.append(_make_comparison_section(comparison, writer, suffix, is_check))
     writer.protocol = content.protocol
-    content.rivals = _make_rivals_section(study, samples, comparisons, writer)
-    if paper := study.config.get("paper"):
-        summaries, tables = paper_summaries_and_tables(paper, samples)
-        taken = {table.name for table in content.rivals.tables}  # both may have "entrants"
-        tables = [
-            replace(table, name=f"paper_{table.name}") if table.name in taken else table
-            for table in tables
-        ]
-        content.paper = PaperSection(PAPERS[paper].citation, summaries, writer.add_tables(tables))
+    if not is_check:  # a competition's score or a paper's claims would be a second verdict
+        content.rivals = _make_rivals_section(study, samples, comparisons, writer)
+        content.paper = _make_paper_section(study, samples, content.rivals, writer)
     content.checkpoint_tables = writer.add_tables(study_tables.checkpoint_tables(samples))
     setup = None
     if samples:
         versions = store.delab_versions(study.cells)
-        setup = setup_paragraph(samples, comparisons, content.rivals.names, versions)
+        setup = setup_paragraph(samples, comparisons, content.rivals.names, versions, is_check)
         content.setup_paragraph = setup.plain
     writer.write_latex(study.name, setup)
     return content
@@ -209,16 +213,21 @@ def _describe_lacking_runs(failed: int, missing: int) -> str:
 
 
 def _make_comparison_section(
-    comparison: Comparison, writer: ReportWriter, suffix: str
+    comparison: Comparison, writer: ReportWriter, suffix: str, is_check: bool
 ) -> ComparisonSection:
+    # A check has its tuning's verdict. A ranking by the means would be a second one.
+    is_ranked = len(comparison.ranked_variants) > 1 and not is_check
     overview_tables = []
-    if len(comparison.ranked_variants) > 1:
+    power_warning = ""
+    if is_ranked:
         overview_tables.append(comparison_tables.ranking_table(comparison))
         overview_tables.append(comparison_tables.winners_table(comparison))
+    if not is_check and not verdicts.conclude(comparison).evidence.startswith("Too few runs"):
+        power_warning = verdicts.power_warning(comparison)
     result_tables = [
         comparison_tables.means_table(comparison),
         study_tables.success_table(comparison.samples),
-        comparison_tables.reference_tests_table(comparison),
+        comparison_tables.reference_tests_table(comparison, is_check),
     ]
 
     # Each figure is drawn and saved before the next is made, so only one is in memory at a time.
@@ -226,18 +235,22 @@ def _make_comparison_section(
     plots = []
     for plot in column_figures.target_plots(comparison, in_print):
         plots.append(writer.add_plot(plot, suffix, for_article=True))
-    for plot in chain(heat_maps(comparison, in_print), comparison_plots(comparison, in_print)):
+    for plot in heat_maps(comparison, in_print):
+        plots.append(writer.add_plot(plot, suffix))
+    if is_ranked and len(comparison.complete_problems) > 1:
+        plots.append(
+            writer.add_plot(critical_difference_plot(comparison.overall, in_print), suffix)
+        )
+    for plot in comparison_plots(comparison, in_print):
         plots.append(writer.add_plot(plot, suffix))
     column_plots = []
     for plot in column_figures.convergence_plots(comparison, in_print):
         column_plots.append(writer.add_pdf(plot, suffix, for_article=True))
 
-    # A verdict that opens with the lack of runs needs no warning of it.
-    is_power_in_verdict = verdicts.conclude(comparison).evidence.startswith("Too few runs")
     has_hidden_variants = len(comparison.all_variants) > MAX_SHOWN_VARIANTS
     return ComparisonSection(
         scope=comparison.scope,
-        power_warning="" if is_power_in_verdict else verdicts.power_warning(comparison),
+        power_warning=power_warning,
         overview_tables=writer.add_tables(_add_scope(overview_tables, comparison.scope), suffix),
         result_tables=writer.add_tables(_add_scope(result_tables, comparison.scope), suffix),
         plots=plots,
@@ -252,6 +265,21 @@ def _add_scope(tables: list[ReportTable], scope: str) -> list[ReportTable]:
         return tables
     clause = scope[0].lower() + scope[1:]
     return [replace(table, title=f"{table.title}, {clause}") for table in tables]
+
+
+def _make_paper_section(
+    study: Study, samples: list[Sample], rivals: RivalsSection, writer: ReportWriter
+) -> PaperSection | None:
+    paper = study.config.get("paper")
+    if not paper:
+        return None
+    summaries, tables = paper_summaries_and_tables(paper, samples)
+    taken = {table.name for table in rivals.tables}  # both may have "entrants"
+    tables = [
+        replace(table, name=f"paper_{table.name}") if table.name in taken else table
+        for table in tables
+    ]
+    return PaperSection(PAPERS[paper].citation, summaries, writer.add_tables(tables))
 
 
 def _make_rivals_section(

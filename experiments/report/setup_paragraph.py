@@ -35,16 +35,18 @@ def setup_paragraph(
     comparisons: list[Comparison],
     quoted_rivals: list[str],
     versions: list[str],
+    is_check: bool = False,
 ) -> CitedText:
     """Return the paragraph that says what was run and how it was compared, with its sources.
 
-    `versions` are those of delab that made the runs.
+    `versions` are those of delab that made the runs. `is_check` says that the study is the check
+    of a tuning's winner.
     """
     parts = [
         _describe_algorithms(samples, quoted_rivals, versions or [de_core.__version__]),
         _describe_problems([sample.cell for sample in samples]),
         _describe_runs(samples),
-        _describe_tests(comparisons),
+        _describe_tests(comparisons, is_check),
     ]
     return CitedText(" ".join(filter(None, parts)))
 
@@ -317,7 +319,7 @@ def _describe_constraint_handling(cells: list[Cell]) -> str:
 # The tests
 
 
-def _describe_tests(comparisons: list[Comparison]) -> str:
+def _describe_tests(comparisons: list[Comparison], is_check: bool) -> str:
     tested = [comparison for comparison in comparisons if len(comparison.all_variants) > 1]
     if not tested:
         return ""
@@ -331,7 +333,13 @@ def _describe_tests(comparisons: list[Comparison]) -> str:
     samples = [sample for comparison in tested for sample in comparison.samples]
     if any(sample.cell.measure == "error" for sample in samples):
         text += " Errors below 1e-8 count as equal."
-    if any(len(comparison.overall.blocks) > 1 for comparison in tested):
+    if is_check:
+        text += (
+            " The tuned settings were chosen on other seeds. The verdict on them is by the sign "
+            f"test{cite('dixon1946')} on the runs of all problems, paired by their seeds; problems "
+            "that were held out of the tuning are tested apart."
+        )
+    elif any(len(comparison.overall.blocks) > 1 for comparison in tested):
         text += (
             " Over all problems, they were ranked by their means and compared by the sign "
             f"test{cite('dixon1946')}, with the same correction for all pairs"

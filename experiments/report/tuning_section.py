@@ -1,25 +1,13 @@
-"""A tuning's part of the report: the check of its winner, and then the search."""
+"""A tuning's part of the report: the figures and tables of its search."""
 
 from dataclasses import dataclass, field
 from typing import TypedDict
-from urllib.parse import quote
 
 from experiments.analysis.importance import importances
-from experiments.analysis.tuning_check import (
-    DEFAULTS,
-    TUNED,
-    TuningCheck,
-    check_study_name,
-    load_check,
-    outcome_in_words,
-)
-from experiments.report.protocol import describe_protocol
-from experiments.report.study_tables import feasible_share
-from experiments.report.table import Number, ReportTable, TableRow, final_mean_and_std
+from experiments.report.table import Number, ReportTable, TableRow
 from experiments.report.tuning_figures import history_plot, importance_plot, settings_plot
 from experiments.report.writer import ReportWriter, SavedPlot
 from tracking.records import StoredTrial, Study, as_text, winning_trial
-from tracking.store import ResultsStore
 
 
 class _StoredSearch(TypedDict, total=False):
@@ -32,16 +20,14 @@ class _StoredSearch(TypedDict, total=False):
 
 @dataclass
 class TuningSection:
-    """The part of the page on a tuning."""
+    """The part of the page on a tuning's search."""
 
     search_summary: str
-    check_tables: list[ReportTable] = field(default_factory=list)
-    check_link: str = ""  # to the report of the check
     plots: list[SavedPlot] = field(default_factory=list)
     search_tables: list[ReportTable] = field(default_factory=list)
 
 
-def make_tuning_section(store: ResultsStore, study: Study, writer: ReportWriter) -> TuningSection:
+def make_tuning_section(study: Study, writer: ReportWriter) -> TuningSection:
     """Make a tuning's tables and figures, write their files, and return the section."""
     trials: list[StoredTrial] = study.info["trials"]
     search: _StoredSearch = study.info.get("tuning", {})
@@ -49,10 +35,6 @@ def make_tuning_section(store: ResultsStore, study: Study, writer: ReportWriter)
         return TuningSection("No trial has ended.")
     section = TuningSection(_summarize_search(trials, search))
     winner = winning_trial(trials)
-
-    if check := load_check(store, study):
-        section.check_tables = writer.add_tables([_check_table(check)])
-        section.check_link = f"../{quote(check_study_name(store, study.name))}/report.html"
 
     log_scaled = search.get("log", [])
     shares = importances(trials, log_scaled)
@@ -75,36 +57,6 @@ def _summarize_search(trials: list[StoredTrial], search: _StoredSearch) -> str:
             "evaluations that full trials are allowed."
         )
     return text
-
-
-def _check_table(check: TuningCheck) -> ReportTable:
-    samples = check.samples
-    is_constrained = any(sample.cell.is_constrained for sample in samples)
-    rows = []
-    for problem, test in check.all_tests.items():
-        row: TableRow = [problem, outcome_in_words(test)]
-        if check.held_out:
-            row.append("held out" if problem in check.held_out else "tuned on")
-        for sample in (test.opponent, test.sample):
-            if is_constrained:
-                row.append(feasible_share(sample))
-            row.append(final_mean_and_std(sample))
-        rows.append([*row, Number(test.rank_sum_p)])
-    text_header = ["problem", "tuned is", "use"] if check.held_out else ["problem", "tuned is"]
-    result_header = []
-    for label in (DEFAULTS, TUNED):
-        result_header += [f"{label}, feasible", label] if is_constrained else [label]
-    return ReportTable(
-        name="check",
-        title="The check on fresh seeds",
-        header=[*text_header, *result_header, "rank-sum p"],
-        rows=rows,
-        note="Mean ± standard deviation, and the rank-sum test on each problem. The verdict over "
-        "all holds for these problems, and says nothing of others.",
-        text_columns=len(text_header),
-        key_columns=1,
-        protocol=describe_protocol(samples),
-    )
 
 
 def _importance_table(shares: dict[str, float]) -> ReportTable:

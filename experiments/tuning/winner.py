@@ -8,8 +8,16 @@ from pathlib import Path
 import yaml
 
 from de_core.worker.job import Job
-from experiments.analysis.results import Sample, load_samples
-from experiments.analysis.tuning_check import DEFAULTS, TUNED, TuningCheck, outcome_in_words
+from experiments.analysis.results import Sample
+from experiments.analysis.tuning_check import (
+    DEFAULTS,
+    TUNED,
+    TuningCheck,
+    load_check,
+    outcome_in_words,
+    tuning_conclusions,
+    winner_cell_keys,
+)
 from experiments.common.console import show_paragraph, show_table, warn
 from experiments.execution.session import Session
 from experiments.planning.deferred import Deferred
@@ -17,7 +25,7 @@ from experiments.planning.values import Values, evaluate_product
 from experiments.report.table import Number, result_format
 from experiments.tuning.planner import TuningPlanner, join_plans, numeric_seed
 from experiments.tuning.search import make_every_run
-from tracking.records import Study, shown_statistics
+from tracking.records import shown_statistics
 
 
 def check_winner(planner: TuningPlanner, session: Session, winner: Values, name: str) -> None:
@@ -31,13 +39,17 @@ def check_winner(planner: TuningPlanner, session: Session, winner: Values, name:
     defaults_plan = planner.plan({}, DEFAULTS, seed=seed, runs=runs)
     winner_plan = planner.plan(winner, TUNED, seed=seed, runs=runs)
     plan = join_plans([defaults_plan, winner_plan])
-    session.register(name, plan, keep=False)
+    tuning = session.store.study(planner.request.name)
+    session.register(name, plan, keep=False, checked_cells=winner_cell_keys(tuning))
     make_every_run(session, plan)
-    samples = load_samples(session.store, Study(name, {}, plan.cells))
-    _print_check(TuningCheck.of(winner, samples, planner.holdout))
+    check = load_check(session.store, tuning)
+    if check and check.winner:
+        _print_check_table(check)
+    for conclusion in tuning_conclusions(session.store, tuning):
+        show_paragraph(" ".join(conclusion))
 
 
-def _print_check(check: TuningCheck) -> None:
+def _print_check_table(check: TuningCheck) -> None:
     header = ["problem", "tuned is", "defaults", "tuned", "rank-sum p"]
     rows = [
         [
@@ -50,8 +62,6 @@ def _print_check(check: TuningCheck) -> None:
         for problem, test in check.all_tests.items()
     ]
     show_table(header, rows, text_columns=2, wrap=True)
-    for conclusion in check.conclusions():
-        show_paragraph(" ".join(conclusion))
 
 
 def _format_mean(sample: Sample) -> str:
