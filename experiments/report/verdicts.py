@@ -1,20 +1,27 @@
 """Say in words which algorithm won a comparison, and how surely."""
 
 import math
+from collections.abc import Sequence
 
 from experiments.analysis import significance
+from experiments.analysis.best import BestPoint
 from experiments.analysis.comparison import Comparison, Conclusion
 from experiments.analysis.pairwise import PairwiseTest, ProblemComparison
 from experiments.analysis.significance import ALPHA
 from experiments.common.console import format_count, join_first_few
+from experiments.report.single_algorithm import conclude_alone
 
 
-def conclude(comparison: Comparison) -> Conclusion:
-    """Return the conclusion that opens the report of a comparison."""
+def conclude(comparison: Comparison, designs: Sequence[BestPoint] = ()) -> Conclusion:
+    """Return the conclusion that opens the report of a comparison.
+
+    If it ranks only one algorithm, that opens with the `designs` that the algorithm found.
+    """
     complete = comparison.complete_problems
     if len(comparison.ranked_variants) == 1:
-        headline = f"{comparison.ranked_variants[0]} ran alone."
-        evidence = "There is nothing to compare it with."
+        [variant] = comparison.ranked_variants
+        samples = [comparison.by_problem[problem][variant] for problem in complete]
+        headline, evidence = conclude_alone(samples, designs)
     elif not complete:
         headline = "No problem has results of every algorithm yet."
         evidence = "The tables show what there is."
