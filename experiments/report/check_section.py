@@ -11,6 +11,7 @@ from experiments.analysis.tuning_check import (
     load_check,
     outcome_in_words,
 )
+from experiments.report.digits import equal_means_note, result_formats, shown_means
 from experiments.report.protocol import describe_protocol
 from experiments.report.study_tables import feasible_share
 from experiments.report.table import Number, ReportTable, TableRow, final_mean_and_std
@@ -38,7 +39,7 @@ def make_check_section(store: ResultsStore, tuning: Study, writer: ReportWriter)
         tuning_link=_link_to_report(tuning.name),
         check_link=_link_to_report(check_study_name(store, tuning.name)),
         is_current=check is not None,
-        tables=writer.add_tables([_check_table(check)] if check and check.winner else []),
+        tables=writer.add_tables([check_table(check)] if check and check.winner else []),
     )
 
 
@@ -46,9 +47,11 @@ def _link_to_report(study: str) -> str:
     return f"../{quote(study)}/report.html"
 
 
-def _check_table(check: TuningCheck) -> ReportTable:
+def check_table(check: TuningCheck) -> ReportTable:
+    """Return the table of the winner against the defaults on each problem."""
     samples = check.samples
     is_constrained = any(sample.cell.is_constrained for sample in samples)
+    formats = result_formats(shown_means(samples))
     rows = []
     for problem, test in check.all_tests.items():
         row: TableRow = [problem, outcome_in_words(test)]
@@ -57,7 +60,7 @@ def _check_table(check: TuningCheck) -> ReportTable:
         for sample in (test.opponent, test.sample):
             if is_constrained:
                 row.append(feasible_share(sample))
-            row.append(final_mean_and_std(sample))
+            row.append(final_mean_and_std(sample, formats[sample]))
         rows.append([*row, Number(test.rank_sum_p)])
     text_header = ["problem", "tuned is", "use"] if check.held_out else ["problem", "tuned is"]
     result_header = []
@@ -70,7 +73,7 @@ def _check_table(check: TuningCheck) -> ReportTable:
         rows=rows,
         note="Mean ± standard deviation, and the rank-sum test on each problem. The verdict is by "
         "the sign test on the paired runs of all problems together. It holds for these problems, "
-        "and says nothing of others.",
+        "and says nothing of others." + equal_means_note(check.all_tests.values()),
         text_columns=len(text_header),
         key_columns=1,
         protocol=describe_protocol(samples),

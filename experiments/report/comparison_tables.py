@@ -8,6 +8,7 @@ from experiments.analysis.comparison import Comparison
 from experiments.analysis.pairwise import ProblemComparison
 from experiments.analysis.significance import ALPHA
 from experiments.common.console import format_count, join_first_few
+from experiments.report.digits import equal_means_note, result_formats, shown_means
 from experiments.report.study_tables import FEASIBLE_RUNS_NOTE, feasible_share
 from experiments.report.table import (
     OUTCOME_MARKS,
@@ -130,7 +131,8 @@ def winners_table(comparison: Comparison) -> ReportTable:
         ]
         if is_constrained:
             row.append(feasible_share(leader))
-        row.append(replace(final_mean_and_std(leader), std=None))
+        formats = result_formats(shown_means(on_problem.samples.values()))
+        row.append(replace(final_mean_and_std(leader, formats[leader]), std=None))
         row.append(_count_beaten(on_problem))
         rows.append(row)
     header = ["problem", "best mean", "not significantly behind", "quantity"]
@@ -187,11 +189,12 @@ def means_table(comparison: Comparison) -> ReportTable:
     rows = []
     for problem, on_problem in comparison.problem_comparisons.items():
         row: TableRow = [problem]
+        formats = result_formats(shown_means(on_problem.samples.values()))
         for variant in variants:
             sample = on_problem.samples.get(variant)
             if is_constrained:
                 row.append(feasible_share(sample) if sample else "")
-            row.append(_mean_entry(on_problem, variant) if sample else "")
+            row.append(_mean_entry(on_problem, variant, formats[sample]) if sample else "")
         rows.append(row)
     note = (
         "Mean ± standard deviation at the end of the budget; the best is bold. +, ≈ and − say "
@@ -201,13 +204,15 @@ def means_table(comparison: Comparison) -> ReportTable:
     )
     if is_constrained:
         note += FEASIBLE_RUNS_NOTE
+    tests = comparison.reference_tests.values()
+    note += equal_means_note(own[name] for own in tests for name in variants if name in own)
     note += comparison.truncation_note
     footer = [mark_totals_row(rows)] if len(variants) > 1 else []
     return ReportTable("means", "Final results", header, rows, note, footer=footer)
 
 
-def _mean_entry(on_problem: ProblemComparison, variant: str) -> Number:
-    mean = final_mean_and_std(on_problem.samples[variant])
+def _mean_entry(on_problem: ProblemComparison, variant: str, format_spec: str) -> Number:
+    mean = final_mean_and_std(on_problem.samples[variant], format_spec)
     test = on_problem.against_reference.get(variant)
     is_best = variant in on_problem.winners and math.isfinite(mean.value)
     mark = ""

@@ -18,6 +18,7 @@ from experiments.analysis.reproduction import (
 )
 from experiments.analysis.results import Sample
 from experiments.common.console import format_count
+from experiments.report.digits import figure_check_format
 from experiments.report.table import Number, ReportTable, TableEntry, TableRow, result_format
 from tracking.records import statistics
 
@@ -237,14 +238,15 @@ def _published_figures_table(interpretations: list[Interpretation]) -> ReportTab
         figure = check.figure
         cell = check.sample.cell
         their_std = check.published_std.value if check.published_std else None
+        format_spec = figure_check_format(check, result_format(cell))
         row: TableRow = [
             cell.problem_label,
             cell.variant,
             f"{figure.statistic} {figure.quantity}".replace("_", " ").strip(),
             f"{check.verdict}: {figure.note}" if figure.note else check.verdict,
             figure.evaluations,
-            Number(figure.value, result_format(cell), their_std),
-            Number(check.ours, result_format(cell), check.our_std),
+            Number(figure.value, format_spec, their_std),
+            Number(check.ours, format_spec, check.our_std),
         ]
         rows.append(row)
     return ReportTable(

@@ -9,6 +9,7 @@ from experiments.analysis.quoted import QuotedComparison
 from experiments.analysis.reproduction import ALL_VERDICTS, COUNTED_VERDICTS, RULE
 from experiments.analysis.results import Sample
 from experiments.analysis.significance import Tally
+from experiments.report.digits import SignificanceCache, figure_check_format, separating_format
 from experiments.report.table import (
     OUTCOME_MARKS,
     SUSPECT_MARK,
@@ -83,6 +84,7 @@ def quoted_means_table(comparison: QuotedComparison, cells: list[Cell]) -> Repor
     for problem, means in comparison.means.items():
         cell = cell_by_problem[problem]
         ranks = quoted.rank_means(means)
+        format_spec = _quoted_format(comparison, problem, cell)
         row: TableRow = [problem]
         for name in names:
             if name not in means:
@@ -97,7 +99,7 @@ def quoted_means_table(comparison: QuotedComparison, cells: list[Cell]) -> Repor
                 outcome = comparison.outcomes[problem].get(name)
                 mark = "" if outcome is None else OUTCOME_MARKS[outcome]
             is_best = ranks[name] == min(ranks.values())
-            row.append(Number(cell.sign * mean.mean, result_format(cell), mean.std, mark, is_best))
+            row.append(Number(cell.sign * mean.mean, format_spec, mean.std, mark, is_best))
         rows.append(row)
 
     note = (
@@ -117,6 +119,21 @@ def quoted_means_table(comparison: QuotedComparison, cells: list[Cell]) -> Repor
     return ReportTable("quoted_means", title, ["problem", *names], rows, note, footer=footer)
 
 
+def _quoted_format(comparison: QuotedComparison, problem: str, cell: Cell) -> str:
+    """Return the format in which a problem's significantly different means print apart."""
+    samples = comparison.comparison.by_problem[problem] if comparison.comparison else {}
+    outcomes = comparison.outcomes[problem]
+    tests = SignificanceCache()
+
+    def must_differ(a: str, b: str) -> bool:
+        if a in samples and b in samples:
+            return tests.differ(samples[a], samples[b])
+        return comparison.reference in (a, b) and bool(outcomes.get(a) or outcomes.get(b))
+
+    means = {name: mean.mean for name, mean in comparison.means[problem].items()}
+    return separating_format(result_format(cell), means, must_differ)
+
+
 def entrant_tables(samples: list[Sample]) -> list[ReportTable]:
     """Return the tables of our implementations against their authors' runs: totals and details."""
     verdict_counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
@@ -127,8 +144,9 @@ def entrant_tables(samples: list[Sample]) -> list[ReportTable]:
         entrant = entrant_label(entrant_check.entrant)
         verdict_counts[cell.variant, entrant][entrant_check.verdict] += 1
         their_std = check.published_std.value if check.published_std else math.nan
-        ours = Number(check.ours, std=check.our_std)
-        theirs = Number(check.figure.value, std=their_std)
+        format_spec = figure_check_format(check, ".2E")
+        ours = Number(check.ours, format_spec, check.our_std)
+        theirs = Number(check.figure.value, format_spec, their_std)
         detail_rows.append([cell.problem_label, cell.variant, entrant_check.verdict, ours, theirs])
     total_rows: list[TableRow] = [
         [variant, entrant, *(counts[verdict] for verdict in ALL_VERDICTS)]

@@ -8,6 +8,7 @@ import numpy as np
 
 from experiments.analysis.best import best_points
 from experiments.analysis.results import Sample
+from experiments.report.digits import result_formats, shown_means
 from experiments.report.protocol import describe_protocol
 from experiments.report.table import Number, ReportTable, TableRow, result_format
 from tracking.records import Study, as_text, shown_statistics, statistics
@@ -29,6 +30,14 @@ def checkpoint_tables(samples: list[Sample]) -> Iterator[ReportTable]:
     has_failures = any(sample.failed for sample in samples)
     is_constrained = any(sample.cell.is_constrained for sample in samples)
     rows_by_checkpoint: dict[int, list[TableRow]] = defaultdict(list)
+    samples_by_checkpoint: dict[int, list[Sample]] = defaultdict(list)
+    for sample in samples:
+        for checkpoint in sample.cell.table_checkpoints:
+            samples_by_checkpoint[checkpoint].append(sample)
+    formats_by_checkpoint = {
+        checkpoint: result_formats(shown_means(tabulated, checkpoint), checkpoint)
+        for checkpoint, tabulated in samples_by_checkpoint.items()
+    }
     for sample in samples:
         cell = sample.cell
         columns = np.searchsorted(sample.checkpoints, cell.table_checkpoints)
@@ -38,8 +47,10 @@ def checkpoint_tables(samples: list[Sample]) -> Iterator[ReportTable]:
             row += _run_count_entries(sample, has_failures)
             if is_constrained:
                 row += _feasibility_entries(sample, checkpoint)
+            long_format = formats_by_checkpoint[checkpoint][sample]
             for name in _CHECKPOINT_STATISTICS:
-                row.append(Number(float(summary[name][column]), result_format(cell)))
+                format_spec = result_format(cell) if name == "std" else long_format
+                row.append(Number(float(summary[name][column]), format_spec))
             rows_by_checkpoint[checkpoint].append(row)
 
     header = ["problem", "algorithm", "quantity", *_run_count_header(has_failures)]
@@ -54,7 +65,6 @@ def checkpoint_tables(samples: list[Sample]) -> Iterator[ReportTable]:
     if is_constrained:
         note += FEASIBLE_RUNS_NOTE
     for checkpoint in sorted(rows_by_checkpoint):
-        tabulated = [sample for sample in samples if checkpoint in sample.cell.table_checkpoints]
         yield ReportTable(
             name=f"statistics_{checkpoint}",
             title=f"After {checkpoint:,} evaluations",
@@ -63,7 +73,7 @@ def checkpoint_tables(samples: list[Sample]) -> Iterator[ReportTable]:
             note=note,
             text_columns=3,
             is_folded=True,
-            protocol=describe_protocol(tabulated),
+            protocol=describe_protocol(samples_by_checkpoint[checkpoint]),
         )
 
 

@@ -3,6 +3,7 @@
 import math
 import textwrap
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from experiments.analysis.comparison import Comparison, compare
 from experiments.analysis.results import Sample, load_report_samples
 from experiments.common.console import WIDTH, format_count, show_paragraph, show_table
 from experiments.report import verdicts
+from experiments.report.digits import result_formats
 from experiments.report.protocol import describe_protocol
 from experiments.report.table import Number, result_format
 from tracking.records import Cell, Study, shown_statistics
@@ -20,6 +22,7 @@ _MAX_LISTED_CELLS = 24  # a study with more gets an overview in place of a row f
 _MAX_OVERVIEW_ROWS = 12
 _MAX_TESTED_CELLS = 3000  # with more, the tests are left to the report
 _MAX_COMPARISONS = 2
+_MAX_NUMBER_WIDTH = 13  # wider numbers leave no room for the median
 _MAX_DESIGNS = 3
 _MAX_LINES_OF_DESIGN = 15
 
@@ -55,23 +58,32 @@ def show_summary(store: ResultsStore, study: Study) -> None:
         )
 
 
-def _format_statistics(sample: Sample) -> dict[str, str]:
-    """Return the text for each possible column, from the runs that did not fail."""
-    cell = sample.cell
+def _statistics_without_failures(sample: Sample) -> dict[str, float]:
     results = np.sort(sample.at())[: len(sample.runs) - sample.failed]
-    summary = shown_statistics(cell, results if len(results) else [math.nan])
+    summary = shown_statistics(sample.cell, results if len(results) else [math.nan])
+    return {name: float(value) for name, value in summary.items()}
+
+
+def _choose_formats(samples: Iterable[Sample]) -> dict[Sample, str]:
+    return result_formats({own: _statistics_without_failures(own)["mean"] for own in samples})
+
+
+def _format_statistics(sample: Sample, format_spec: str) -> dict[str, str]:
+    """Return the text for each possible column, from the runs that did not fail."""
+    runs = len(sample.runs) - sample.failed
+    summary = _statistics_without_failures(sample)
     texts = {
-        "runs": str(len(results)),
+        "runs": str(runs),
         "failed": str(sample.failed),
-        "feasible": f"{summary['feasible']:.0%}" if cell.is_constrained and len(results) else "",
-        "std": str(Number(float(summary["std"]))),
+        "feasible": f"{summary['feasible']:.0%}" if sample.cell.is_constrained and runs else "",
+        "std": str(Number(summary["std"])),
     }
     for name in ("best", "median", "mean"):
-        texts[name] = str(Number(float(summary[name]), result_format(cell)))
+        texts[name] = str(Number(summary[name], format_spec))
     return texts
 
 
-def _choose_columns(samples: list[Sample]) -> list[str]:
+def _choose_columns(samples: list[Sample], has_long_numbers: bool) -> list[str]:
     columns = []
     if any(sample.failed for sample in samples):
         columns += ["runs", "failed"]
@@ -79,14 +91,16 @@ def _choose_columns(samples: list[Sample]) -> list[str]:
         columns.append("runs")
     if any(sample.cell.is_constrained for sample in samples):
         columns.append("feasible")
-    has_room_for_median = len(columns) < 2
+    has_room_for_median = len(columns) < 2 and not has_long_numbers
     columns += ["best", "median", "mean", "std"] if has_room_for_median else ["best", "mean", "std"]
     return columns
 
 
 def _show_cells(samples: list[Sample]) -> None:
     """Print a row of statistics for each sample, under a heading for its problem."""
-    columns = _choose_columns(samples)
+    formats = _choose_formats(samples)
+    has_long_numbers = any(len(format(1.0, spec)) > _MAX_NUMBER_WIDTH for spec in formats.values())
+    columns = _choose_columns(samples, has_long_numbers)
     samples_by_heading = defaultdict(list)
     for sample in samples:
         heading = f"{sample.cell.problem_label}: {sample.cell.shown_quantity}"
@@ -95,7 +109,7 @@ def _show_cells(samples: list[Sample]) -> None:
     for heading, on_problem in samples_by_heading.items():
         rows.append([heading])
         for sample in on_problem:
-            texts = _format_statistics(sample)
+            texts = _format_statistics(sample, formats[sample])
             rows.append([f"  {sample.cell.variant}", *(texts[column] for column in columns)])
     show_table(["", *columns], rows, max_rows=2 * _MAX_LISTED_CELLS, wrap=True)
     if "failed" in columns:
@@ -117,7 +131,8 @@ def _show_overview(comparison: Comparison) -> None:
             name += f" and {len(tied)} more"
         if sample.failed:
             name += f" ({sample.failed} failed)"
-        rows.append([problem, name, sample.cell.shown_quantity, _format_statistics(sample)["mean"]])
+        mean = _format_statistics(sample, result_format(sample.cell))["mean"]
+        rows.append([problem, name, sample.cell.shown_quantity, mean])
     name_title = "best mean" if len(comparison.all_variants) > 1 else "algorithm"
     header = ["problem", name_title, "quantity", "mean"]
     show_table(header, rows, text_columns=3, max_rows=_MAX_OVERVIEW_ROWS, wrap=True)

@@ -93,17 +93,17 @@ class ReportTable:
 
 
 def result_format(cell: Cell) -> str:
-    """Return the format for a cell's results.
+    """Return the shortest format for a cell's results. The module `digits` may lengthen it.
 
     Values get more digits, because they may differ only in late ones. Errors differ by decades.
     """
     return ".2E" if cell.measure == "error" else ".5E"
 
 
-def final_mean_and_std(sample: Sample) -> Number:
+def final_mean_and_std(sample: Sample, format_spec: str) -> Number:
     """Return the mean and standard deviation of a sample's final results, in the user's sign."""
     summary = shown_statistics(sample.cell, sample.at())
-    return Number(float(summary["mean"]), result_format(sample.cell), std=float(summary["std"]))
+    return Number(float(summary["mean"]), format_spec, std=float(summary["std"]))
 
 
 def mark_totals_row(rows: list[TableRow]) -> TableRow:

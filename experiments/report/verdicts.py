@@ -84,9 +84,10 @@ def _conclude_on_problem(problem: str, on_problem: ProblemComparison) -> Conclus
         )
     elif is_constrained and any(sample.final_mean.infinite_share for sample in samples.values()):
         headline = f"The best mean on {problem}, of those that are always feasible: {winners}."
-    elif len(on_problem.winners) == len(samples):
+    elif len(on_problem.with_best_mean) == len(samples):
         headline = f"All algorithms have the same mean on {problem}."
-        return Conclusion(headline, "None is significantly ahead.")
+        if not any(test.outcome for test in on_problem.against_leader.values()):
+            return Conclusion(headline, "None is significantly ahead.")
     elif len(on_problem.winners) > 1:
         headline = f"These tie for the best mean on {problem}: {winners}."
     else:
@@ -109,6 +110,8 @@ def _describe_tests_against_leader(on_problem: ProblemComparison) -> str:
     if ahead := [other for other, test in tests.items() if test.outcome < 0]:
         text += f" But by that test it is significantly behind {join_first_few(ahead)}."
         text += " A few bad runs decide the means."
+    if any(tests[name].outcome for name in on_problem.with_best_mean if name in tests):
+        text += " The test compares the ranks of the runs, so it can tell equal means apart."
     return text
 
 

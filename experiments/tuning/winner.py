@@ -22,7 +22,8 @@ from experiments.common.console import show_paragraph, show_table, warn
 from experiments.execution.session import Session
 from experiments.planning.deferred import Deferred
 from experiments.planning.values import Values, evaluate_product
-from experiments.report.table import Number, result_format
+from experiments.report.digits import equal_means_note, result_formats, shown_means
+from experiments.report.table import Number
 from experiments.tuning.planner import TuningPlanner, join_plans, numeric_seed
 from experiments.tuning.search import make_every_run
 from tracking.records import shown_statistics
@@ -44,30 +45,34 @@ def check_winner(planner: TuningPlanner, session: Session, winner: Values, name:
     make_every_run(session, plan)
     check = load_check(session.store, tuning)
     if check and check.winner:
-        _print_check_table(check)
+        print_check_table(check)
     for conclusion in tuning_conclusions(session.store, tuning):
         show_paragraph(" ".join(conclusion))
 
 
-def _print_check_table(check: TuningCheck) -> None:
+def print_check_table(check: TuningCheck) -> None:
+    """Print the means of the defaults and of the winner on each problem, and their test."""
+    formats = result_formats(shown_means(check.samples))
     header = ["problem", "tuned is", "defaults", "tuned", "rank-sum p"]
     rows = [
         [
             f"{problem} (held out)" if problem in check.held_out else problem,
             outcome_in_words(test),
-            _format_mean(test.opponent),
-            _format_mean(test.sample),
+            _format_mean(test.opponent, formats[test.opponent]),
+            _format_mean(test.sample, formats[test.sample]),
             f"{test.rank_sum_p:.2g}",
         ]
         for problem, test in check.all_tests.items()
     ]
     show_table(header, rows, text_columns=2, wrap=True)
+    if note := equal_means_note(check.all_tests.values()):
+        show_paragraph(note.strip())
 
 
-def _format_mean(sample: Sample) -> str:
+def _format_mean(sample: Sample, format_spec: str) -> str:
     """Return the mean final result, after the share of feasible runs if there are constraints."""
     statistics = shown_statistics(sample.cell, sample.at())
-    mean = str(Number(float(statistics["mean"]), result_format(sample.cell)))
+    mean = str(Number(float(statistics["mean"]), format_spec))
     if sample.cell.is_constrained:
         return f"{statistics['feasible']:.0%} feasible: {mean}"
     return mean
