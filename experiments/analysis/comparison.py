@@ -9,6 +9,7 @@ from experiments.analysis.pairwise import PairwiseTest, ProblemComparison
 from experiments.analysis.ranking import BlockKey, Ranking, block_of
 from experiments.analysis.results import Sample, SamplesByVariant
 from experiments.analysis.significance import Tally
+from experiments.common.console import format_count
 
 MAX_SHOWN_VARIANTS = 12  # in figures and side-by-side tables; the long tables have them all
 _MAX_PROBLEM_GROUPS = 12
@@ -271,7 +272,7 @@ def _describe_budgets(samples: list[Sample]) -> str:
     budgets = sorted({cell.protocol.budget for cell in cells})
     budgets_per_dim = {cell.protocol.budget / cell.problem.dim for cell in cells}
     if len(budgets) == 1:
-        return f"After {budgets[0]:,} evaluations"
+        return f"After {format_count(budgets[0], 'evaluation')}"
     if len(budgets_per_dim) == 1:
         return f"After {budgets_per_dim.pop():,.10g} D evaluations"
     return f"After {budgets[0]:,} to {budgets[-1]:,} evaluations"

@@ -91,7 +91,7 @@ class Competition:
         other_run_counts = sorted({runs for _, runs in cells_with_runs} - {self.runs})
         if other_run_counts:
             counts = " or ".join(map(str, other_run_counts[:4]))
-            phrases.append(f"{counts} runs in place of {self.runs}")
+            phrases.append(f"{counts} {'run' if counts == '1' else 'runs'} in place of {self.runs}")
         if any(cell.protocol.budget != self.budgets[cell.problem.dim] for cell in cells):
             phrases.append("another budget")
         if any(self._stops_too_early(cell) for cell in cells if not cell.is_imported):

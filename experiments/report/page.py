@@ -17,6 +17,7 @@ from experiments.analysis.results import COMPARED_DIGITS, ERROR_FLOOR, Sample, l
 from experiments.analysis.significance import ALPHA
 from experiments.analysis.tuning_check import DEFAULTS, checked_tuning, without_repeated_defaults
 from experiments.common.competitions import COMPETITIONS
+from experiments.common.console import format_count
 from experiments.report import (
     column_figures,
     comparison_tables,
@@ -120,6 +121,7 @@ def write_page(store: ResultsStore, study: Study, folder: Path) -> None:
 def _render(content: PageContent) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.tests["formatted_number"] = lambda entry: isinstance(entry, Number)
+    environment.globals["format_count"] = format_count
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     return template.render(
         vars(content),

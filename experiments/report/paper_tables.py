@@ -102,7 +102,8 @@ def _summarize_claims(claims: list[RetestedClaim]) -> str:
         return "Its claims are not tested: that needs all of its problems and runs."
     text = f"Claims that hold: {sum(bool(claim.holds) for claim in tested)} of {len(tested)}"
     if len(tested) < len(claims):
-        text += f", and {len(claims) - len(tested)} more are not tested"
+        others = len(claims) - len(tested)
+        text += f", and {others} more {'is' if others == 1 else 'are'} not tested"
     if unfounded := sum(not claim.on_its_table.holds for claim in claims):
         text += f"; its own tables do not bear out {unfounded}"
     return f"{text}."
@@ -131,9 +132,12 @@ def _summarize_agreement(interpretation: Interpretation) -> str:
     total = sum(counts[verdict] for verdict in COUNTED_VERDICTS)
     if not total:
         return ""
+    agreeing = counts[reproduction.AGREES]
+    inconclusive = counts[reproduction.INCONCLUSIVE]
     text = (
-        f"Of {format_count(total, 'cell')} that count, {counts[reproduction.AGREES]} agree "
-        f"({agreement_share(counts):.0%}), {counts[reproduction.INCONCLUSIVE]} are inconclusive, "
+        f"Of {format_count(total, 'cell')} that {'counts' if total == 1 else 'count'}, "
+        f"{agreeing} {'agrees' if agreeing == 1 else 'agree'} ({agreement_share(counts):.0%}), "
+        f"{inconclusive} {'is' if inconclusive == 1 else 'are'} inconclusive, "
         f"{counts[reproduction.BETTER]} better and {counts[reproduction.WORSE]} worse."
     )
     controlled = interpretation.verdicts.keys() & interpretation.control_verdicts.keys()

@@ -45,13 +45,17 @@ def describe_budgets(cells: list[Cell]) -> str:
     each_dim_has_own_budget = len(dims) == len(budgets) == len(pairs)
     if each_dim_has_own_budget and 1 < len(pairs) <= _MAX_LISTED_NUMBERS:
         return join_words(f"{budget:,}" for _, budget in pairs) + " evaluations, respectively"
-    return f"{join_numbers(budgets, 'or')} evaluations"
+    return _join_counts(budgets, "evaluation")
 
 
 def describe_run_counts(samples: list[Sample], noun: str = "run") -> str:
     """Return words such as "1 run" or "25 or 51 runs"."""
-    counts = join_numbers((len(sample.runs) for sample in samples), "or")
-    return f"{counts} {noun}" if counts == "1" else f"{counts} {noun}s"
+    return _join_counts((len(sample.runs) for sample in samples), noun)
+
+
+def _join_counts(counts: Iterable[int], noun: str) -> str:
+    text = join_numbers(counts, "or")
+    return f"{text} {noun}" if text == "1" else f"{text} {noun}s"
 
 
 def shipped_problem_option(cell: Cell, key: str) -> Any:

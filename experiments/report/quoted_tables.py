@@ -9,6 +9,7 @@ from experiments.analysis.quoted import QuotedComparison
 from experiments.analysis.reproduction import ALL_VERDICTS, COUNTED_VERDICTS, RULE
 from experiments.analysis.results import Sample
 from experiments.analysis.significance import Tally
+from experiments.common.console import format_count
 from experiments.report.digits import SignificanceCache, figure_check_format, separating_format
 from experiments.report.table import (
     OUTCOME_MARKS,
@@ -45,8 +46,8 @@ def quoted_ranking_table(comparison: QuotedComparison) -> ReportTable:
     header = ["algorithm", "known by its", "problems", "mean rank"]
     header += ["win/tie/loss", "by means", "sign p"]
     note = (
-        f"Ranks of the means over {problem_count} problems; n/a lacks some of them. Means that "
-        "differ by no more than their printed digits tie."
+        f"Ranks of the means over {format_count(problem_count, 'problem')}; n/a marks an "
+        "algorithm that lacks one. Means that differ by no more than their printed digits tie."
     )
     if comparison.reference:
         note += (

@@ -8,6 +8,7 @@ import numpy as np
 
 from experiments.analysis.best import best_points
 from experiments.analysis.results import Sample
+from experiments.common.console import format_count
 from experiments.report.digits import result_formats, shown_means
 from experiments.report.protocol import describe_protocol
 from experiments.report.table import Number, ReportTable, TableRow, result_format
@@ -67,7 +68,7 @@ def checkpoint_tables(samples: list[Sample]) -> Iterator[ReportTable]:
     for checkpoint in sorted(rows_by_checkpoint):
         yield ReportTable(
             name=f"statistics_{checkpoint}",
-            title=f"After {checkpoint:,} evaluations",
+            title=f"After {format_count(checkpoint, 'evaluation')}",
             header=header,
             rows=rows_by_checkpoint[checkpoint],
             note=note,

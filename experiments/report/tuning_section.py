@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import TypedDict
 
 from experiments.analysis.importance import importances
+from experiments.common.console import format_count
 from experiments.report.table import Number, ReportTable, TableRow
 from experiments.report.tuning_figures import history_plot, importance_plot, settings_plot
 from experiments.report.writer import ReportWriter, SavedPlot
@@ -48,13 +49,14 @@ def make_tuning_section(study: Study, writer: ReportWriter) -> TuningSection:
 
 def _summarize_search(trials: list[StoredTrial], search: _StoredSearch) -> str:
     text = (
-        f"{len(trials)} trials. A trial's score is the share of all runs on a problem that beat "
-        "its own, averaged over the problems. These runs chose the winner, so they flatter it."
+        f"{format_count(len(trials), 'trial')}. A trial's score is the share of all runs on a "
+        "problem that beat its own, averaged over the problems. These runs chose the winner, so "
+        "they flatter it."
     )
     if dropped := sum(bool(trial.get("dropped")) for trial in trials):
         text += (
-            f" The race dropped {dropped} trials early, and took {search['share']:.0%} of the "
-            "evaluations that full trials are allowed."
+            f" The race dropped {format_count(dropped, 'trial')} early, and took "
+            f"{search['share']:.0%} of the evaluations that full trials are allowed."
         )
     return text
 
