@@ -67,7 +67,7 @@ def result_formats(
     means_by_problem: dict[tuple[str, str], dict[Sample, float]] = defaultdict(dict)
     for sample, mean in means.items():
         means_by_problem[sample.cell.problem_label, sample.cell.measure][sample] = mean
-    formats = {}
+    formats: dict[Sample, str] = {}
     for on_problem in means_by_problem.values():
         shortest = result_format(next(iter(on_problem)).cell)
         format_spec = separating_format(shortest, on_problem, SignificanceCache(checkpoint).differ)
