@@ -1,7 +1,8 @@
 """Write a study's report: one HTML page, with its tables and figures also as files.
 
 `page` puts the report together from the `*_tables` and `*figures` modules and from the verdicts of
-`conclusions`. `writer` writes the files. `summary` prints the short form that ends `delab run`.
+`conclusions`. `writer` writes the files, and has `page_figures` prepare the figures for the page.
+`summary` prints the short form that ends `delab run`.
 """
 
 from pathlib import Path

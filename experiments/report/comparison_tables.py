@@ -196,12 +196,14 @@ def means_table(comparison: Comparison) -> ReportTable:
                 row.append(feasible_share(sample) if sample else "")
             row.append(_mean_entry(on_problem, variant, formats[sample]) if sample else "")
         rows.append(row)
-    note = (
-        "Mean ± standard deviation at the end of the budget; the best is bold. +, ≈ and − say "
-        f"better than, not significantly different from and worse than {comparison.reference}, by "
-        f"the rank-sum test with {_describe_correction(comparison)}. ? says that the runs are too "
-        "few to tell."
-    )
+    note = "Mean ± standard deviation at the end of the budget"
+    if len(variants) > 1:
+        note += (
+            "; the best is bold. +, ≈ and − say better than, not significantly different from and "
+            f"worse than {comparison.reference}, by the rank-sum test with "
+            f"{_describe_correction(comparison)}. ? says that the runs are too few to tell"
+        )
+    note += "."
     if is_constrained:
         note += FEASIBLE_RUNS_NOTE
     tests = comparison.reference_tests.values()

@@ -28,6 +28,7 @@ from experiments.report import (
 from experiments.report.check_section import CheckSection, make_check_section
 from experiments.report.conclusions import study_conclusions
 from experiments.report.critical_difference import critical_difference_plot
+from experiments.report.dark_colours import DARK_COLOURS, css_variable
 from experiments.report.figures import comparison_plots
 from experiments.report.names import PrintNames
 from experiments.report.paper_tables import paper_summaries_and_tables
@@ -121,13 +122,14 @@ def write_page(store: ResultsStore, study: Study, folder: Path) -> None:
 def _render(content: PageContent) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.tests["formatted_number"] = lambda entry: isinstance(entry, Number)
-    environment.globals["format_count"] = format_count
+    environment.globals.update(format_count=format_count, css_variable=css_variable)
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     return template.render(
         vars(content),
         error_floor=ERROR_FLOOR,
         compared_digits=COMPARED_DIGITS,
         alpha=ALPHA,
+        dark_colours=DARK_COLOURS,
         max_rows=_MAX_ROWS,
         max_variants=MAX_SHOWN_VARIANTS,
         max_panels=MAX_PANELS,

@@ -7,7 +7,8 @@ import math
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from functools import lru_cache
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -46,6 +47,10 @@ RC_PARAMS = {
     "lines.markersize": 3.5,
 }
 _COLUMN_WIDTH = 3.25  # 83 mm
+_PANEL_WIDTH = 3.0  # with its margins; a single panel is twice as wide
+_LEFT_MARGIN = 0.8
+_PANEL_MARGINS = 0.95  # left and right together
+_POINTS_PER_INCH = 72
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^vPX<>*hp"
 
@@ -62,6 +67,45 @@ class Plot:
     title: str
     note: str
     figure: Figure
+    phone_figure: Figure | None = None  # a narrow form, if the figure is wide and no `PanelGrid`
+    keeps_white: bool = False  # whether white has a meaning in it, and so stays on a dark page
+
+
+class Box(NamedTuple):
+    """A part of a figure, in points from its top left corner."""
+
+    left: float
+    top: float
+    width: float
+    height: float
+
+
+class PanelGrid(Figure):
+    """A figure with rows of equal panels, under a legend."""
+
+    def __init__(self, columns: int, row_height: float, size: tuple[float, float]) -> None:
+        super().__init__(figsize=size)
+        self.columns = columns
+        self._row_height = row_height
+
+    def panel_boxes(self) -> list[Box]:
+        """Return the box of each panel, with its title and its labels."""
+        rows = math.ceil(len(self.axes) / self.columns)
+        width = _POINTS_PER_INCH * self.get_figwidth() / self.columns
+        height = _POINTS_PER_INCH * self._row_height
+        top = _POINTS_PER_INCH * self.get_figheight() - rows * height
+        places = (divmod(index, self.columns) for index in range(len(self.axes)))
+        return [Box(column * width, top + row * height, width, height) for row, column in places]
+
+    def narrow_single_panel(self) -> None:
+        """Make the only panel as narrow as one among several, and keep its margins."""
+        [axes] = self.axes
+        old_width = self.get_figwidth()
+        _, bottom, width, height = axes.get_position().bounds
+        share = width * old_width / (old_width - _PANEL_MARGINS)  # a colour bar has the rest
+        new_width = share * (_PANEL_WIDTH - _PANEL_MARGINS) / _PANEL_WIDTH
+        self.set_figwidth(_PANEL_WIDTH)
+        axes.set_position((_LEFT_MARGIN / _PANEL_WIDTH, bottom, new_width, height))
 
 
 def line_styles(names: Iterable[str]) -> LineStyles:
@@ -129,7 +173,7 @@ def panel_grid(
     draw: Callable[[Axes, _Content], None],
     legend: LineStyles,
     x_label: str,
-) -> Figure:
+) -> PanelGrid:
     """Return a figure with a panel for each item, up to `MAX_PANELS`, under one legend.
 
     An item's key is the panel's title, and `draw` is called with its value.
@@ -138,7 +182,7 @@ def panel_grid(
     columns = min(len(items), 3 if len(items) in (5, 6, 9) else 4)
     rows = math.ceil(len(items) / columns)
     row_height = 2.3 if columns > 2 else 2.8
-    width = max(3.0 * columns, 6.0)
+    width = _PANEL_WIDTH * max(columns, 2)
 
     legend_entry_width = 0.7 + 0.065 * max(map(len, legend), default=1)
     legend_columns = max(1, int(width / legend_entry_width))
@@ -146,12 +190,12 @@ def panel_grid(
     height = legend_height + row_height * rows
 
     # The margins around a panel hold its title, its tick labels and its axis labels.
-    panel_width = width / columns - 0.95
+    panel_width = width / columns - _PANEL_MARGINS
     panel_height = row_height - 0.75
-    figure = Figure(figsize=(width, height))
+    figure = PanelGrid(columns, row_height, (width, height))
     for index, (title, content) in enumerate(items):
         row, column = divmod(index, columns)
-        left = column * width / columns + 0.8
+        left = column * width / columns + _LEFT_MARGIN
         bottom = (rows - 1 - row) * row_height + 0.45
         axes = figure.add_axes(
             (left / width, bottom / height, panel_width / width, panel_height / height)
@@ -237,10 +281,13 @@ def _widen_to_two_ticks(axes: Axes) -> None:
 
 def _widest_text(texts: list[str]) -> float:
     """Return the width of the widest text in the small font, or 0 if there is none."""
+    return max((text_width(text, SMALL_FONT_SIZE) for text in texts), default=0) / _POINTS_PER_INCH
+
+
+@lru_cache(maxsize=4096)
+def text_width(text: str, font_size: float) -> float:
+    """Return the width of a text, in points like its size."""
     font = get_font(findfont(FontProperties()))
-    font.set_size(SMALL_FONT_SIZE, 72)
-    widest = 0.0
-    for text in texts:
-        font.set_text(text, 0.0, flags=LoadFlags.NO_HINTING)
-        widest = max(widest, font.get_width_height()[0] / 64 / 72)  # it counts 64ths of a point
-    return widest
+    font.set_size(font_size, _POINTS_PER_INCH)
+    font.set_text(text, 0.0, flags=LoadFlags.NO_HINTING)
+    return font.get_width_height()[0] / 64  # it counts 64ths of a point

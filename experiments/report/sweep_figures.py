@@ -127,6 +127,7 @@ def heat_maps(comparison: Comparison, in_print: Callable[[str], str]) -> Iterato
             title=f"{names.label_in_print(samples[0].cell)} over {x_name} and {y_name}",
             note="Darker is better, and a star marks the best. White has no finite mean.",
             figure=panel_grid(panels, partial(_draw_heat_map, x=x, y=y), {}, x_name),
+            keeps_white=True,
         )
 
 

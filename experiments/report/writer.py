@@ -1,6 +1,5 @@
 """Write a report's tables and figures into a draft folder, and move the draft into place."""
 
-import base64
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from experiments.report.citations import BIBLIOGRAPHY, CitedText
 from experiments.report.latex_tables import table_floats
 from experiments.report.manuscript import ArticleFigure, all_tables_document, article_document
+from experiments.report.page_figures import PageFigure, draw_svg, make_page_figure
 from experiments.report.plotting import Plot
 from experiments.report.table import ReportTable
 from tracking.view.entries import REPORT_FOLDERS
@@ -20,7 +20,7 @@ class SavedPlot:
     name: str  # the stem of its files
     title: str
     note: str
-    svg_base64: str = ""  # empty if the page only links to the PDF
+    on_page: PageFigure | None = None  # None if the page only links to the PDF
 
 
 class ReportWriter:
@@ -39,6 +39,7 @@ class ReportWriter:
         self._folder = folder
         self._tables: list[ReportTable] = []
         self._article_figures: list[ArticleFigure] = []
+        self._page_figure_count = 0
         for name in REPORT_FOLDERS:
             (folder / name).mkdir(parents=True)
 
@@ -62,20 +63,27 @@ class ReportWriter:
 
         A figure `for_article` must be as wide as a journal's column.
         """
+        saved = self._write_pdf(plot, suffix, for_article)
+        plot.figure.clear()
+        return saved
+
+    def add_plot(self, plot: Plot, suffix: str = "", *, for_article: bool = False) -> SavedPlot:
+        """Write a figure as SVG and PDF, prepare it for the page, and clear it."""
+        svg = draw_svg(plot.figure)
+        self._write(f"figures/{plot.name}{suffix}.svg", svg)
+        saved = self._write_pdf(plot, suffix, for_article)
+        self._page_figure_count += 1
+        on_page = make_page_figure(plot, svg, id_prefix=f"f{self._page_figure_count}-")
+        plot.figure.clear()
+        return replace(saved, on_page=on_page)
+
+    def _write_pdf(self, plot: Plot, suffix: str, for_article: bool) -> SavedPlot:
         name = plot.name + suffix
         plot.figure.savefig(self._folder / f"figures/{name}.pdf", metadata={"CreationDate": None})
-        plot.figure.clear()
         if for_article:
             caveat = f" {self.caveat}." if self.caveat else ""
             self._article_figures.append(ArticleFigure(name, f"{plot.title}. {plot.note}{caveat}"))
         return SavedPlot(name, plot.title, plot.note)
-
-    def add_plot(self, plot: Plot, suffix: str = "", *, for_article: bool = False) -> SavedPlot:
-        """Write a figure as PDF, and also as SVG for the page."""
-        path = self._folder / f"figures/{plot.name}{suffix}.svg"
-        plot.figure.savefig(path, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-        saved = self.add_pdf(plot, suffix, for_article=for_article)
-        return replace(saved, svg_base64=base64.b64encode(path.read_bytes()).decode())
 
     def write_latex(self, study: str, setup: CitedText | None) -> None:
         """Write the LaTeX of all added tables and, with a set-up paragraph, the `paper` folder."""
