@@ -19,6 +19,8 @@ from tracking.records import Cell
 
 WIDTH = 80  # of a terminal
 _UNLIMITED_WIDTH = 10_000
+_MIN_TEXT_WIDTH = 8  # of a table's wrapped column
+_COLUMN_GAP = 3
 stderr_console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
@@ -119,7 +121,7 @@ def show_table(
         rows: The entries of each row.
         text_columns: The number of leading columns that hold text. The others are right-aligned.
         max_rows: The number of rows to print. A last line counts the others.
-        wrap: Whether to wrap the text columns, so that the table fits a terminal.
+        wrap: Whether to wrap the text columns, so that the table fits a terminal if it can.
     """
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, title in enumerate(header):
@@ -131,7 +133,13 @@ def show_table(
         max_rows += 1
     for row in rows[:max_rows]:
         table.add_row(*map(str, row))
-    width = WIDTH if wrap else _UNLIMITED_WIDTH
+    # In too narrow a table, Rich would cut the numbers.
+    number_widths = [
+        max(len(str(entry)) for entry in (column.header, *column.cells))
+        for column in table.columns[text_columns:]
+    ]
+    needed = sum(number_widths) + _MIN_TEXT_WIDTH * text_columns + _COLUMN_GAP * (len(header) - 1)
+    width = max(WIDTH, needed) if wrap else _UNLIMITED_WIDTH
     console = Console(file=sys.stdout, markup=False, emoji=False, highlight=False, width=width)
     console.print(table)
     console.print(f"... and {len(rows) - max_rows:,} more rows\n" if len(rows) > max_rows else "")

@@ -13,6 +13,7 @@ from experiments.analysis.comparison import compare
 from experiments.analysis.published_figures import published
 from experiments.analysis.quoted import Mean, QuotedComparison
 from experiments.analysis.tuning_check import TuningCheck
+from experiments.common.console import show_table
 from experiments.report import summary, verdicts
 from experiments.report.check_section import check_table
 from experiments.report.comparison_tables import means_table, winners_table
@@ -100,6 +101,12 @@ def test_the_terminal_and_a_tunings_check_have_the_digits_too(
         printed = capsys.readouterr().out
         assert set(expected) <= set(printed.split())
         assert max(map(len, printed.splitlines())) <= 80
+
+
+def test_a_terminal_table_grows_rather_than_cut_a_number(capsys):
+    numbers = [f"100% feasible: 1.0000000000000{last}E+03" for last in (1, 2)]
+    show_table(["problem", "a", "b", "p"], [["spring", *numbers, "1.1e-05"]], wrap=True)
+    assert " ".join(["spring", *numbers, "1.1e-05"]) in " ".join(capsys.readouterr().out.split())
 
 
 def test_only_the_problem_that_needs_digits_gets_them(sample):
