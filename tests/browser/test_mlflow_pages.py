@@ -12,7 +12,6 @@ import pytest
 from playwright.sync_api import expect
 
 from de_core import versions
-from tracking.view import mlflow_server
 
 pytestmark = pytest.mark.browser
 
@@ -83,10 +82,17 @@ def run_names(page):
     return page.locator(".ag-row a[href*='/runs/']")
 
 
+def follow(page, title):
+    """Click a link in an experiment's description, and return the tab that it opens."""
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name=title, exact=True).click()
+    return opened.value
+
+
 def chart(page, title):
-    """Return the card of the chart whose title ends with this text, once it is drawn."""
-    heading = page.get_by_role("heading", name=re.compile(re.escape(title) + "$"))
-    card = page.get_by_test_id("experiment-view-compare-runs-card").filter(has=heading)
+    """Return the card of the chart whose title has this text, once it is drawn."""
+    heading = page.get_by_role("heading", name=title)
+    card = page.get_by_test_id("experiment-view-compare-runs-card").filter(has=heading).first
     card.scroll_into_view_if_needed()
     expect(card.locator(".js-plotly-plot .trace").first).to_be_attached()
     return card
@@ -110,6 +116,7 @@ def assert_shows_the_sweep(page):
     for problem in PROBLEMS:
         expect(page.get_by_text(f"{problem}: lower is better")).to_be_attached()
     for problem in (PROBLEMS[0], PROBLEMS[-1]):
+        page.get_by_text(f"{problem}: lower is better").scroll_into_view_if_needed()
         curves = chart(page, f"{problem}/log10 median error")
         assert drawn_curves(curves).keys() == set(RATES)
         assert set(re.findall(r"yao_f\d+", curves.inner_text())) == {problem}  # in the legend
@@ -145,7 +152,7 @@ def test_tiny_results_read_in_their_order(printed, open_page):
     page = open_page(printed["sphere"], color_scheme="dark", **TALL)
     bars = chart(page, "log10 mean value").locator(".bartext").all_text_contents()
     assert len(set(bars)) == 4 and min(map(float, bars)) < -15
-    page.get_by_role("link", name="Cells").click()
+    page = follow(page, "Cells")
     means = column(page, "metrics.`final mean`")
     assert list(map(float, means)) == sorted(map(float, means)) and "e-" in means[0]
     is_cut = "cell => cell.scrollWidth > cell.clientWidth"
@@ -154,13 +161,16 @@ def test_tiny_results_read_in_their_order(printed, open_page):
 
 
 def test_a_tuning_shows_its_winner_its_defaults_and_its_verdict(printed, open_page):
-    page = open_page(printed["t"], **TALL)
+    page = open_page(printed["All studies"], **TALL)
+    page.get_by_role("navigation", name="t", exact=True).get_by_role("link", name="Report").click()
+    verdict = page.locator(".answer").first.inner_text().split()
+    page.goto(printed["t"])
     expect(page.get_by_text("A lower score is better").last).to_be_visible()
-    expect(page.locator("strong", has_text="is better than the defaults")).to_be_in_viewport()
+    expect(page.get_by_text(" ".join(verdict))).to_be_in_viewport()
     expect(page.locator(".ag-row[row-index='0'] a[href*='/runs/']")).to_contain_text("(winner)")
     expect(page.locator(".ag-row[row-index='7'] a[href*='/runs/']")).to_contain_text("(dropped)")
     expect(run_names(page).filter(has_text="trial 0 (defaults)")).to_be_visible()
-    page.get_by_role("link", name="The check").click()
+    page = follow(page, "The check")
     assert drawn_curves(chart(page, "log10 median error")).keys() == {"tuned", "defaults"}
 
 
@@ -182,8 +192,7 @@ def test_a_reports_latex_downloads_and_shows_in_mlflows_preview(project, printed
     assert Path(download.value.path()).read_text("utf-8") == latex
 
     page.goto(printed["sphere"])
-    page.get_by_role("link", name="Report").click()
-    preview = page.frame_locator("iframe.mlflow-html-iframe")
+    preview = follow(page, "Report").frame_locator("iframe.mlflow-html-iframe")
     preview.get_by_role("link", name="LaTeX").first.click()
     assert preview.locator("pre").text_content() == latex
 
@@ -205,24 +214,22 @@ def test_a_slow_run_finishes_in_place(project, printed, open_page):
     (project.folder / "hurry").touch()
     command.ends()
     page.clock.fast_forward("01:00")  # to the page's next look for new points
-    script = (
-        "() => [...document.querySelectorAll('.js-plotly-plot')].some(p => p.data[0].y.includes(1))"
-    )
-    page.wait_for_function(script)
+    plot = chart(page, "share done").locator(".js-plotly-plot").element_handle()
+    page.wait_for_function("plot => plot.data[0].y.at(-1) === 1", arg=plot)
     page.get_by_role("tab", name="Overview").click()
     page.reload()
     expect(page.get_by_text("Finished", exact=True)).to_be_visible()
 
 
 def test_a_shared_server_gets_the_view_and_without_it_charts_each_problem(
-    project, open_page, monkeypatch
+    project, open_page, tracking_server
 ):
-    monkeypatch.setattr(os, "environ", project.environment)
-    with mlflow_server.serve(Path.cwd()) as server:
-        uri = f"tracking.uri=http://127.0.0.1:{server.port} tracking.runs=false"
-        output = project.start(f"{SWEEP} {uri}").ends()
+    with tracking_server(env=project.environment) as uri:
+        output = project.start(f"{SWEEP} tracking.uri={uri} tracking.runs=false").ends()
         link = re.search(r"MLflow: (http\S*)", output)[1]
-        assert_shows_the_sweep(open_page(link, **TALL))
+        page = open_page(link, **TALL)
+        assert_shows_the_sweep(page)
+        assert column(follow(page, "Cells"), "metrics.`rank`")[0] == "1"
         page = open_page(link.removesuffix("&viewStateShareKey=study"), **TALL)
         for problem in (PROBLEMS[0], PROBLEMS[-1]):
             page.get_by_placeholder("Search metric charts").fill(f"{problem}/log10 median")

@@ -2,7 +2,6 @@
 
 import logging
 import os
-from contextlib import suppress
 from pathlib import Path
 
 from de_core.scratch import ScratchFolder
@@ -12,10 +11,8 @@ from tracking.view.backend import LoggedExperiment, LoggedRun, RunUpdate
 from tracking.view.entries import MlflowEntry, now_ms
 from tracking.view.names import KEY_TAG, OWNER_TAG, WRITER_TAG
 from tracking.view.ownership import Owner, login_name, user_choices, user_files, user_tags
-from tracking.view.saved_view import VIEW_TAG, shorten_view
+from tracking.view.saved_view import VIEW_TAG, fit_in_tag
 from tracking.view.schema import check_shared_schema
-
-_MAX_TAG_LENGTH_BEFORE_MLFLOW_3 = 5000
 
 
 def _configure_environment(uri: str) -> str:
@@ -84,8 +81,9 @@ class ClientBackend:
             self._client.restore_experiment(experiment.experiment_id)
         owner_id = experiment.tags.get(OWNER_TAG, self._owner.id)
         for key, value in (tags | {OWNER_TAG: owner_id}).items():
-            if experiment.tags.get(key) != value:
-                self._set_experiment_tag(experiment.experiment_id, key, value)
+            text = fit_in_tag(value) if key == VIEW_TAG else value
+            if experiment.tags.get(key) != text:
+                self._client.set_experiment_tag(experiment.experiment_id, key, text)
         return experiment.experiment_id
 
     def list_runs(self, experiment_id: str) -> list[LoggedRun]:
@@ -174,16 +172,3 @@ class ClientBackend:
                 folder = scratch / "run"
                 entry.write_artifacts(folder)
                 self._client.log_artifacts(run_id, str(folder))
-
-    def _set_experiment_tag(self, experiment_id: str, key: str, value: str) -> None:
-        """Set a tag. If the server refuses the saved view, try one that fits an older server."""
-        from mlflow.exceptions import MlflowException
-
-        try:
-            self._client.set_experiment_tag(experiment_id, key, value)
-        except MlflowException:
-            if key != VIEW_TAG:
-                raise
-            shorter = shorten_view(value, _MAX_TAG_LENGTH_BEFORE_MLFLOW_3)
-            with suppress(MlflowException):  # the results must be logged even without their view
-                self._client.set_experiment_tag(experiment_id, key, shorter)

@@ -4,6 +4,7 @@ Each says what a row is, and links to the study's other experiments.
 """
 
 import re
+import textwrap
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -15,7 +16,9 @@ from tracking.view.report import PAGE_FILE
 from tracking.view.saved_view import LOADED_RUNS
 from tracking.view.trials import TuningVerdict
 
-_MAX_TEXT_LENGTH = 500  # of each text in a description; an older server takes 5,000 characters
+# A server may take only 5,000 characters in all.
+_MAX_CONCLUSIONS = 3
+_MAX_TEXT_LENGTH = 700
 _EXPLANATIONS = {
     COMPARISON: "Each row is an algorithm with one choice of settings.",
     CELLS: "Each row is a cell: all runs of one algorithm on one problem.",
@@ -71,7 +74,8 @@ def describe_trials(
     The UI shows only the first line unasked, so the link to the check and the verdict come first.
     """
     conclusions = verdict.conclusions if verdict else [("The tuning is under way.", "")]
-    text = " ".join(f"**{_escape(headline)}** {_escape(rest)}" for headline, rest in conclusions)
+    shown = conclusions[:_MAX_CONCLUSIONS]
+    text = " ".join(f"**{_escape(headline)}** {_escape(evidence)}" for headline, evidence in shown)
     if check := _join(link for link in all_links if link.suffix is None):
         text = f"{check} · {text}"
     numbers = [trial["number"] for trial in ranked_trials(trials)]
@@ -93,6 +97,6 @@ def _join(shown: Iterable[Link]) -> str:
 
 
 def _escape(text: str) -> str:
-    """Return text with character references for the signs that Markdown or HTML would act on."""
-    one_line = " ".join(text.split())[:_MAX_TEXT_LENGTH]
-    return re.sub(r"[\\`*_\[\]<>&#|~:@]", lambda sign: f"&#{ord(sign[0])};", one_line)
+    """Return text as one short line, with references for the signs that Markdown would act on."""
+    escaped = re.sub(r"[\\`*_\[\]<>&#|~:@]", lambda sign: f"&#{ord(sign[0])};", text)
+    return textwrap.shorten(escaped, _MAX_TEXT_LENGTH, break_on_hyphens=False)

@@ -24,7 +24,7 @@ from tracking.view.saved_view import (
 )
 from tracking.view.scales import MAX_IN_TABLE
 
-_MAX_PROBLEMS = 50
+_MAX_PROBLEMS = 200  # a browser stores only a few megabytes of views
 _MAX_PLOTTED_SETTINGS = 2
 _MAX_DESIGN_COLUMNS = 12
 

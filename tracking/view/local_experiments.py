@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tracking.records import digest
-from tracking.view.saved_view import VIEW_TAG
+from tracking.view.saved_view import VIEW_TAG, read_tag
 from tracking.view.scripts import script_element
 
 _EXPERIMENTS_WITH_VIEWS = """
@@ -33,7 +33,7 @@ def local_experiments(folder: Path) -> dict[str, LocalExperiment]:
     with closing(sqlite3.connect(uri, uri=True, timeout=30)) as db:
         rows = db.execute(_EXPERIMENTS_WITH_VIEWS, (VIEW_TAG,)).fetchall()
     return {
-        name: LocalExperiment(str(number), view, bool(has_runs))
+        name: LocalExperiment(str(number), read_tag(view), bool(has_runs))
         for name, number, view, has_runs in rows
     }
 

@@ -3,14 +3,17 @@
 The format is internal to the UI, so browser tests check it on the oldest and the newest MLflow.
 """
 
+import base64
 import json
+import zlib
 from collections.abc import Iterable
-from typing import Literal
+from typing import Any, Literal
 
 VIEW_TAG = "mlflow.sharedViewState.study"
 LOADED_RUNS = 100  # the UI loads so many MLflow runs until a user asks for more
 
-_MAX_TAG_LENGTH = 20_000
+_MAX_TAG_LENGTH = 5000  # of MLflow 3.10; later versions take more
+_COMPRESSED = "deflate;"  # the prefix of a view that is compressed, and then in base 64
 
 # MLflow 3.10 crashes on a view that lacks one of its fields.
 _DEFAULT_FIELDS: dict[str, object] = {
@@ -93,7 +96,7 @@ def view_tags(
     }
     if sections:
         view |= _place_charts(sections, list(map(hidden_chart, hidden_metrics)))
-    return {VIEW_TAG: shorten_view(json.dumps(view), _MAX_TAG_LENGTH)}
+    return {VIEW_TAG: _as_json(view)}
 
 
 def _column_width(column: str) -> int:
@@ -118,20 +121,38 @@ def _place_charts(sections: dict[str, list[Chart]], hidden: list[Chart]) -> dict
     }
 
 
-def shorten_view(view_json: str, max_length: int) -> str:
-    """Return a view as compact JSON, with parts dropped until it fits `max_length`.
+def fit_in_tag(view_json: str) -> str:
+    """Return a view in a form that any server takes: as it is, compressed, or also shortened.
 
-    The columns' order and widths go first, and then the last sections. The UI adds its default
-    charts in place of the dropped ones.
+    The UI adds its default charts in place of the sections that are dropped.
     """
     view = json.loads(view_json)
-    while len(compact := json.dumps(view, separators=(",", ":"))) > max_length:
-        if view["columnOrder"]:
-            view |= {"columnOrder": [], "columnWidths": {}}
-        elif view.get("compareRunSections"):
-            dropped = view["compareRunSections"].pop()["uuid"]
-            charts = view["compareRunCharts"]
-            view["compareRunCharts"] = [c for c in charts if c["metricSectionId"] != dropped]
-        else:
-            break
-    return compact
+    tag = view_json
+    while len(tag) > _MAX_TAG_LENGTH:
+        if tag.startswith(_COMPRESSED):
+            _shorten(view)
+        tag = _COMPRESSED + base64.b64encode(zlib.compress(_as_json(view).encode(), 9)).decode()
+    return tag
+
+
+def read_tag(tag: str) -> str:
+    """Return the JSON of the view that a tag holds."""
+    if not tag.startswith(_COMPRESSED):
+        return tag
+    return zlib.decompress(base64.b64decode(tag.removeprefix(_COMPRESSED))).decode()
+
+
+def _shorten(view: dict[str, Any]) -> None:
+    """Drop a view's last section or its last column, whichever it has more of."""
+    sections = view.get("compareRunSections", [])
+    if len(sections) > len(view["selectedColumns"]):
+        dropped = sections.pop()["uuid"]
+        charts = view["compareRunCharts"]
+        view["compareRunCharts"] = [c for c in charts if c["metricSectionId"] != dropped]
+    else:
+        view["selectedColumns"].pop()
+        del view["columnWidths"][view["columnOrder"].pop()]
+
+
+def _as_json(view: dict[str, Any]) -> str:
+    return json.dumps(view, separators=(",", ":"))

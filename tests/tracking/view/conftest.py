@@ -9,7 +9,7 @@ import pytest
 from tracking import uris
 from tracking.store import ResultsStore
 from tracking.view import client_backend
-from tracking.view.saved_view import VIEW_TAG
+from tracking.view.saved_view import VIEW_TAG, read_tag
 from tracking.view.schema import ensure_database
 from tracking.view.sync import StudySynchronizer
 
@@ -37,7 +37,7 @@ class Destination(NamedTuple):
         return {point.step: point.value for point in sorted(points, key=lambda point: point.step)}
 
     def view(self, name):
-        return json.loads(self.client.get_experiment_by_name(name).tags[VIEW_TAG])
+        return json.loads(read_tag(self.client.get_experiment_by_name(name).tags[VIEW_TAG]))
 
     def description(self, name):
         return self.client.get_experiment_by_name(name).tags["mlflow.note.content"]

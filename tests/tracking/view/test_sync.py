@@ -193,12 +193,22 @@ def test_runs_from_before_there_were_owners_are_taken_over_or_left(study, destin
         )
 
 
-def test_an_older_server_gets_a_shorter_view(study, destination, monkeypatch):
+def test_an_older_server_gets_the_whole_view_compressed(study, destination, monkeypatch):
     monkeypatch.setattr("mlflow.utils.validation.MAX_EXPERIMENT_TAG_VAL_LENGTH", 5000)
-    study(*SMALL, "problem.dim=range(2,22)", "runs=1", "budget=100")
-    assert len(sync(destination)[0]) == 20
-    view = destination.client.get_experiment_by_name("s/comparison").tags[saved_view.VIEW_TAG]
-    assert 4000 < len(view) <= 5000 and json.loads(view)["compareRunSections"]
+    study(*SMALL, "problem.dim=range(2,32)", "runs=1", "budget=100")
+    assert len(sync(destination)[0]) == 30
+    assert len(destination.view("s/comparison")["compareRunSections"]) == 30
+
+
+def test_a_view_that_is_too_long_even_when_compressed_keeps_its_first_problems():
+    names = [digest(number) for number in range(200)]
+    sections = {name: [saved_view.line_chart(name)] for name in names}
+    [view] = saved_view.view_tags(names, None, sections).values()
+    tag = saved_view.fit_in_tag(view)
+    charts = [
+        chart["metricKey"] for chart in json.loads(saved_view.read_tag(tag))["compareRunCharts"]
+    ]
+    assert 4500 < len(tag) <= 5000 and charts == names[: len(charts)] != []
 
 
 def test_files_are_passed_on_without_what_an_older_server_lacks(study, destination, monkeypatch):
