@@ -106,7 +106,7 @@ def finish_session(session: Session, study_names: Sequence[str]) -> None:
         status_command = format_command("status", session.request.name, store.folder)
         say(
             f"{format_count(failed, 'run')} failed. `{status_command}` lists the causes, "
-            "and the same command tries them again."
+            f"and the same command tries {'it' if failed == 1 else 'them'} again."
         )
     if logged := session.executor.runs_with_output:
         logs_command = format_command("logs", session.request.name, store.folder)

@@ -32,13 +32,13 @@ for _line in _sys.stdin:
     print({END!r})
 """
 
-# A study gets the overrides of the block's note, and the UI is stopped once it has a link.
+# A study gets the overrides of the block's note, and the UI is stopped once it has printed its links.
 SHELL_PRELUDE = """
 set -eo pipefail
 delab() {
   if [ "$1" = ui ]; then
     command delab "$@" >.ui 2>&1 &
-    until grep -qs http:// .ui; do kill -0 $! || { cat .ui; return 1; }; sleep 0.2; done
+    until grep -qs Ctrl-C .ui; do kill -0 $! || { cat .ui; return 1; }; sleep 0.2; done
     kill $!; wait $! || true; cat .ui; rm .ui
   elif [ "$1" = run ] || [ "$1" = tune ]; then
     set -f; command delab "$@" $OVERRIDES; local status=$?; set +f; return $status
