@@ -32,7 +32,7 @@ for _line in _sys.stdin:
     print({END!r})
 """
 
-# A study gets the overrides of the block's note, and the UI is stopped once it has printed its links.
+# A study gets the overrides of the block's note, and the UI is stopped once it has its links.
 SHELL_PRELUDE = """
 set -eo pipefail
 delab() {
