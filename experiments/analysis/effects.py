@@ -18,8 +18,9 @@ from experiments.analysis.paper_results import (
 )
 from experiments.analysis.papers import PAPERS
 from experiments.analysis.published_figures import ResultKey
-from experiments.analysis.results import ERROR_FLOOR, Sample
+from experiments.analysis.results import Sample
 from experiments.analysis.significance import ALPHA, Moments
+from tracking.records import ERROR_FLOOR
 
 RULE = (
     f"An effect is a difference between a method and its rival that is significant at {ALPHA:.0%} "

@@ -12,8 +12,8 @@ from experiments.analysis.reproduction import (
     check_figure,
     combined_verdict,
 )
-from experiments.analysis.results import ERROR_FLOOR, Sample
-from tracking.records import Cell
+from experiments.analysis.results import Sample
+from tracking.records import ERROR_FLOOR, Cell
 
 ENTRANT_YEARS = {
     "jSO": 2017,

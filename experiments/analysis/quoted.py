@@ -8,9 +8,9 @@ import numpy as np
 
 from experiments.analysis import significance
 from experiments.analysis.comparison import Comparison
-from experiments.analysis.results import ERROR_FLOOR, Sample
+from experiments.analysis.results import Sample
 from experiments.analysis.significance import ALPHA, MIN_T_TEST_RUNS, Moments
-from tracking.records import Cell, statistics
+from tracking.records import ERROR_FLOOR, Cell, statistics
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from de_core.jit import Floats
 from experiments.analysis.paper_results import samples_by_result_key
 from experiments.analysis.papers import PAPERS
 from experiments.analysis.published_figures import PublishedFigure, published
-from experiments.analysis.results import ERROR_FLOOR, Sample
+from experiments.analysis.results import Sample
 from experiments.analysis.significance import Moments
-from tracking.records import QUANTILES, statistics
+from tracking.records import ERROR_FLOOR, QUANTILES, statistics
 
 _LEVEL = 0.01  # of significance
 _MARGIN = 2  # in standard deviations

@@ -14,6 +14,7 @@ from de_core.problems import DEFINITIONS
 from experiments.analysis import printed_digits
 from experiments.common.competitions import SMALL_ERROR
 from tracking.records import (
+    ERROR_FLOOR,
     Cell,
     RunRecord,
     Study,
@@ -24,8 +25,7 @@ from tracking.records import (
 )
 from tracking.store import ResultsStore
 
-ERROR_FLOOR = 1e-8  # errors below it are equal in every test and rank
-COMPARED_DIGITS = 10  # so are results that agree to this many digits
+COMPARED_DIGITS = 10  # results that agree to this many digits are equal in every test and rank
 _ERROR_TARGETS = np.logspace(-8, 2, 51)  # as in the BBOB workshops
 
 

@@ -53,7 +53,7 @@ def checked_tuning(store: ResultsStore, study: Study) -> Study | None:
     if name == study.name or name not in store.study_names():
         return None
     tuning = store.study(name)
-    is_its_check = "trials" in tuning.info and check_study_name(store, name) == study.name
+    is_its_check = tuning.is_tuning and check_study_name(store, name) == study.name
     return tuning if is_its_check else None
 
 
@@ -169,8 +169,8 @@ def tuning_conclusions(store: ResultsStore, tuning: Study) -> list[Conclusion]:
     return [_DEFAULTS_LEAD if trials and winning_trial(trials)["number"] == 0 else _NOT_CHECKED]
 
 
-def load_check(store: ResultsStore, tuning: Study) -> TuningCheck | None:
-    """Return the check of the tuning's winner.
+def finished_check(store: ResultsStore, tuning: Study) -> Study | None:
+    """Return the study that has checked the tuning's winner.
 
     There is none if the stored check is unfinished, of an earlier winner, or of other problems.
     """
@@ -178,12 +178,19 @@ def load_check(store: ResultsStore, tuning: Study) -> TuningCheck | None:
     if not tuning.info["trials"] or name not in store.study_names():
         return None
     study = store.study(name)
-    winner = winning_trial(tuning.info["trials"])
     is_finished = all(
         set(store.missing_runs(cell)) <= store.failures(cell).keys() for cell in study.cells
     )
-    if not (is_finished and _is_check_of(study, tuning, winner)):
+    winner = winning_trial(tuning.info["trials"])
+    return study if is_finished and _is_check_of(study, tuning, winner) else None
+
+
+def load_check(store: ResultsStore, tuning: Study) -> TuningCheck | None:
+    """Return the tests of the tuning's winner, or None if it has no `finished_check`."""
+    study = finished_check(store, tuning)
+    if study is None:
         return None
+    winner = winning_trial(tuning.info["trials"])
     settings = winner["settings"] if winner["number"] else {}  # trial 0 has the defaults
     holdout = tuning.info.get("tuning", {}).get("holdout", [])
     return TuningCheck.of(settings, load_report_samples(store, study), holdout)

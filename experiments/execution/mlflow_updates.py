@@ -38,7 +38,7 @@ def _synchronise(store: ResultsStore, name: str, uri: str | None, single_runs: b
 def tuning_verdict(store: ResultsStore, name: str) -> TuningVerdict | None:
     """Return the verdict that MLflow shows for a tuning, or None if the study is no tuning."""
     study = store.study(name)
-    if "trials" not in study.info:
+    if not study.is_tuning:
         return None
     from experiments.analysis import tuning_check  # SciPy is slow to import
 

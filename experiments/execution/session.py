@@ -99,7 +99,7 @@ class Session:
         is_stored = name in self.store.study_names()
         earlier = self.store.study(name) if is_stored else Study(name, info, [])
         is_tuning = "trials" in info
-        if is_tuning != ("trials" in earlier.info):  # trials cannot be compared with algorithms
+        if is_tuning != earlier.is_tuning:  # trials cannot be compared with algorithms
             keep = False
             warn(
                 f"this replaces the {'study' if is_tuning else 'tuning'} {name}. Its runs "

@@ -51,12 +51,12 @@ def report_fingerprint(store: ResultsStore, name: str) -> str:
 
 def _linked_study(store: ResultsStore, study: Study) -> Study | None:
     """Return a tuning's check or a check's tuning, or None if there is no such study."""
-    is_tuning = "trials" in study.info
-    if not is_tuning and study.config.get("name", study.name) == study.name:
+    could_be_check = study.config.get("name", study.name) != study.name  # it has its tuning's name
+    if not (study.is_tuning or could_be_check):
         return None
     from experiments.analysis import tuning_check  # SciPy is slow to import
 
-    if not is_tuning:
+    if not study.is_tuning:
         return tuning_check.checked_tuning(store, study)
     name = tuning_check.check_study_name(store, study.name)
     return store.study(name) if name in store.study_names() else None

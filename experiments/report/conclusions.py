@@ -18,7 +18,8 @@ def study_conclusions(
     A tuning and its check have the tuning's verdict, and another study has one for each of its
     comparisons. A caller that has already made the `comparisons` passes them to save time.
     """
-    if tuning := study if "trials" in study.info else checked_tuning(store, study):
+    tuning = study if study.is_tuning else checked_tuning(store, study)
+    if tuning:
         return tuning_conclusions(store, tuning)
     if comparisons is None:
         comparisons = compare(load_report_samples(store, study), study.config.get("reference"))

@@ -5,8 +5,9 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike, NDArray
 
 from de_core.jit import Floats
-from experiments.analysis.results import ERROR_FLOOR, Sample
+from experiments.analysis.results import Sample
 from experiments.report.plotting import LineStyles, draw_line, set_scale, spans_decades
+from tracking.records import ERROR_FLOOR
 
 _MAX_DRAWABLE = 1e150
 

@@ -13,7 +13,7 @@ from experiments.analysis.comparison import MAX_SHOWN_VARIANTS, Comparison, Conc
 from experiments.analysis.entrants import submitted_means
 from experiments.analysis.papers import PAPERS
 from experiments.analysis.quoted import MeansByProblem, QuotedComparison, imported_means
-from experiments.analysis.results import COMPARED_DIGITS, ERROR_FLOOR, Sample, load_report_samples
+from experiments.analysis.results import COMPARED_DIGITS, Sample, load_report_samples
 from experiments.analysis.significance import ALPHA
 from experiments.analysis.tuning_check import DEFAULTS, checked_tuning, without_repeated_defaults
 from experiments.common.competitions import COMPETITIONS
@@ -41,7 +41,7 @@ from experiments.report.table import Number, ReportTable
 from experiments.report.tuning_section import TuningSection, make_tuning_section
 from experiments.report.writer import ReportWriter, SavedPlot, publish_draft
 from experiments.validity.result_warnings import result_warnings
-from tracking.records import Study
+from tracking.records import ERROR_FLOOR, Study
 from tracking.store import ResultsStore
 
 _MAX_ROWS = 2500  # of one table on the page; its files have all
@@ -170,7 +170,7 @@ def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> Pa
     )
     writer.caveat = _describe_lacking_runs(failed_runs, missing_runs)
 
-    if "trials" in study.info:
+    if study.is_tuning:
         # A tuning's earlier trials chose its later ones, so comparing the trials would mislead.
         content.conclusions = study_conclusions(store, study)
         content.check = make_check_section(store, study, writer)

@@ -6,10 +6,10 @@ import numpy as np
 
 from experiments.analysis.best import BestPoint
 from experiments.analysis.comparison import Conclusion
-from experiments.analysis.results import COMPARED_DIGITS, ERROR_FLOOR, Sample
+from experiments.analysis.results import COMPARED_DIGITS, Sample
 from experiments.common.console import format_count, join_first_few
 from experiments.report.table import Number, result_format
-from tracking.records import as_text, shown_statistics
+from tracking.records import ERROR_FLOOR, as_text, shown_statistics
 
 _MAX_VARIABLES = 8  # in a verdict; the table of designs has all
 _MAX_DESIGNS = 3

@@ -13,7 +13,7 @@ from matplotlib.ticker import NullLocator
 
 from de_core.jit import Matrix
 from experiments.analysis.comparison import Comparison
-from experiments.analysis.results import ERROR_FLOOR, Sample, round_for_comparison
+from experiments.analysis.results import Sample, round_for_comparison
 from experiments.report import names
 from experiments.report.curves import values_to_draw
 from experiments.report.plotting import (
@@ -27,7 +27,14 @@ from experiments.report.plotting import (
     set_scale,
     spans_decades,
 )
-from tracking.records import as_text, is_number, main_sweep, shown_statistics, statistics
+from tracking.records import (
+    ERROR_FLOOR,
+    as_text,
+    is_number,
+    main_sweep,
+    shown_statistics,
+    statistics,
+)
 
 _MAX_HEAT_MAPS = 4
 _MAX_TICKS = 6  # on an axis of a heat map

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from experiments.analysis.tuning_check import load_check
+from experiments.analysis.tuning_check import finished_check
 from experiments.common.console import format_count
 from tracking.records import Study
 from tracking.store import ResultsStore, is_study_locked
@@ -40,9 +40,9 @@ def study_progress(store: ResultsStore, study: Study) -> StudyProgress:
         text += f", {len(unfinished_shares):,} begun and {mean_share:.0%} through"
     share_done: float | None = (done + failed + sum(unfinished_shares)) / total if total else 1
     is_finished = not missing
-    if "trials" in study.info:
+    if study.is_tuning:
         text = f"{format_count(len(study.info['trials']), 'trial')}, {text}"
-        if not load_check(store, study):
+        if not finished_check(store, study):
             is_finished = False
             share_done = None
 

@@ -78,7 +78,7 @@ class StudiesPage:
         is_running = progress.state == "running"  # a verdict would rest on the fastest runs alone
         return _StudyRow(
             study.name,
-            is_tuning="trials" in study.info,
+            is_tuning=study.is_tuning,
             has_single_runs=is_running or study.config.get("tracking", {}).get("runs", True),
             progress=progress,
             warnings=result_warnings(store, study),

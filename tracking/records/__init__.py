@@ -1,6 +1,7 @@
 """The records that the store holds (studies, cells and runs), and functions that work on them."""
 
 from tracking.records.aggregation import (
+    ERROR_FLOOR,
     QUANTILES,
     best_run,
     order_statistic,
@@ -23,6 +24,7 @@ from tracking.records.run import RunRecord
 from tracking.records.study import StoredTrial, Study, ranked_trials, winning_trial
 
 __all__ = [
+    "ERROR_FLOOR",
     "IMPORTED_SUFFIX",
     "PROTOCOL_KEYS",
     "QUANTILES",

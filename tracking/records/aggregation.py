@@ -12,6 +12,8 @@ from de_core.jit import Ints, Matrix
 from tracking.records.cell import Cell
 from tracking.records.run import RunRecord
 
+ERROR_FLOOR = 1e-8  # errors below it are equal in every test and rank
+
 # The quantile of the ranked runs that each order statistic stands for.
 QUANTILES = {"best": 0.0, "q1": 0.25, "median": 0.5, "q3": 0.75, "worst": 1.0}
 

@@ -26,6 +26,16 @@ class Study:
         """The resolved config, which is empty if the study holds only imports."""
         return self.info.get("config", {})
 
+    @property
+    def is_tuning(self) -> bool:
+        """Whether the cells are those of a tuning's trials."""
+        return "trials" in self.info
+
+    @cached_property
+    def problem_count(self) -> int:
+        """The number of distinct problems."""
+        return len({cell.problem_label for cell in self.cells})
+
     @cached_property
     def labels(self) -> set[str]:
         """The distinct labels of the cells."""

@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from tracking.records import Cell, RunRecord, shown_statistics, tabulate_runs
+from tracking.records import ERROR_FLOOR, Cell, RunRecord, shown_statistics, tabulate_runs
 from tracking.view.cell_entries import charted_curve, statistic_metrics
-from tracking.view.scales import ERROR_FLOOR, ValueRange
+from tracking.view.scales import ValueRange
 
 
 class RankingKey(NamedTuple):

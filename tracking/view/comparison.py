@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tracking.records import Study, best_run, digest
+from tracking.records import ERROR_FLOOR, Study, best_run, digest
 from tracking.store import ResultsStore
 from tracking.view.backend import LoggedRun, RunUpdate
 from tracking.view.cell_entries import cell_params, charted_curve, design_params
@@ -21,7 +21,7 @@ from tracking.view.colours import variant_colours
 from tracking.view.entries import MlflowEntry, metric_points, now_ms, single_points
 from tracking.view.experiment import ExperimentWriter
 from tracking.view.names import COLOUR_TAG, SUBJECT_TAG, StudyNames
-from tracking.view.scales import ERROR_FLOOR, Scale, ValueRange, choose_scale, round_for_table
+from tracking.view.scales import Scale, ValueRange, choose_scale, round_for_table
 
 MEAN_RANK = "mean rank"
 

@@ -34,7 +34,6 @@ def comparison_view(
 ) -> dict[str, str]:
     """Return the tags of the comparison's view, which has a section of charts for each problem."""
     problems = list(charts_by_problem.items())[:_MAX_PROBLEMS]
-    has_one_problem = len({cell.problem_label for cell in study.cells}) == 1
     sweeps = numeric_sweeps(study.cells)[:_MAX_PLOTTED_SETTINGS]
     # A scatter plot leaves out the variants that lack its setting.
     needs_bars = not sweeps or any(sweeps[0].name not in c.swept_settings for c in study.cells)
@@ -47,7 +46,7 @@ def comparison_view(
     columns += [metric_column(charts.result_metric) for _, charts in problems]
     columns += [metric_column(c.share_metric) for _, c in problems if c.share_metric]
     columns += _setting_columns(study.cells, names)
-    if has_one_problem:
+    if study.problem_count == 1:
         columns += _design_columns(study.cells, names)
     hidden = [MEAN_RANK, *map(names.log_setting_metric, _swept_settings(study.cells))]
     return view_tags(columns, metric_column(MEAN_RANK), sections, hidden)
@@ -80,8 +79,7 @@ def cells_view(study: Study, names: StudyNames, logged_cells: list[LoggedCell]) 
     columns += _setting_columns(study.cells, names) + _design_columns(study.cells, names)
 
     # In the order of their ranks, the cells that are loaded first include each problem's best.
-    problem_count = len({cell.problem_label for cell in study.cells})
-    is_by_problem = problem_count > 1 and len(study.cells) <= LOADED_RUNS
+    is_by_problem = study.problem_count > 1 and len(study.cells) <= LOADED_RUNS
     order = param_column("problem") if is_by_problem else metric_column("rank")
     return view_tags(columns, order, chart_filter="/rank|/log10 mean error")
 

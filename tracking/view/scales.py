@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 
 from de_core.jit import Floats
 
-ERROR_FLOOR = 1e-8  # smaller errors tie, as in the report
 MAX_IN_TABLE = 1e9  # a larger number loses digits before its decimal point
 
 _MIN_IN_CHART = 0.1

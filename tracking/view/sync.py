@@ -99,7 +99,7 @@ class StudySynchronizer:
         logged_cells = self._log_cells(study, names, cells, final)
         if trials := study.info.get("trials"):
             update_trials(self._experiments.open(TRIALS), trials, names, is_searching=not final)
-        elif "trials" not in study.info:
+        elif not study.is_tuning:
             charts = problem_charts(logged_cells, names)
             comparison = self._experiments.open(COMPARISON)
             self._comparison.update(comparison, study, names, logged_cells, charts)
@@ -160,9 +160,7 @@ class StudySynchronizer:
                 keys += run_keys(logged.cell, logged.finished, names).values()
             single_runs.keep_only(keys)
         # A tuning may have replaced a study of the same name, or the reverse.
-        if unused := self._experiments.if_existing(
-            COMPARISON if "trials" in study.info else TRIALS
-        ):
+        if unused := self._experiments.if_existing(COMPARISON if study.is_tuning else TRIALS):
             unused.keep_only([])
 
     def _describe_experiments(
@@ -173,7 +171,7 @@ class StudySynchronizer:
         verdict: TuningVerdict | None,
     ) -> None:
         """Give each experiment its view, and a description that links to the others."""
-        is_tuning = "trials" in study.info
+        is_tuning = study.is_tuning
         check = StudyExperiments(self._backend, verdict.check) if verdict else None
         check_id = check.find_id(COMPARISON) if check else None
         all_links = descriptions.study_links(
