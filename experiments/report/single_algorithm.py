@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from de_core.jit import Floats
 from experiments.analysis.best import BestPoint
 from experiments.analysis.comparison import Conclusion
 from experiments.analysis.results import COMPARED_DIGITS, Sample
 from experiments.common.console import format_count, join_first_few
 from experiments.report.table import Number, result_format
-from tracking.records import ERROR_FLOOR, as_text, shown_statistics
+from tracking.records import ERROR_FLOOR, Cell, as_text, shown_statistics
 
 _MAX_VARIABLES = 8  # in a verdict; the table of designs has all
 _MAX_DESIGNS = 3
@@ -26,7 +27,7 @@ def conclude_alone(samples: list[Sample], designs: Sequence[BestPoint]) -> Concl
     if designs:
         headline, evidence = _conclude_on_design(designs[0])
         own = [sample for sample in samples if sample.cell.key == designs[0].cell.key]
-        if own and len(own[0].runs) > 1 and not designs[0].violation:
+        if own and len(own[0].runs) > 1 and np.isfinite(own[0].at()).any():
             evidence += f" {_describe_spread(own[0])}"
         return Conclusion(headline, evidence)
     if len(samples) == 1:
@@ -88,32 +89,39 @@ def _conclude_on_problem(sample: Sample) -> Conclusion:
     if not np.isfinite(sample.at()).any():
         kind = "feasible" if cell.is_constrained else "finite"
         headline = f"No run of {cell.variant} has a {kind} result on {cell.problem_label}."
-        return Conclusion(headline, "It ran alone.")
+        return Conclusion(headline, "It ran alone." + _describe_failures(sample))
     headline = (
         f"{cell.variant} ran alone on {cell.problem_label}. "
-        f"Its best {cell.shown_quantity} is {_format_statistic(sample, 'best')}."
+        f"Its best {cell.shown_quantity} is {_format_statistic(cell, sample.at(), 'best')}."
     )
     return Conclusion(headline, _describe_spread(sample))
 
 
 def _describe_spread(sample: Sample) -> str:
     """Return a sentence on how far the other runs lie behind the best one."""
-    counted = len(sample.runs)
-    runs = format_count(counted, "run")
-    if sample.cell.is_constrained and (feasible := np.isfinite(sample.at()).sum()) < counted:
-        counted = int(feasible)
-        runs = f"{format_count(counted, 'feasible run')} of {len(sample.runs):,}"
-    if counted == 1:
-        return f"That rests on {runs}."
-    return (
-        f"Over {runs}, the median {sample.cell.shown_quantity} is "
-        f"{_format_statistic(sample, 'median')} and the worst {_format_statistic(sample, 'worst')}."
-    )
+    results = sample.at()
+    counted = results[np.isfinite(results)]
+    runs = format_count(len(counted), "run")
+    if len(counted) < len(results):
+        kind = "feasible" if sample.cell.is_constrained else "finite"
+        runs = f"{format_count(len(counted), f'{kind} result')} of {len(results):,} runs"
+    if len(counted) == 1:
+        spread = f"That rests on {runs}."
+    else:
+        median = _format_statistic(sample.cell, counted, "median")
+        worst = _format_statistic(sample.cell, counted, "worst")
+        quantity = sample.cell.shown_quantity
+        spread = f"Over {runs}, the median {quantity} is {median} and the worst {worst}."
+    return spread + _describe_failures(sample)
 
 
-def _format_statistic(sample: Sample, name: str) -> str:
-    value = float(shown_statistics(sample.cell, sample.at())[name])
-    return str(Number(value, result_format(sample.cell)))
+def _describe_failures(sample: Sample) -> str:
+    return f" {format_count(sample.failed, 'run')} failed." if sample.failed else ""
+
+
+def _format_statistic(cell: Cell, results: Floats, name: str) -> str:
+    value = float(shown_statistics(cell, results)[name])
+    return str(Number(value, result_format(cell)))
 
 
 def _describe_solved(samples: list[Sample]) -> str:

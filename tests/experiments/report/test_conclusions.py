@@ -17,6 +17,9 @@ SMALL = "name=s", "algorithm=de", "algorithm.pop_size=10", "budget=300", "runs=3
 OWN = """
 def gain(x): return 5 - (x[0] - 0.3) ** 2 - x[1]
 def never(x): return 1 + x[0]
+def fragile(x):
+    if x[0] > 0.998: raise ValueError("mesh")
+    return gain(x)
 """
 GAIN = "{name: 'm.py:gain', label: gain, bounds: [[0, 1], [0, 1]], maximize: true}"
 STUCK = "{name: 'm.py:gain', label: stuck, bounds: [[0, 1], [0, 1]], constraints: 'm.py:never'}"
@@ -52,6 +55,18 @@ def test_a_single_algorithm_opens_with_its_best_design(on_problems, delab):
     delab("report", "s")
     page = html.unescape(Path("results/s/report.html").read_text("utf-8"))
     assert f'<p class="answer"><strong>{headline}</strong> {evidence}</p>' in page
+
+
+def test_failed_runs_are_counted_and_left_out_of_the_spread(study):
+    Path("m.py").write_text(OWN)
+    problem = "problem=m.py:fragile", "problem.bounds=[[0,1],[0,1]]"
+    study(*SMALL, *problem, "algorithm.pop_size=100", "runs=20", status=1)
+    with ResultsStore(Path("results")) as store:
+        values = [run.value[-1] for run in store.runs(store.study("s").cells[0])]
+    [(_, evidence)] = conclusions()
+    assert 1 < len(values) < 19
+    assert f"Over {len(values)} finite results of 20 runs" in evidence
+    assert evidence.endswith(f"the worst {max(values):.5E}. {20 - len(values)} runs failed.")
 
 
 def test_a_design_under_constraints_is_said_to_be_feasible(on_problems):
