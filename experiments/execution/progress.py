@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from rich.progress import BarColumn, Progress, TextColumn
 
 from de_core.engine.feasibility import feasibility_key
-from experiments.common.console import say, stderr_console
+from experiments.common.console import format_count, say, stderr_console
 from experiments.execution.events import RunId
 from experiments.execution.run_scheduler import RunScheduler
 from experiments.execution.run_writer import RunOutcomes
@@ -99,6 +99,7 @@ class ProgressBar:
         self._is_live = is_shown and stderr_console.is_terminal
         self._started_at = self._updated_at = time.monotonic()
         self._shown_runs = 0
+        self._total_text = format_count(total_runs, "run")
         self._bar = Progress(
             BarColumn(),
             TextColumn("{task.description}", markup=False),
@@ -106,7 +107,7 @@ class ProgressBar:
             redirect_stdout=False,
             refresh_per_second=2,
         )
-        self._task = self._bar.add_task(f"0/{total_runs:,} runs", total=1.0)
+        self._task = self._bar.add_task(f"0/{self._total_text}", total=1.0)
 
     def __enter__(self) -> Self:
         if self._is_live:
@@ -129,7 +130,7 @@ class ProgressBar:
         left: timedelta | str = "?"
         if share_now:
             left = timedelta(seconds=round((now - self._started_at) * (1 - share) / share_now))
-        text = f"{finished:,}/{self._total_runs:,} runs, {details}{share:.0%}, {left} left"
+        text = f"{finished:,}/{self._total_text}, {details}{share:.0%}, {left} left"
         self._bar.update(self._task, completed=share, description=text)
         if not self._is_live:
             say(text)

@@ -11,6 +11,7 @@ from de_core.errors import InputError, flag
 from de_core.jit import Floats
 from de_core.problems import DEFINITIONS
 from de_core.spec import MAX_CHECKPOINTS, RunProtocol
+from experiments.common.console import format_count
 from experiments.exchange.imports.entries import ImportEntry, ImportNotes, MatchedEntry, optimum_of
 from experiments.exchange.imports.options import ImportOptions
 from experiments.exchange.imports.runs import (
@@ -217,8 +218,8 @@ def _warn_of_short_traces(
     """Warn of unsolved runs that end well before `expected_end` evaluations."""
     if short := sum(end < 0.95 * expected_end for end in _unsolved_ends(runs, target)):
         notes.warnings.append(
-            f"{short} runs of {entry.algorithm} on {entry.problem} end unsolved before the "
-            "others, and keep their last result."
+            f"{format_count(short, 'run')} of {entry.algorithm} on {entry.problem} ended unsolved "
+            "before the others. Such a run keeps its last result."
         )
 
 

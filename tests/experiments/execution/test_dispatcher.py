@@ -62,7 +62,7 @@ def test_progress_is_shown_while_nothing_is_reported(delab, monkeypatch):
     monkeypatch.setattr(selection, "_LOCAL_SECONDS", 600)
     monkeypatch.setattr(progress, "_LOG_SECONDS", 0)
     said = delab("run", *ONE_EVALUATION, "problem=m.py:slow", "tracking=none", "report=false").err
-    assert said.count("0/1 runs") > 3
+    assert said.count("0/1 run,") > 3
 
 
 def test_the_local_backend_reports_what_came_before_an_error(monkeypatch):
