@@ -101,7 +101,10 @@ def finish_session(session: Session, study_names: Sequence[str]) -> None:
     if session.request.report:
         for name in study_names:
             say(f"Report: {refresh_report(store, name)}")
-    session.finish_tracking()
+    if session.request.tracking.enabled:
+        from experiments.report.findings import report_findings  # SciPy is slow to import
+
+        session.finish_tracking(lambda name: report_findings(store, name))
     if failed := session.executor.failed_runs:
         status_command = format_command("status", session.request.name, store.folder)
         say(

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 from de_core.errors import InputError
 from experiments.common.console import format_command, say, warn
-from experiments.execution.mlflow_updates import update_mlflow
+from experiments.mlflow_updates import update_mlflow
 from experiments.planning.options import study_name
 from experiments.report import write_report
 from experiments.validity.opening import check_existing_store, open_study

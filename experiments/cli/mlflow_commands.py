@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from de_core.errors import InputError, unknown
 from experiments.common.console import say
-from experiments.execution.mlflow_updates import update_mlflow
 from experiments.execution.session import lock_study
 from experiments.execution.signals import stop_on_hangup, stop_on_signal
+from experiments.mlflow_updates import update_mlflow
 from experiments.planning.config.overrides import parse
 from tracking.credentials import redact
 from tracking.store import ResultsStore

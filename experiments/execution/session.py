@@ -1,6 +1,6 @@
 """What a command holds while it works on a study: the lock, store, executor and MLflow view."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -10,7 +10,6 @@ from de_core.locks import stale_lock_advice
 from experiments.common.console import format_command, format_count, ignore_closed_output, say, warn
 from experiments.execution.clusters import slurm_job
 from experiments.execution.executor import Executor
-from experiments.execution.mlflow_updates import tuning_verdict
 from experiments.execution.signals import stop_on_signal
 from experiments.planning.expand.plan import Plan
 from experiments.planning.request import Request
@@ -20,6 +19,7 @@ from tracking.membership import merge_cells
 from tracking.records import Cell, Study
 from tracking.store import ResultsStore, StoreError, study_lock
 from tracking.view import links
+from tracking.view.findings import ReportFindings
 from tracking.view.sync_process import MlflowSyncProcess, TrackingError
 
 
@@ -131,12 +131,15 @@ class Session:
         """Stop or leave Ray before the session ends, once no more runs are to be made."""
         self._cluster_stack.close()
 
-    def finish_tracking(self) -> None:
-        """Wait until MLflow shows each registered study, and warn of any that it cannot show."""
+    def finish_tracking(self, findings_of: Callable[[str], ReportFindings]) -> None:
+        """Wait until MLflow shows each registered study, and warn of any that it cannot show.
+
+        `findings_of` is given the name of a study.
+        """
         uri = self.request.tracking.uri
         for name, process in reversed(self._sync_processes.items()):  # a tuning links to its check
             try:
-                experiment = process.finish(tuning_verdict(self.store, name))
+                experiment = process.finish(findings_of(name))
             except TrackingError as error:
                 sync = format_command("sync", name, self.store.folder)
                 warn(f"{error}\nThe results are stored; `{sync}` catches up.")

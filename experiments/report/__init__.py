@@ -13,6 +13,7 @@ from tracking.records import Study, digest
 from tracking.store import ResultsStore
 
 _REVISION = 7  # raise it when verdicts or files change, so that reports are written anew
+_PAGE_FILE = "report.html"
 _FINGERPRINT_FILE = ".reported"
 
 
@@ -30,16 +31,24 @@ def write_report(store: ResultsStore, name: str) -> Path:
 def refresh_report(store: ResultsStore, name: str) -> Path:
     """Write the study's report unless it is up to date, and return the path of its page."""
     folder = store.folder / name
-    page = folder / "report.html"
-    fingerprint_file = folder / _FINGERPRINT_FILE
     fingerprint = report_fingerprint(store, name)
-    exists = page.is_file() and fingerprint_file.is_file()
-    if not exists or fingerprint_file.read_text() != fingerprint:
+    if _written_fingerprint(folder) != fingerprint:
         from experiments.report.page import write_page  # SciPy and Matplotlib are slow to import
 
         write_page(store, store.study(name), folder)
-        fingerprint_file.write_text(fingerprint)
-    return page
+        (folder / _FINGERPRINT_FILE).write_text(fingerprint)
+    return folder / _PAGE_FILE
+
+
+def is_report_current(store: ResultsStore, name: str) -> bool:
+    """Return whether the study has a report that shows what is stored now."""
+    return _written_fingerprint(store.folder / name) == report_fingerprint(store, name)
+
+
+def _written_fingerprint(folder: Path) -> str | None:
+    """Return the fingerprint of the report in a study's folder, or None if it has no report."""
+    file = folder / _FINGERPRINT_FILE
+    return file.read_text() if file.is_file() and (folder / _PAGE_FILE).is_file() else None
 
 
 def report_fingerprint(store: ResultsStore, name: str) -> str:

@@ -4,7 +4,7 @@ import threading
 from pathlib import Path
 
 from de_core.errors import InputError
-from experiments.execution.mlflow_updates import update_local_mlflow
+from experiments.mlflow_updates import update_local_mlflow
 from experiments.report import refresh_report, report_fingerprint
 from tracking.records import Study
 from tracking.store import ResultsStore, is_study_locked
@@ -22,7 +22,8 @@ class StudyPages:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._synced: dict[str, str] = {}  # each study's fingerprint when MLflow last got it
+        # Each study's fingerprint and the names of its experiments, when MLflow last got it.
+        self._synced: dict[str, tuple[str, set[str]]] = {}
         self._sync_lock = threading.Lock()
         self._report_lock = threading.Lock()  # Matplotlib's settings are global
 
@@ -30,13 +31,18 @@ class StudyPages:
         """Write to the folder's own MLflow what it lacks of a study, or raise InputError."""
         with self._sync_lock, ResultsStore(self._folder) as store:
             fingerprint = report_fingerprint(store, name)
-            if self._synced.get(name) == fingerprint or self._is_being_logged(store.study(name)):
+            is_current = self._synced.get(name) == (fingerprint, self._experiment_names(name))
+            if is_current or self._is_being_logged(store.study(name)):
                 return
             try:
                 update_local_mlflow(store, name)
             except TrackingError as error:
                 raise InputError(error) from None
-            self._synced[name] = fingerprint
+            self._synced[name] = fingerprint, self._experiment_names(name)
+
+    def _experiment_names(self, study: str) -> set[str]:
+        """Return the names of the study's experiments, without those that a user has deleted."""
+        return {name for name in local_experiments(self._folder) if name.split("/")[0] == study}
 
     def _is_being_logged(self, study: Study) -> bool:
         """Return whether a running command is writing the study to the folder's own MLflow."""

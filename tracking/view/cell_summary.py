@@ -5,7 +5,7 @@ The summary is a tag of the cell's MLflow run, so that no later command must loa
 
 import json
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections import defaultdict
 from typing import NamedTuple, Self
 
@@ -80,20 +80,18 @@ def _tie_threshold(cell: Cell) -> float:
     return max(threshold, ERROR_FLOOR) if cell.measure == "error" else threshold
 
 
-def places(summaries: dict[Cell, CellSummary]) -> dict[Cell, range]:
-    """Return the places, from 1, that each cell shares with those that tie on its problem.
+def cell_ranks(summaries: dict[Cell, CellSummary]) -> dict[Cell, int]:
+    """Return each cell's rank on its problem, from 1. Cells that tie share their best rank.
 
-    A cell without a ranking key has no place.
+    A cell without a ranking key has no rank.
     """
     by_problem: dict[str, dict[Cell, RankingKey]] = defaultdict(dict)
     for cell, summary in summaries.items():
         if summary.ranking is not None:
             by_problem[cell.problem_label][cell] = summary.ranking
-    shared_places = {}
+    ranks = {}
     for keys in by_problem.values():
         ordered = sorted(keys.values())
         for cell, key in keys.items():
-            shared_places[cell] = range(
-                bisect_left(ordered, key) + 1, bisect_right(ordered, key) + 1
-            )
-    return shared_places
+            ranks[cell] = bisect_left(ordered, key) + 1
+    return ranks

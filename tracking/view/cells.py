@@ -12,7 +12,7 @@ from tracking.records import Cell, RunRecord, Study, digest, is_number
 from tracking.store import ResultsStore
 from tracking.view.backend import RunUpdate
 from tracking.view.cell_entries import cell_entry
-from tracking.view.cell_summary import CellSummary, places
+from tracking.view.cell_summary import CellSummary, cell_ranks
 from tracking.view.colours import variant_colours
 from tracking.view.entries import LINKS_FILE, MlflowEntry, single_points
 from tracking.view.experiment import ExperimentWriter
@@ -103,7 +103,7 @@ class CellWriter:
     ) -> None:
         """Update the name, rank and links of each cell for which they have changed."""
         runs = self._experiment.complete_runs()
-        shared_places = places({logged.cell: logged.summary for logged in logged_cells})
+        ranks = cell_ranks({logged.cell: logged.summary for logged in logged_cells})
         updates = []
         for logged in logged_cells:
             if logged.logged_key not in runs:  # a user has just deleted it
@@ -113,15 +113,19 @@ class CellWriter:
                 logged.key,
                 self._name(logged),
                 tags=self._tags(logged),
-                metrics=single_points(self._table_metrics(logged, shared_places.get(logged.cell))),
+                metrics=single_points(self._table_metrics(logged, ranks.get(logged.cell))),
                 artifacts={LINKS_FILE: links.encode()} if links else {},
             )
             updates.append(RunUpdate(runs[logged.logged_key], entry))
         self._experiment.update_changed_runs(updates)
 
     def _name(self, logged: LoggedCell) -> str:
-        variant = variant_name(self._study, logged.cell)
-        return f"{variant} on {logged.cell.problem_label}{failure_note(logged.failure_count)}"
+        cell = logged.cell
+        name = f"{variant_name(self._study, cell)} on {cell.problem_label}"
+        ended_count = len(logged.finished) + logged.failure_count
+        if ended_count < cell.runs and not cell.is_imported:
+            name += f" ({ended_count} of {cell.runs} runs)"
+        return name + failure_note(logged.failure_count)
 
     def _tags(self, logged: LoggedCell) -> dict[str, str]:
         return {
@@ -130,15 +134,15 @@ class CellWriter:
             SUMMARY_TAG: json.dumps(logged.summary),
         }
 
-    def _table_metrics(self, logged: LoggedCell, shared_places: range | None) -> dict[str, float]:
+    def _table_metrics(self, logged: LoggedCell, rank: int | None) -> dict[str, float]:
         """Return the metrics that the view's table shows, and those that its bars show."""
         cell, summary = logged.cell, logged.summary
         metrics = log_settings(cell.swept_settings, self._names)
         for name, value in summary.statistics.items():
             metrics[f"final {name}"] = round_for_table(value)
         charted: dict[str, float] = {}
-        if shared_places:
-            metrics["rank"] = charted["rank"] = float(shared_places[0])
+        if rank:
+            metrics["rank"] = charted["rank"] = float(rank)
         if cell.measure == "error":
             log_error = round_for_table(math.log10(summary.result))
             metrics["log10 error"] = charted["log10 mean error"] = log_error

@@ -5,8 +5,7 @@ cell, a chart would lack the cells that are not loaded, and name those of other 
 one run holds a variant's results on all problems, each in metrics of its own.
 """
 
-import statistics
-from collections import defaultdict
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,76 +13,41 @@ import numpy as np
 from tracking.records import ERROR_FLOOR, Study, best_run, digest
 from tracking.store import ResultsStore
 from tracking.view.backend import LoggedRun, RunUpdate
-from tracking.view.cell_entries import cell_params, charted_curve, design_params
-from tracking.view.cell_summary import places
-from tracking.view.cells import LoggedCell, failure_note, load_runs, log_settings, variant_name
+from tracking.view.cell_entries import charted_curve, design_params
+from tracking.view.cells import LoggedCell, load_runs, log_settings
 from tracking.view.colours import variant_colours
 from tracking.view.entries import MlflowEntry, metric_points, now_ms, single_points
 from tracking.view.experiment import ExperimentWriter
-from tracking.view.names import COLOUR_TAG, SUBJECT_TAG, StudyNames
-from tracking.view.scales import Scale, ValueRange, choose_scale, round_for_table
+from tracking.view.findings import ReportFindings
+from tracking.view.names import COLOUR_TAG, RANKED_TAG, SUBJECT_TAG, StudyNames
+from tracking.view.problem_charts import ProblemCharts
+from tracking.view.scales import round_for_table
+from tracking.view.variants import Variant
 
 MEAN_RANK = "mean rank"
 
-
-class ProblemCharts(NamedTuple):
-    """The metrics of one problem's charts, with the scales that suit the results of its cells."""
-
-    is_maximized: bool
-    curve_metric: str
-    curve_scale: Scale
-    result_metric: str
-    result_scale: Scale
-    share_metric: str | None  # only if some run has no result, so that a mean leaves it out
+_ENTRIES_IN_MEMORY = 50  # each may have the curves of a hundred problems
 
 
-def problem_charts(logged_cells: list[LoggedCell], names: StudyNames) -> dict[str, ProblemCharts]:
-    """Return the charts of each problem that has a logged cell, by the problem's label."""
-    by_problem = defaultdict(list)
-    for logged in logged_cells:
-        by_problem[logged.cell.problem_label].append(logged)
-    return {problem: _charts_of(cells, names) for problem, cells in by_problem.items()}
+class ComparisonContent(NamedTuple):
+    """What the experiment is to show: the variants, and each problem's charts by its label."""
+
+    study: Study
+    names: StudyNames
+    variants: list[Variant]
+    charts: dict[str, ProblemCharts]
 
 
-def _charts_of(on_problem: list[LoggedCell], names: StudyNames) -> ProblemCharts:
-    cell = on_problem[0].cell
-    summaries = [logged.summary for logged in on_problem]
-    if cell.measure == "error":
-        curve_scale = result_scale = Scale("log")
-    else:
-        curve_scale = choose_scale(ValueRange.union(summary.curve_range for summary in summaries))
-        result_scale = choose_scale(ValueRange.of([summary.result for summary in summaries]))
-    curve_name = curve_scale.label(f"median {cell.shown_quantity}")
-    result_name = result_scale.label(f"mean {cell.shown_quantity}")
-    share_metric = None
-    if any(summary.ranking and summary.ranking.share_without_result for summary in summaries):
-        share_metric = names.problem_metric(cell.problem_label, "share of runs in the mean")
-    return ProblemCharts(
-        is_maximized=cell.sign < 0,
-        curve_metric=names.problem_metric(cell.problem_label, curve_name),
-        curve_scale=curve_scale,
-        result_metric=names.problem_metric(cell.problem_label, result_name),
-        result_scale=result_scale,
-        share_metric=share_metric,
-    )
+class _Row(NamedTuple):
+    """A variant's MLflow run as it should be. Each part of its content has a digest."""
 
-
-def mean_ranks(study: Study, logged_cells: list[LoggedCell]) -> dict[str, float]:
-    """Return each variant's rank, averaged over the problems. Cells that tie share their places.
-
-    There are no ranks unless every variant has a result on every problem, each at one budget. The
-    report then ranks in groups, and other figures would contradict it.
-    """
-    shared_places = places({logged.cell: logged.summary for logged in logged_cells})
-    variants = {cell.variant for cell in study.cells}
-    problems = {cell.problem_label for cell in study.cells}
-    sweeps_budget = any("budget" in cell.conditions for cell in study.cells)
-    if sweeps_budget or len(shared_places) != len(variants) * len(problems):
-        return {}
-    ranks = defaultdict(list)
-    for cell, own_places in shared_places.items():
-        ranks[cell.variant].append(statistics.fmean(own_places))
-    return {variant: statistics.fmean(own_ranks) for variant, own_ranks in ranks.items()}
+    variant: Variant
+    colour: str
+    params: dict[str, str]
+    cells: dict[str, LoggedCell]  # by their digests
+    zero_shares: list[str]  # the share metrics of the problems on which every run has failed
+    content: set[str]
+    key: str
 
 
 class ComparisonWriter:
@@ -95,74 +59,90 @@ class ComparisonWriter:
 
     def __init__(self, store: ResultsStore) -> None:
         self._store = store
-        self._contents: dict[str, set[str]] = {}  # digests of what each entry holds, by its key
+        self._contents: dict[str, set[str]] = {}  # what each entry that was seen holds, by its key
 
-    def update(
-        self,
-        experiment: ExperimentWriter,
-        study: Study,
-        names: StudyNames,
-        logged_cells: list[LoggedCell],
-        charts: dict[str, ProblemCharts],
+    def add_results(self, experiment: ExperimentWriter, comparison: ComparisonContent) -> None:
+        """Log the results that the experiment lacks, while more are to come.
+
+        A run that an earlier command logged stays until all its variant's runs have ended, because
+        a replacement would lack problems that it has.
+        """
+        runs = _our_runs_by_subject(experiment)
+        rows = []
+        for row in self._rows(comparison):
+            run = runs.get(row.variant.subject)
+            if row.variant.is_finished or run is None or run.key in self._contents:
+                rows.append(row)
+        self._log_rows(experiment, comparison, rows)
+        keys = {subject: run.key for subject, run in runs.items()}
+        keys |= {row.variant.subject: row.key for row in rows}
+        experiment.keep_only(keys.values())
+
+    def finish(
+        self, experiment: ExperimentWriter, comparison: ComparisonContent, findings: ReportFindings
     ) -> None:
-        """Make the experiment hold the logged cells, and nothing else."""
-        cells_by_variant = defaultdict(list)
-        for logged in logged_cells:
-            cells_by_variant[logged.cell.variant].append(logged)
-        params = _shared_params(study, names)
-        ranks = mean_ranks(study, logged_cells)
-        colours = variant_colours(study.cells)
-        has_one_problem = len({cell.problem_label for cell in study.cells}) == 1
+        """Make the experiment hold the variants and nothing else, with their names and ranks."""
+        rows = self._rows(comparison)
+        self._log_rows(experiment, comparison, rows)
         runs = experiment.complete_runs()
+        updates = []
+        for row in rows:
+            if run := runs.get(row.key):
+                entry = _display_entry(row, comparison)
+                rank = findings.mean_ranks.get(row.variant.cells[0].variant)
+                if rank or RANKED_TAG in run.tags:  # NaN takes the place of an outdated rank
+                    entry.metrics.append((MEAN_RANK, 0, rank or math.nan))
+                    entry.tags[RANKED_TAG] = "true"
+                updates.append(RunUpdate(run, entry))
+        experiment.update_changed_runs(updates)
+        experiment.keep_only(row.key for row in rows)
 
-        displays = []
-        for variant, own_cells in cells_by_variant.items():
-            parts = {digest([c.key, charts[c.cell.problem_label]]): c for c in own_cells}
-            content = {*parts, digest(params[variant]), *([MEAN_RANK] if ranks else [])}
-            key = f"algorithm {digest(sorted(content))}"
-            self._contents[key] = content
-            display = _display_entry(key, study, own_cells, names, colours[variant])
-            if ranks:
-                display.metrics += single_points({MEAN_RANK: ranks[variant]})
-            displays.append(display)
-            if key in runs:
-                continue
+    def _rows(self, comparison: ComparisonContent) -> list[_Row]:
+        """Return a row for each variant that has a result or a failure, and note its content."""
+        colours = variant_colours(comparison.study.cells)
+        rows = []
+        for variant in comparison.variants:
+            if variant.logged_cells or variant.failed_cells:
+                row = _row_of(variant, colours[variant.cells[0].variant], comparison)
+                self._contents[row.key] = row.content
+                rows.append(row)
+        return rows
 
-            earlier = self._run_to_extend(list(runs.values()), content)
-            held = self._contents[earlier.key] if earlier else set()
-            now = now_ms()
-            entry = MlflowEntry(key, display.name, tags=display.tags, start_ms=now, end_ms=now)
-            entry.params = dict(params[variant])
-            for part, logged in parts.items():
-                if part not in held:
-                    own_charts = charts[logged.cell.problem_label]
-                    self._add_cell(entry, logged, own_charts, names, has_one_problem)
-            if earlier:
-                experiment.update_runs([RunUpdate(earlier, entry)])
-            else:
-                experiment.add(entry)
+    def _log_rows(
+        self, experiment: ExperimentWriter, comparison: ComparisonContent, rows: list[_Row]
+    ) -> None:
+        """Log the rows that the experiment lacks, by extending their runs where possible."""
+        runs = _our_runs_by_subject(experiment)
+        unlogged = [row for row in rows if row.key not in experiment.keys]
+        for start in range(0, len(unlogged), _ENTRIES_IN_MEMORY):
+            extensions = []
+            for row in unlogged[start : start + _ENTRIES_IN_MEMORY]:
+                run = runs.get(row.variant.subject)
+                held = self._contents.get(run.key) if run else None
+                if run and held and held <= row.content:
+                    extensions.append(RunUpdate(run, self._entry(row, comparison, held)))
+                else:
+                    experiment.add(self._entry(row, comparison, held=set()))
+            experiment.update_runs(extensions)
+            experiment.flush()
 
-        runs = experiment.complete_runs()
-        experiment.update_changed_runs(RunUpdate(runs[e.key], e) for e in displays if e.key in runs)
-        experiment.keep_only(display.key for display in displays)
-
-    def _run_to_extend(self, runs: list[LoggedRun], content: set[str]) -> LoggedRun | None:
-        """Return a run that is known to hold a part of the content and nothing else, if any."""
-        for run in runs:
-            if run.is_ours and run.key in self._contents and self._contents[run.key] <= content:
-                return run
-        return None
+    def _entry(self, row: _Row, comparison: ComparisonContent, held: set[str]) -> MlflowEntry:
+        """Return the entry of a row, without the cells whose digests are `held` already."""
+        entry = _display_entry(row, comparison)
+        entry.start_ms = entry.end_ms = now_ms()
+        entry.params = dict(row.params)
+        entry.metrics += single_points(dict.fromkeys(row.zero_shares, 0.0))
+        for part, logged in row.cells.items():
+            if part not in held:
+                self._add_cell(entry, logged, comparison)
+        return entry
 
     def _add_cell(
-        self,
-        entry: MlflowEntry,
-        logged: LoggedCell,
-        charts: ProblemCharts,
-        names: StudyNames,
-        with_design: bool,
+        self, entry: MlflowEntry, logged: LoggedCell, comparison: ComparisonContent
     ) -> None:
-        """Add the metrics of a cell to its variant's entry, and also its best point if asked."""
+        """Add a cell's metrics to its variant's entry. A study's only problem adds its design."""
         cell, summary = logged.cell, logged.summary
+        charts = comparison.charts[cell.problem_label]
         runs = load_runs(self._store, cell, logged.finished)
         counts, medians = charted_curve(cell, runs)
         if cell.measure == "error":
@@ -172,31 +152,36 @@ class ComparisonWriter:
         if charts.share_metric and summary.ranking:
             finals[charts.share_metric] = 1 - summary.ranking.share_without_result
         entry.metrics += single_points(finals)
-        if with_design:
-            entry.params |= design_params(cell, best_run(cell, runs), names)
+        if comparison.study.problem_count == 1:
+            entry.params |= design_params(cell, best_run(cell, runs), comparison.names)
 
 
-def _shared_params(study: Study, names: StudyNames) -> dict[str, dict[str, str]]:
-    """Return, for each variant, the params that all its cells have in common."""
-    shared: dict[str, dict[str, str]] = {}
-    for cell in study.cells:
-        params = cell_params(cell, names)
-        so_far = shared.get(cell.variant, params)
-        shared[cell.variant] = {
-            name: text for name, text in so_far.items() if params.get(name) == text
-        }
-    return shared
+def _our_runs_by_subject(experiment: ExperimentWriter) -> dict[str, LoggedRun]:
+    runs = experiment.complete_runs().values()
+    return {run.subject: run for run in runs if run.is_ours and run.subject}
 
 
-def _display_entry(
-    key: str, study: Study, own_cells: list[LoggedCell], names: StudyNames, colour: str
-) -> MlflowEntry:
+def _row_of(variant: Variant, colour: str, comparison: ComparisonContent) -> _Row:
+    charts = comparison.charts
+    params = variant.shared_params(comparison.names)
+    cells = {}
+    for logged in variant.logged_cells:
+        cells[digest([logged.key, charts[logged.cell.problem_label]])] = logged
+    zero_shares = []
+    for cell in variant.failed_cells:
+        if (own := charts.get(cell.problem_label)) and own.share_metric:
+            zero_shares.append(own.share_metric)
+    content = {variant.subject, digest(params), *cells, *zero_shares}
+    key = f"algorithm {digest(sorted(content))}"
+    return _Row(variant, colour, params, cells, zero_shares, content, key)
+
+
+def _display_entry(row: _Row, comparison: ComparisonContent) -> MlflowEntry:
     """Return what a variant's run shows beside its results: its name, colour and settings."""
-    cell = own_cells[0].cell
-    failure_count = sum(logged.failure_count for logged in own_cells)
+    settings = row.variant.cells[0].swept_settings
     return MlflowEntry(
-        key,
-        name=variant_name(study, cell) + failure_note(failure_count),
-        tags={COLOUR_TAG: colour, SUBJECT_TAG: f"algorithm {digest(cell.variant)}"},
-        metrics=single_points(log_settings(cell.swept_settings, names)),
+        row.key,
+        name=row.variant.run_name(comparison.study),
+        tags={COLOUR_TAG: row.colour, SUBJECT_TAG: row.variant.subject},
+        metrics=single_points(log_settings(settings, comparison.names)),
     )

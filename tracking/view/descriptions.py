@@ -1,29 +1,26 @@
 """Write the descriptions that the UI shows above a study's experiments, in Markdown.
 
-Each says what a row is, and links to the study's other experiments.
+Each says what a row is, warns as the report does, and links to the study's other experiments.
 """
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from tracking.records import StoredTrial, ranked_trials
 from tracking.view import links
 from tracking.view.experiment import StudyExperiments
-from tracking.view.names import CELLS, COMPARISON, REPORT, SINGLE_RUNS, TRIALS
+from tracking.view.findings import ReportFindings
+from tracking.view.names import CELLS, COMPARISON, NAME_TAG, REPORT, SINGLE_RUNS, TRIALS
 from tracking.view.report import PAGE_FILE
 from tracking.view.saved_view import LOADED_RUNS
-from tracking.view.trials import TuningVerdict
 
 # A server may take only 5,000 characters in all.
 _MAX_CONCLUSIONS = 3
-_MAX_TEXT_LENGTH = 700
-_EXPLANATIONS = {
-    COMPARISON: "Each row is an algorithm with one choice of settings.",
-    CELLS: "Each row is a cell: all runs of one algorithm on one problem.",
-    SINGLE_RUNS: "Each row is a single run. The charts draw the latest 20.",
-}
+_MAX_WARNINGS = 2
+_MAX_TEXT_LENGTH = 500
 
 
 class Link(NamedTuple):
@@ -54,36 +51,71 @@ def study_links(
     if report := experiments.if_open(REPORT):
         for run in report.complete_runs().values():
             if run.is_ours:
-                found.append(
-                    Link(REPORT, "Report", links.artifact_url(report.id, run.id, PAGE_FILE))
-                )
+                url = links.artifact_url(report.id, run.id, PAGE_FILE)
+                found.append(Link(REPORT, run.tags[NAME_TAG].capitalize(), url))
     return found
 
 
-def describe_experiment(study: str, suffix: str, row_count: int, all_links: list[Link]) -> str:
-    """Return the description of the comparison, of the cells or of the single runs."""
-    text = f"**{_escape(study)}:** {_EXPLANATIONS[suffix]}{_paging_note(row_count)}"
-    return f"{text} {_join(link for link in all_links if link.suffix != suffix)}"
+@dataclass(frozen=True)
+class StudyDescriptions:
+    """The descriptions of one study's experiments.
 
-
-def describe_trials(
-    trials: list[StoredTrial], verdict: TuningVerdict | None, all_links: list[Link]
-) -> str:
-    """Return the description of a tuning's trials.
-
-    The UI shows only the first line unasked, so the link to the check and the verdict come first.
+    The UI shows only the first line unasked, so warnings and the verdict come first.
     """
-    conclusions = verdict.conclusions if verdict else [("The tuning is under way.", "")]
-    shown = conclusions[:_MAX_CONCLUSIONS]
-    text = " ".join(f"**{_escape(headline)}** {_escape(evidence)}" for headline, evidence in shown)
-    if check := _join(link for link in all_links if link.suffix is None):
-        text = f"{check} · {text}"
-    numbers = [trial["number"] for trial in ranked_trials(trials)]
-    return (
-        f"{text}\n\nA lower score is better. Trial {numbers[0]} ranks first of {len(numbers)}, "
-        f"and the defaults have rank {numbers.index(0) + 1}.{_paging_note(len(trials))} "
-        + _join(link for link in all_links if link.suffix not in (None, TRIALS))
-    )
+
+    study: str
+    links: list[Link]
+    findings: ReportFindings
+    missing_count: int  # of the study's runs
+
+    def of_comparison(self, variant_count: int) -> str:
+        """Return the description of the variants. That of a tuning's check has its verdict."""
+        rows = f"Each row is an algorithm with one choice of settings.{_paging_note(variant_count)}"
+        return self._describe(COMPARISON, rows, _conclusions(self.findings.verdict))
+
+    def of_cells(self, cell_count: int) -> str:
+        """Return the description of the cells."""
+        rows = "Each row is a cell: all runs of one algorithm on one problem."
+        return self._describe(CELLS, rows + _paging_note(cell_count))
+
+    def of_single_runs(self) -> str:
+        """Return the description of the single runs."""
+        rows = "Each row is a single run. The charts draw the latest 20."
+        return self._describe(SINGLE_RUNS, rows)
+
+    def of_trials(self, trials: list[StoredTrial]) -> str:
+        """Return the description of a tuning's trials."""
+        verdict = self.findings.verdict or [("The tuning is under way.", "")]
+        opening = " ".join([*self._warnings(), *_conclusions(verdict)])
+        if check := _join(link for link in self.links if link.suffix is None):
+            opening = f"{check} · {opening}"
+        numbers = [trial["number"] for trial in ranked_trials(trials)]
+        others = _join(link for link in self.links if link.suffix not in (None, TRIALS))
+        return (
+            f"{opening}\n\nA lower score is better. Trial {numbers[0]} ranks first of "
+            f"{len(numbers)}, and the defaults have rank {numbers.index(0) + 1}."
+            f"{_paging_note(len(trials))} {others}"
+        )
+
+    def _describe(self, suffix: str, rows: str, verdict: Sequence[str] = ()) -> str:
+        sentences = [f"**{_escape(self.study)}:**"]
+        if self.missing_count:
+            runs = "run is" if self.missing_count == 1 else "runs are"
+            sentences.append(f"**Unfinished: {self.missing_count:,} {runs} missing.**")
+        others = _join(link for link in self.links if link.suffix != suffix)
+        return " ".join([*sentences, *self._warnings(), *verdict, rows, others])
+
+    def _warnings(self) -> list[str]:
+        warnings = self.findings.warnings
+        shown = [f"**Warning:** {_escape(text)}" for text in warnings[:_MAX_WARNINGS]]
+        if len(warnings) > _MAX_WARNINGS:
+            shown.append("The report has more warnings.")
+        return shown
+
+
+def _conclusions(verdict: Sequence[tuple[str, str]]) -> list[str]:
+    shown = verdict[:_MAX_CONCLUSIONS]
+    return [f"**{_escape(headline)}** {_escape(evidence)}" for headline, evidence in shown]
 
 
 def _paging_note(row_count: int) -> str:

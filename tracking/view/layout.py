@@ -9,8 +9,9 @@ from collections.abc import Iterable
 from tracking.records import Cell, Study, SweptSetting, numeric_sweeps
 from tracking.view.cell_entries import design_param_names
 from tracking.view.cells import LoggedCell
-from tracking.view.comparison import MEAN_RANK, ProblemCharts
+from tracking.view.comparison import MEAN_RANK, ComparisonContent
 from tracking.view.names import StudyNames
+from tracking.view.problem_charts import ProblemCharts
 from tracking.view.saved_view import (
     LOADED_RUNS,
     Chart,
@@ -29,11 +30,10 @@ _MAX_PLOTTED_SETTINGS = 2
 _MAX_DESIGN_COLUMNS = 12
 
 
-def comparison_view(
-    study: Study, names: StudyNames, charts_by_problem: dict[str, ProblemCharts]
-) -> dict[str, str]:
+def comparison_view(comparison: ComparisonContent) -> dict[str, str]:
     """Return the tags of the comparison's view, which has a section of charts for each problem."""
-    problems = list(charts_by_problem.items())[:_MAX_PROBLEMS]
+    study, names = comparison.study, comparison.names
+    problems = list(comparison.charts.items())[:_MAX_PROBLEMS]
     sweeps = numeric_sweeps(study.cells)[:_MAX_PLOTTED_SETTINGS]
     # A scatter plot leaves out the variants that lack its setting.
     needs_bars = not sweeps or any(sweeps[0].name not in c.swept_settings for c in study.cells)

@@ -29,7 +29,10 @@ class LocalExperiment(NamedTuple):
 
 def local_experiments(folder: Path) -> dict[str, LocalExperiment]:
     """Return the experiments in a results folder's `mlflow.db` by their names, the newest first."""
-    uri = f"{(folder / 'mlflow.db').resolve().as_uri()}?mode=ro"
+    database = (folder / "mlflow.db").resolve()
+    if not database.exists():
+        return {}
+    uri = f"{database.as_uri()}?mode=ro"
     with closing(sqlite3.connect(uri, uri=True, timeout=30)) as db:
         rows = db.execute(_EXPERIMENTS_WITH_VIEWS, (VIEW_TAG,)).fetchall()
     return {

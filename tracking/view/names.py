@@ -15,6 +15,7 @@ NAME_TAG = "delab.name"  # the name that delab gave a run, to detect that a user
 SUBJECT_TAG = "delab.subject"  # the same for an MLflow run and the run that replaces it
 DISPLAY_TAG = "delab.look"  # the digest of what is updated in place, such as a name and a rank
 SUMMARY_TAG = "delab.summary"  # a cell's `CellSummary`, as JSON
+RANKED_TAG = "delab.ranked"  # a variant's run has had a mean rank, which cannot be removed
 OWNER_TAG = "delab.owner"  # on a server: the results folder that an experiment or a run shows
 WRITER_TAG = "delab.writer"  # on a server: the command that logged a run
 STUDY_TAG = "delab.study"  # the study that an experiment shows

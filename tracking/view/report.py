@@ -13,7 +13,7 @@ _TEXT_SUFFIXES = (".tex", ".bib", ".csv")
 _MAX_EMBEDDED_BYTES = 2_000_000  # of all the files together
 
 
-def report_entry(folder: Path) -> MlflowEntry | None:
+def report_entry(folder: Path, is_outdated: bool) -> MlflowEntry | None:
     """Return the entry that holds the report in a study's folder, or None if there is no report."""
     paths = [folder / PAGE_FILE]
     for subfolder in REPORT_FOLDERS:
@@ -22,10 +22,11 @@ def report_entry(folder: Path) -> MlflowEntry | None:
     if PAGE_FILE not in files:
         return None
     files[PAGE_FILE] = _page_for_preview(files)
+    name = "report (out of date)" if is_outdated else "report"
     now = now_ms()
     return MlflowEntry(
-        key=f"report {hashlib.sha256(files[PAGE_FILE]).hexdigest()}",
-        name="report",
+        key=f"{name} {hashlib.sha256(files[PAGE_FILE]).hexdigest()}",
+        name=name,
         tags={SUBJECT_TAG: "report"},
         artifacts=files | {MANIFEST_FILE: "\n".join(files).encode()},
         start_ms=now,

@@ -11,14 +11,17 @@ from tracking.view import descriptions, layout, schema
 from tracking.view.backend import MlflowBackend
 from tracking.view.cells import CellWriter, LoggedCell
 from tracking.view.client_backend import ClientBackend
-from tracking.view.comparison import ComparisonWriter, problem_charts
+from tracking.view.comparison import ComparisonContent, ComparisonWriter
 from tracking.view.experiment import StudyExperiments
+from tracking.view.findings import ReportFindings
 from tracking.view.names import CELLS, COMPARISON, REPORT, SINGLE_RUNS, TRIALS, StudyNames
 from tracking.view.ownership import Owner, new_writer_id
+from tracking.view.problem_charts import problem_charts
 from tracking.view.report import report_entry
 from tracking.view.single_runs import SingleRunWriter, run_keys, stop_live_runs
 from tracking.view.sqlite_backend import SqliteBackend, find_incompatibility
-from tracking.view.trials import TuningVerdict, update_trials
+from tracking.view.trials import update_trials
+from tracking.view.variants import group_into_variants
 
 
 def _open_backend(
@@ -83,13 +86,14 @@ class StudySynchronizer:
         if experiment := self._experiments.if_open(SINGLE_RUNS):
             stop_live_runs(experiment)
 
-    def update(self, final: bool, verdict: TuningVerdict | None = None) -> str:
+    def update(self, final: bool, findings: ReportFindings | None = None) -> str:
         """Log the finished cells that MLflow lacks. Return the id of the experiment to show first.
 
         This may be called any number of times. A `final` update also logs the unfinished cells,
-        the cells' ranks and the report, and removes what the study no longer holds. It is given a
-        tuning's verdict.
+        the cells' ranks and the report, and removes what the study no longer holds. It is given the
+        report's findings.
         """
+        findings = findings if final and findings else ReportFindings()
         study = self._store.study(self._study_name)
         names = StudyNames(study)
         if final:
@@ -97,19 +101,20 @@ class StudySynchronizer:
         cells = CellWriter(self._store, study, names, self._experiments.open(CELLS))
         live_keys = self._single_runs.update_live_runs(study, names)
         logged_cells = self._log_cells(study, names, cells, final)
+        variants = group_into_variants(self._store, study, logged_cells)
+        charts = problem_charts(logged_cells, variants, names)
+        comparison = ComparisonContent(study, names, variants, charts)
         if trials := study.info.get("trials"):
             update_trials(self._experiments.open(TRIALS), trials, names, is_searching=not final)
         elif not study.is_tuning:
-            charts = problem_charts(logged_cells, names)
-            comparison = self._experiments.open(COMPARISON)
-            self._comparison.update(comparison, study, names, logged_cells, charts)
+            self._log_comparison(comparison, final, findings)
         if final:
             self.stop_live_runs()
             self._stop_abandoned_live_runs()
-            self._log_report()
+            self._log_report(findings.is_report_outdated)
             cells.update_display(logged_cells, self._id_of(SINGLE_RUNS), self._id_of(REPORT))
             self._remove_outdated_runs(study, names, logged_cells, live_keys)
-        self._describe_experiments(study, names, logged_cells, verdict)
+        self._describe_experiments(comparison, logged_cells, findings)
         return self._id_of(TRIALS if trials else COMPARISON) or self._experiments.open(CELLS).id
 
     def _log_cells(
@@ -128,6 +133,15 @@ class StudySynchronizer:
                 experiment.flush()
         return logged_cells
 
+    def _log_comparison(
+        self, comparison: ComparisonContent, final: bool, findings: ReportFindings
+    ) -> None:
+        experiment = self._experiments.open(COMPARISON)
+        if final:
+            self._comparison.finish(experiment, comparison, findings)
+        else:
+            self._comparison.add_results(experiment, comparison)
+
     def _stop_abandoned_live_runs(self) -> None:
         """Mark as killed the runs that the killed commands of other studies left running."""
         progress_by_cell = self._store.history.progress_by_cell()
@@ -141,9 +155,9 @@ class StudySynchronizer:
             if has_progress and (experiment := others.if_existing(SINGLE_RUNS)):
                 stop_live_runs(experiment)
 
-    def _log_report(self) -> None:
+    def _log_report(self, is_outdated: bool) -> None:
         """Log the study's report in place of an earlier one, unless MLflow has it."""
-        if entry := report_entry(self._store.folder / self._study_name):
+        if entry := report_entry(self._store.folder / self._study_name, is_outdated):
             experiment = self._experiments.open(REPORT)
             if entry.key not in experiment.keys:
                 experiment.add(entry)
@@ -165,32 +179,33 @@ class StudySynchronizer:
 
     def _describe_experiments(
         self,
-        study: Study,
-        names: StudyNames,
+        comparison: ComparisonContent,
         logged_cells: list[LoggedCell],
-        verdict: TuningVerdict | None,
+        findings: ReportFindings,
     ) -> None:
         """Give each experiment its view, and a description that links to the others."""
-        is_tuning = study.is_tuning
-        check = StudyExperiments(self._backend, verdict.check) if verdict else None
+        study, names = comparison.study, comparison.names
+        check = StudyExperiments(self._backend, findings.check) if findings.check else None
         check_id = check.find_id(COMPARISON) if check else None
-        all_links = descriptions.study_links(
-            self._experiments, is_tuning, check_id, self._is_shared
+        links = descriptions.study_links(
+            self._experiments, study.is_tuning, check_id, self._is_shared
         )
+        missing_count = sum(variant.missing_count for variant in comparison.variants)
+        texts = descriptions.StudyDescriptions(study.name, links, findings, missing_count)
 
-        def describe(suffix: str, view: dict[str, str], row_count: int) -> None:
-            if experiment := self._experiments.if_open(suffix):
-                text = descriptions.describe_experiment(study.name, suffix, row_count, all_links)
-                experiment.describe(view, text)
-
-        describe(CELLS, layout.cells_view(study, names, logged_cells), len(logged_cells))
-        describe(SINGLE_RUNS, layout.single_runs_view(study, names), row_count=0)  # draws only 20
-        if not is_tuning:
-            view = layout.comparison_view(study, names, problem_charts(logged_cells, names))
-            describe(COMPARISON, view, len({logged.cell.variant for logged in logged_cells}))
+        self._experiments.open(CELLS).describe(
+            layout.cells_view(study, names, logged_cells), texts.of_cells(len(logged_cells))
+        )
+        if single_runs := self._experiments.if_open(SINGLE_RUNS):
+            single_runs.describe(layout.single_runs_view(study, names), texts.of_single_runs())
+        if not study.is_tuning:
+            self._experiments.open(COMPARISON).describe(
+                layout.comparison_view(comparison), texts.of_comparison(len(comparison.variants))
+            )
         if trials := study.info.get("trials"):
-            description = descriptions.describe_trials(trials, verdict, all_links)
-            self._experiments.open(TRIALS).describe(layout.trials_view(study, names), description)
+            self._experiments.open(TRIALS).describe(
+                layout.trials_view(study, names), texts.of_trials(trials)
+            )
 
     def _id_of(self, suffix: str) -> str | None:
         experiment = self._experiments.if_open(suffix)

@@ -4,8 +4,8 @@ MLflow can then be slow, down or locked without holding up the study. The proces
 from standard input, which keeps credentials off the command line. It ends when that input closes,
 so it cannot outlive the study.
 
-The parent sends a `_SyncRequest` as a line of JSON, and later a second line with a tuning's verdict
-or null. The process then makes a final update, and prints a `_SyncReply` as a line of JSON.
+The parent sends a `_SyncRequest` as a line of JSON, and later a second line with the report's
+findings. The process then makes a final update, and prints a `_SyncReply` as a line of JSON.
 """
 
 import json
@@ -22,9 +22,9 @@ from de_core.errors import InputError
 from de_core.launching import command_for
 from tracking.credentials import redact, redact_message
 from tracking.store import ResultsStore
+from tracking.view.findings import ReportFindings
 from tracking.view.ownership import new_writer_id
 from tracking.view.sync import StudySynchronizer
-from tracking.view.trials import TuningVerdict
 
 _MIN_PAUSE_SECONDS = 3.0  # between two updates
 _CLEANUP_SECONDS = 5.0  # the time allowed for stopping the live runs after the study has ended
@@ -82,12 +82,12 @@ class MlflowSyncProcess:
         with suppress(BrokenPipeError):
             print(line, file=self._process.stdin, flush=True)
 
-    def finish(self, verdict: TuningVerdict | None = None) -> str:
+    def finish(self, findings: ReportFindings) -> str:
         """Wait for the final update, print its notices, and return the id of the experiment.
 
-        A tuning has a `verdict` to show. Raise TrackingError if MLflow could not be updated.
+        Raise TrackingError if MLflow could not be updated.
         """
-        self._send(json.dumps(verdict))
+        self._send(json.dumps(findings))
         assert self._process.stdout
         line = self._process.stdout.readline()
         reply: _SyncReply = json.loads(line) if line else {"error": "its process ended"}
@@ -121,7 +121,7 @@ class _SyncLoop:
         self._mirror: StudySynchronizer | None = None
         self._notices: list[str] = []
         self._writer = new_writer_id()
-        self._verdict: TuningVerdict | None = None
+        self._findings: ReportFindings | None = None
         self._should_finish = threading.Event()
         self._input_closed = threading.Event()
 
@@ -147,8 +147,7 @@ class _SyncLoop:
     def _listen_to_parent(self) -> NoReturn:
         """Take any line as the request to finish, and end the process when the input closes."""
         for line in sys.stdin:
-            verdict = json.loads(line)
-            self._verdict = verdict and TuningVerdict(*verdict)
+            self._findings = ReportFindings(*json.loads(line))
             self._should_finish.set()
         if self._mirror and self._mirror.has_running_runs:
             # Wake the main thread, and give it time to stop the live runs.
@@ -166,7 +165,7 @@ class _SyncLoop:
                 self._mirror = StudySynchronizer(
                     store, study, uri, single_runs, since, self._notices, self._writer
                 )
-            return {"experiment": self._mirror.update(final, self._verdict)}
+            return {"experiment": self._mirror.update(final, self._findings)}
         except Exception as error:
             self._mirror = None
             message = redact_message(_describe_error(error), uri or "")

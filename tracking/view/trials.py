@@ -1,7 +1,5 @@
 """Write the experiment NAME/trials, which has an MLflow run for each trial of a tuning."""
 
-from typing import NamedTuple
-
 from tracking.records import StoredTrial, as_text, digest, ranked_trials
 from tracking.view import colours
 from tracking.view.backend import RunUpdate
@@ -9,13 +7,6 @@ from tracking.view.cells import log_settings
 from tracking.view.entries import MlflowEntry, now_ms, single_points
 from tracking.view.experiment import ExperimentWriter
 from tracking.view.names import COLOUR_TAG, SUBJECT_TAG, StudyNames
-
-
-class TuningVerdict(NamedTuple):
-    """What the check of a tuning's winner has found, as the report words it."""
-
-    conclusions: list[tuple[str, str]]  # each has a headline and its evidence
-    check: str  # the name of the study that makes the check, which may not exist yet
 
 
 def update_trials(

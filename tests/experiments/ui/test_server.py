@@ -99,6 +99,9 @@ def test_a_link_first_gives_mlflow_what_it_lacks(ask, study, mlflow_runs):
         study("name=s", *SMALL, f"runs={runs}")
         assert ask("/delab/mlflow/s/charts").status == 302
         assert len(mlflow_runs("s/runs").runs) == 2 * runs
+    with closing(sqlite3.connect(FOLDER / "mlflow.db")) as db, db:
+        db.execute("UPDATE experiments SET lifecycle_stage = 'deleted' WHERE name = 's/runs'")
+    assert ask("/delab/mlflow/s/runs").status == 302
     assert "unknown study" in ask("/delab/mlflow/t/charts").text
 
 

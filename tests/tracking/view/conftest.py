@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pytest
 
+from experiments.report.findings import report_findings
 from tracking import uris
 from tracking.store import ResultsStore
 from tracking.view import client_backend
@@ -68,3 +69,16 @@ def synchronizer(destination):
             return StudySynchronizer(store, "s", destination.uri, single_runs, since, [])
 
         yield make
+
+
+@pytest.fixture
+def sync_with_findings(synchronizer):
+    """Return a function that does what a command does: an update, and then the final one."""
+
+    def sync():
+        command = synchronizer()
+        command.update(final=False)
+        with ResultsStore(Path("results")) as store:
+            command.update(final=True, findings=report_findings(store, "s"))
+
+    return sync

@@ -2,6 +2,8 @@
 
 import math
 import re
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -36,27 +38,109 @@ def finals(exported, **wanted):
     return [float(row["value"]) for row in rows if int(row["evaluations"]) == last]
 
 
+def forget_runs(condition):
+    """Make the store look as if a command had been stopped before it made these runs."""
+    with closing(sqlite3.connect("results/results.db")) as db, db:
+        assert db.execute(f"DELETE FROM runs WHERE {condition}").rowcount
+
+
+def run_ids(destination):
+    return {name: run.info.run_id for name, run in destination.runs("s/comparison").items()}
+
+
 @in_own_database
-def test_mean_ranks_are_those_of_the_report_also_with_ties(study, destination, synchronizer):
-    study(*SWEEP, "algorithm.F=0.3,0.5,0.9", "problem=yao_f01,yao_f05,yao_f06,yao_f09")
-    synchronizer().update(final=True)
+def test_mean_ranks_are_those_of_the_report_where_a_function_counts_once(
+    study, destination, sync_with_findings
+):
+    study(*SWEEP, "algorithm.F=0.3,0.5,0.9", "problem=yao_f06")  # here all three tie
+    study(*SWEEP, "algorithm.F=0.3,0.5,0.9", "problem=yao_f05", "seed=1,2,3", "budget=300")
+    sync_with_findings()
     with ResultsStore(Path("results")) as store:
         [reported] = compare(load_report_samples(store, store.study("s")), None)
     runs = destination.runs("s/comparison")
-    ranks = {f"de {name}": run.data.metrics["mean rank"] for name, run in runs.items()}
-    assert ranks == pytest.approx(reported.mean_ranks)
+    assert len(reported.by_problem) == 4 and len(reported.overall.blocks) == 2
+    assert {f"de {n}": run.data.metrics["mean rank"] for n, run in runs.items()} == (
+        reported.mean_ranks
+    )
     assert {run.data.metrics["yao_f06/log10 mean error"] for run in runs.values()} == {-8}
 
 
 @for_each_backend
-def test_no_mean_rank_is_left_once_a_variant_lacks_a_problem(study, destination, synchronizer):
+def test_no_mean_rank_is_left_once_a_variant_lacks_a_problem(
+    study, destination, sync_with_findings
+):
     study(*SWEEP, "problem=yao_f01,yao_f09")
-    command = synchronizer()
-    command.update(final=True)
+    sync_with_findings()
+    before = run_ids(destination)
     study(*SWEEP, "algorithm.F=0.5", "problem=yao_f01")
-    command.update(final=True)
+    sync_with_findings()
     runs = destination.runs("s/comparison")
-    assert len(runs) == 3 and not any("mean rank" in run.data.metrics for run in runs.values())
+    assert before.items() < run_ids(destination).items()
+    assert [str(runs[name].data.metrics["mean rank"]) for name in before] == ["nan", "nan"]
+    assert "mean rank" not in runs["F=0.5"].data.metrics
+
+
+@for_each_backend
+def test_notes_outlast_more_runs_and_a_new_sweep(
+    study, destination, synchronizer, sync_with_findings
+):
+    study(*SWEEP, "algorithm.F=0.3", "problem=yao_f01,yao_f09")
+    sync_with_findings()
+    before = run_ids(destination)
+    destination.client.set_tag(before["de"], "note", "keep")
+    study(*SWEEP, "problem=yao_f01,yao_f09", "runs=4")
+    for cells in ("spec LIKE '%yao_f09%'", "spec LIKE '%yao_f01%'"):
+        forget_runs(f"run = 3 AND cell IN (SELECT key FROM cells WHERE {cells})")
+        synchronizer().update(final=False)
+        assert before.items() <= run_ids(destination).items()
+    study(*SWEEP, "problem=yao_f01,yao_f09", "runs=4")
+    sync_with_findings()
+    runs = destination.runs("s/comparison")
+    assert {name: run.data.tags.get("note") for name, run in runs.items()} == {
+        "F=0.3": "keep",
+        "F=0.9": None,
+    }
+
+
+@in_own_database
+def test_a_stopped_study_says_what_its_figures_lack(study, delab, destination, sync_with_findings):
+    study(*SWEEP, "problem=yao_f01,yao_f09")
+    delab("report", "s")
+    sync_with_findings()
+    assert "Unfinished" not in destination.description("s/comparison")
+    assert "[Report]" in destination.description("s/comparison")
+    forget_runs("run > 0 AND cell = (SELECT cell FROM members WHERE position = 0)")
+    sync_with_findings()
+    stopped = run_ids(destination)
+    assert stopped.keys() == {"F=0.3 (unfinished)", "F=0.9"}
+    assert "F=0.3 on yao_f01 (1 of 3 runs)" in destination.runs("s")
+    for experiment in "s", "s/comparison":
+        assert "**Unfinished: 2 runs are missing.**" in destination.description(experiment)
+        assert "[Report (out of date)]" in destination.description(experiment)
+    sync_with_findings()
+    assert run_ids(destination) == stopped
+
+
+@in_own_database
+def test_the_reports_warnings_are_shown(study, destination, sync_with_findings):
+    study(*OWN, "budget=200", "problem=f.py:sphere")
+    Path("f.py").write_text(OBJECTIVES.replace("0.3", "0.4"))
+    sync_with_findings()
+    assert re.search(r"\*\*Warning:\*\* .*f\.py", destination.description("s/comparison"))
+
+
+@in_own_database
+def test_a_cell_whose_runs_all_failed_is_shown(study, destination, sync_with_findings):
+    study(*SWEEP, "problem=yao_f01")
+    forget_runs("cell = (SELECT cell FROM members WHERE position = 0)")
+    with ResultsStore(Path("results")) as store:
+        for run in range(3):
+            store.save_failure(store.study("s").cells[0].key, run, "mesh")
+    sync_with_findings()
+    assert {
+        name: (run.data.metrics["yao_f01/share of runs in the mean"], run.data.metrics["mean rank"])
+        for name, run in destination.runs("s/comparison").items()
+    } == {"F=0.3 (3 failed runs left out)": (0, 2), "F=0.9": (1, 1)}
 
 
 @for_each_backend
@@ -88,10 +172,10 @@ def test_a_variant_grows_in_place_until_its_results_change(study, destination, s
     ],
 )
 def test_tiny_results_are_charted_as_logarithms_and_listed_with_their_exponents(
-    study, exported, destination, synchronizer, words, metric, sign, title
+    study, exported, destination, sync_with_findings, words, metric, sign, title
 ):
     study(*OWN, "budget=4000", "problem.label=f", *words.split())
-    synchronizer().update(final=True)
+    sync_with_findings()
     mean = np.mean(finals(exported, algorithm="lshade"))
     assert 0 < sign * mean < 1e-12
     best = destination.runs("s/comparison")["lshade"].data.metrics

@@ -7,7 +7,7 @@ import pytest
 from markdown_it import MarkdownIt
 
 from tracking.store import ResultsStore
-from tracking.view.trials import TuningVerdict
+from tracking.view.findings import ReportFindings
 
 pytestmark = pytest.mark.parametrize("destination", ["own", "sqlite"], indirect=True)
 
@@ -57,7 +57,7 @@ def test_trials_are_ranked_and_named_in_place_as_the_search_goes_on(
 def test_a_users_text_in_the_verdict_stays_text(store_trials, destination, synchronizer):
     text = "[a](b) <img src=c> *d* `e` &amp; \\"
     store_trials(0.4, 0.6)
-    synchronizer().update(True, TuningVerdict([("It wins.", text)], "s-check"))
+    synchronizer().update(True, ReportFindings(verdict=[("It wins.", text)]))
     first_line = MarkdownIt().parse(destination.description("s/trials"))[1]
     shown = [(part.type, part.content) for part in first_line.children]
     assert shown[-2:] == [("strong_close", ""), ("text", f" {text}")]

@@ -7,7 +7,6 @@ from experiments.planning.options import tracking_options
 from experiments.planning.values import Values
 from tracking.store import ResultsStore
 from tracking.view.sync_process import MlflowSyncProcess
-from tracking.view.trials import TuningVerdict
 
 
 def update_mlflow(store: ResultsStore, name: str, changed_options: Values) -> None:
@@ -28,19 +27,10 @@ def update_local_mlflow(store: ResultsStore, name: str) -> None:
 
 
 def _synchronise(store: ResultsStore, name: str, uri: str | None, single_runs: bool) -> None:
-    verdict = tuning_verdict(store, name)
-    if verdict and verdict.check in store.study_names():  # the tuning's page links to its check
-        _synchronise(store, verdict.check, uri, single_runs)
+    from experiments.report.findings import report_findings  # SciPy is slow to import
+
+    findings = report_findings(store, name)
+    if findings.check and findings.check in store.study_names():  # a tuning links to its check
+        _synchronise(store, findings.check, uri, single_runs)
     with stop_on_signal(), MlflowSyncProcess(store.folder, name, uri, single_runs) as process:
-        process.finish(verdict)
-
-
-def tuning_verdict(store: ResultsStore, name: str) -> TuningVerdict | None:
-    """Return the verdict that MLflow shows for a tuning, or None if the study is no tuning."""
-    study = store.study(name)
-    if not study.is_tuning:
-        return None
-    from experiments.analysis import tuning_check  # SciPy is slow to import
-
-    conclusions = [(c.headline, c.evidence) for c in tuning_check.tuning_conclusions(store, study)]
-    return TuningVerdict(conclusions, tuning_check.check_study_name(store, name))
+        process.finish(findings)
