@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 from de_core import versions
+from tracking.view.colours import GREEN, ORANGE
 
 pytestmark = pytest.mark.browser
 
@@ -172,6 +173,9 @@ def test_a_tuning_shows_its_winner_its_defaults_and_its_verdict(printed, open_pa
     expect(run_names(page).filter(has_text="trial 0 (defaults)")).to_be_visible()
     page = follow(page, "The check")
     assert drawn_curves(chart(page, "log10 median error")).keys() == {"tuned", "defaults"}
+    colours = "plot => plot.data.map(trace => [trace.name, trace.marker.color])"
+    plot = chart(page, "log10 median error").locator(".js-plotly-plot")
+    assert dict(plot.evaluate(colours)) == {"tuned": GREEN, "defaults": ORANGE}  # as the trials
 
 
 def test_an_experiment_in_mlflows_list_opens_on_its_runs(printed, open_page):

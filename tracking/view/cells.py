@@ -18,7 +18,7 @@ from tracking.view.entries import LINKS_FILE, MlflowEntry, single_points
 from tracking.view.experiment import ExperimentWriter
 from tracking.view.links import cell_links
 from tracking.view.names import COLOUR_TAG, SUBJECT_TAG, SUMMARY_TAG, StudyNames
-from tracking.view.scales import round_for_table
+from tracking.view.scales import MAX_IN_TABLE, round_for_table
 from tracking.view.single_runs import run_key_prefix
 
 
@@ -31,6 +31,14 @@ class LoggedCell(NamedTuple):
     key: str
     logged_key: str  # equals `key`, unless delab 0.1.0 logged the same results under its own key
     summary: CellSummary
+
+    @property
+    def infinite_count(self) -> int:
+        """The number of finished runs that are infeasible or have no finite result."""
+        if self.summary.ranking is None:
+            return 0
+        ended_count = len(self.finished) + self.failure_count
+        return round(self.summary.ranking.share_without_result * ended_count) - self.failure_count
 
 
 def load_runs(store: ResultsStore, cell: Cell, numbers: list[int]) -> list[RunRecord]:
@@ -46,10 +54,10 @@ def variant_name(study: Study, cell: Cell) -> str:
     return cell.variant
 
 
-def failure_note(failure_count: int) -> str:
-    """Return what a name adds to say that its figures leave out failed runs, if any."""
-    noun = "runs" if failure_count > 1 else "run"
-    return f" ({failure_count} failed {noun} left out)" if failure_count else ""
+def omission_note(count: int, kind: str = "failed") -> str:
+    """Return what a name adds to say that its figures leave out runs of some kind, if any."""
+    noun = "runs" if count > 1 else "run"
+    return f" ({count} {kind} {noun} left out)" if count else ""
 
 
 def log_settings(settings: dict[str, Any], names: StudyNames) -> dict[str, float]:
@@ -125,7 +133,7 @@ class CellWriter:
         ended_count = len(logged.finished) + logged.failure_count
         if ended_count < cell.runs and not cell.is_imported:
             name += f" ({ended_count} of {cell.runs} runs)"
-        return name + failure_note(logged.failure_count)
+        return name + omission_note(logged.failure_count)
 
     def _tags(self, logged: LoggedCell) -> dict[str, str]:
         return {
@@ -139,7 +147,8 @@ class CellWriter:
         cell, summary = logged.cell, logged.summary
         metrics = log_settings(cell.swept_settings, self._names)
         for name, value in summary.statistics.items():
-            metrics[f"final {name}"] = round_for_table(value)
+            if abs(value) < MAX_IN_TABLE:
+                metrics[f"final {name}"] = round_for_table(value)
         charted: dict[str, float] = {}
         if rank:
             metrics["rank"] = charted["rank"] = float(rank)

@@ -10,6 +10,7 @@ COLOURS = (
 )  # fmt: skip
 BLUE, ORANGE, GREEN = COLOURS[:3]
 GREY = COLOURS[10]
+_CHECK_COLOURS = {"defaults": ORANGE, "tuned": GREEN}  # as among the trials of the check's tuning
 
 # The others that runs logged by delab 0.2 and earlier have.
 _EARLIER_COLOURS = ("#332288", "#117733", "#882255", "#AA4499", "#777777", "#000000")
@@ -18,6 +19,8 @@ _EARLIER_COLOURS = ("#332288", "#117733", "#882255", "#AA4499", "#777777", "#000
 def variant_colours(cells: list[Cell]) -> dict[str, str]:
     """Return a colour for each variant among the cells. The colours repeat when they run out."""
     variants = dict.fromkeys(cell.variant for cell in cells)
+    if variants.keys() == _CHECK_COLOURS.keys():
+        return _CHECK_COLOURS
     return {variant: COLOURS[i % len(COLOURS)] for i, variant in enumerate(variants)}
 
 

@@ -85,11 +85,12 @@ class ComparisonWriter:
         rows = self._rows(comparison)
         self._log_rows(experiment, comparison, rows)
         runs = experiment.complete_runs()
+        ranks = findings.mean_ranks or {}
         updates = []
         for row in rows:
             if run := runs.get(row.key):
                 entry = _display_entry(row, comparison)
-                rank = findings.mean_ranks.get(row.variant.cells[0].variant)
+                rank = ranks.get(row.variant.cells[0].variant)
                 if rank or RANKED_TAG in run.tags:  # NaN takes the place of an outdated rank
                     entry.metrics.append((MEAN_RANK, 0, rank or math.nan))
                     entry.tags[RANKED_TAG] = "true"

@@ -9,13 +9,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tracking.records import StoredTrial, ranked_trials
+from tracking.records import StoredTrial, Study, ranked_trials
 from tracking.view import links
 from tracking.view.experiment import StudyExperiments
 from tracking.view.findings import ReportFindings
 from tracking.view.names import CELLS, COMPARISON, NAME_TAG, REPORT, SINGLE_RUNS, TRIALS
 from tracking.view.report import PAGE_FILE
 from tracking.view.saved_view import LOADED_RUNS
+from tracking.view.variants import Variant
 
 # A server may take only 5,000 characters in all.
 _MAX_CONCLUSIONS = 3
@@ -63,15 +64,16 @@ class StudyDescriptions:
     The UI shows only the first line unasked, so warnings and the verdict come first.
     """
 
-    study: str
-    links: list[Link]
+    study: Study
+    variants: list[Variant]
     findings: ReportFindings
-    missing_count: int  # of the study's runs
+    links: list[Link]
 
-    def of_comparison(self, variant_count: int) -> str:
+    def of_comparison(self) -> str:
         """Return the description of the variants. That of a tuning's check has its verdict."""
-        rows = f"Each row is an algorithm with one choice of settings.{_paging_note(variant_count)}"
-        return self._describe(COMPARISON, rows, _conclusions(self.findings.verdict))
+        rows = "Each row is an algorithm with one choice of settings."
+        opening = _conclusions(self.findings.verdict) or self._ranking_notes()
+        return self._describe(COMPARISON, rows + _paging_note(len(self.variants)), opening)
 
     def of_cells(self, cell_count: int) -> str:
         """Return the description of the cells."""
@@ -85,7 +87,7 @@ class StudyDescriptions:
 
     def of_trials(self, trials: list[StoredTrial]) -> str:
         """Return the description of a tuning's trials."""
-        verdict = self.findings.verdict or [("The tuning is under way.", "")]
+        verdict = self.findings.verdict or [("The tuning has not finished.", "")]
         opening = " ".join([*self._warnings(), *_conclusions(verdict)])
         if check := _join(link for link in self.links if link.suffix is None):
             opening = f"{check} · {opening}"
@@ -97,13 +99,23 @@ class StudyDescriptions:
             f"{_paging_note(len(trials))} {others}"
         )
 
-    def _describe(self, suffix: str, rows: str, verdict: Sequence[str] = ()) -> str:
-        sentences = [f"**{_escape(self.study)}:**"]
-        if self.missing_count:
-            runs = "run is" if self.missing_count == 1 else "runs are"
-            sentences.append(f"**Unfinished: {self.missing_count:,} {runs} missing.**")
+    def _describe(self, suffix: str, rows: str, opening: Sequence[str] = ()) -> str:
+        sentences = [f"**{_escape(self.study.name)}:**"]
+        if missing := sum(variant.missing_count for variant in self.variants):
+            runs = "run is" if missing == 1 else "runs are"
+            sentences.append(f"**Unfinished: {missing:,} {runs} missing.**")
+        if failed := sum(variant.failure_count for variant in self.variants):
+            sentences.append(f"**{failed:,} of its runs failed.**")
         others = _join(link for link in self.links if link.suffix != suffix)
-        return " ".join([*sentences, *self._warnings(), *verdict, rows, others])
+        return " ".join([*sentences, *self._warnings(), *opening, rows, others])
+
+    def _ranking_notes(self) -> list[str]:
+        if self.findings.mean_ranks is None or len(self.variants) < 2:
+            return []
+        if not self.findings.mean_ranks:
+            return ["**The rows are not ranked,** as the report has no single ranking."]
+        ranked, total = self.findings.ranked_problem_count, self.study.problem_count
+        return [f"**The ranks cover {ranked} of the {total} problems.**"] if ranked < total else []
 
     def _warnings(self) -> list[str]:
         warnings = self.findings.warnings

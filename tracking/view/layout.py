@@ -8,7 +8,6 @@ from collections.abc import Iterable
 
 from tracking.records import Cell, Study, SweptSetting, numeric_sweeps
 from tracking.view.cell_entries import design_param_names
-from tracking.view.cells import LoggedCell
 from tracking.view.comparison import MEAN_RANK, ComparisonContent
 from tracking.view.names import StudyNames
 from tracking.view.problem_charts import ProblemCharts
@@ -23,14 +22,13 @@ from tracking.view.saved_view import (
     scatter_chart,
     view_tags,
 )
-from tracking.view.scales import MAX_IN_TABLE
 
 _MAX_PROBLEMS = 200  # a browser stores only a few megabytes of views
 _MAX_PLOTTED_SETTINGS = 2
 _MAX_DESIGN_COLUMNS = 12
 
 
-def comparison_view(comparison: ComparisonContent) -> dict[str, str]:
+def comparison_view(comparison: ComparisonContent, is_ranked: bool) -> dict[str, str]:
     """Return the tags of the comparison's view, which has a section of charts for each problem."""
     study, names = comparison.study, comparison.names
     problems = list(comparison.charts.items())[:_MAX_PROBLEMS]
@@ -42,14 +40,15 @@ def comparison_view(comparison: ComparisonContent) -> dict[str, str]:
         title = f"{problem}: {'higher' if charts.is_maximized else 'lower'} is better"
         sections[title] = _problem_charts(charts, sweeps, needs_bars, names)
 
-    columns = [metric_column(MEAN_RANK)]
+    order = metric_column(MEAN_RANK) if is_ranked else None
+    columns = [order] if order else []
     columns += [metric_column(charts.result_metric) for _, charts in problems]
     columns += [metric_column(c.share_metric) for _, c in problems if c.share_metric]
     columns += _setting_columns(study.cells, names)
     if study.problem_count == 1:
         columns += _design_columns(study.cells, names)
     hidden = [MEAN_RANK, *map(names.log_setting_metric, _swept_settings(study.cells))]
-    return view_tags(columns, metric_column(MEAN_RANK), sections, hidden)
+    return view_tags(columns, order, sections, hidden)
 
 
 def _problem_charts(
@@ -64,17 +63,14 @@ def _problem_charts(
     return shown
 
 
-def cells_view(study: Study, names: StudyNames, logged_cells: list[LoggedCell]) -> dict[str, str]:
+def cells_view(study: Study, names: StudyNames) -> dict[str, str]:
     """Return the tags of the view of a study's cells, which is mainly a table."""
     metrics = ["rank"]
     if any(cell.measure == "error" for cell in study.cells):
         metrics.append("log10 error")
     if any(cell.is_constrained for cell in study.cells):
         metrics.append("feasible_share")
-    for name in ("mean", "std", "min", "median", "max"):
-        values = [logged.summary.statistics[name] for logged in logged_cells]
-        if not any(MAX_IN_TABLE <= abs(value) < float("inf") for value in values):
-            metrics.append(f"final {name}")
+    metrics += [f"final {name}" for name in ("mean", "std", "min", "median", "max")]
     columns = [*map(metric_column, metrics), *map(param_column, ("label", "problem", "dim"))]
     columns += _setting_columns(study.cells, names) + _design_columns(study.cells, names)
 
@@ -86,7 +82,8 @@ def cells_view(study: Study, names: StudyNames, logged_cells: list[LoggedCell]) 
 
 def single_runs_view(study: Study, names: StudyNames) -> dict[str, str]:
     """Return the tags of the view of a study's single runs, which lists the latest first."""
-    columns = [metric_column("share done"), *map(param_column, ("label", "problem", "run"))]
+    params = ("label", "problem", "run", "run_seed")
+    columns = [metric_column("share done"), *map(param_column, params)]
     return view_tags(
         columns + _setting_columns(study.cells, names), order=None, drawn="FIRST_20_RUNS"
     )

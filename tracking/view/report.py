@@ -22,7 +22,7 @@ def report_entry(folder: Path, is_outdated: bool) -> MlflowEntry | None:
     if PAGE_FILE not in files:
         return None
     files[PAGE_FILE] = _page_for_preview(files)
-    name = "report (out of date)" if is_outdated else "report"
+    name = "outdated report" if is_outdated else "report"
     now = now_ms()
     return MlflowEntry(
         key=f"{name} {hashlib.sha256(files[PAGE_FILE]).hexdigest()}",

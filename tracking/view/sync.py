@@ -105,7 +105,7 @@ class StudySynchronizer:
         charts = problem_charts(logged_cells, variants, names)
         comparison = ComparisonContent(study, names, variants, charts)
         if trials := study.info.get("trials"):
-            update_trials(self._experiments.open(TRIALS), trials, names, is_searching=not final)
+            update_trials(self._experiments.open(TRIALS), trials, names, findings.has_winner)
         elif not study.is_tuning:
             self._log_comparison(comparison, final, findings)
         if final:
@@ -190,18 +190,16 @@ class StudySynchronizer:
         links = descriptions.study_links(
             self._experiments, study.is_tuning, check_id, self._is_shared
         )
-        missing_count = sum(variant.missing_count for variant in comparison.variants)
-        texts = descriptions.StudyDescriptions(study.name, links, findings, missing_count)
+        texts = descriptions.StudyDescriptions(study, comparison.variants, findings, links)
 
         self._experiments.open(CELLS).describe(
-            layout.cells_view(study, names, logged_cells), texts.of_cells(len(logged_cells))
+            layout.cells_view(study, names), texts.of_cells(len(logged_cells))
         )
         if single_runs := self._experiments.if_open(SINGLE_RUNS):
             single_runs.describe(layout.single_runs_view(study, names), texts.of_single_runs())
         if not study.is_tuning:
-            self._experiments.open(COMPARISON).describe(
-                layout.comparison_view(comparison), texts.of_comparison(len(comparison.variants))
-            )
+            view = layout.comparison_view(comparison, is_ranked=findings.mean_ranks != {})
+            self._experiments.open(COMPARISON).describe(view, texts.of_comparison())
         if trials := study.info.get("trials"):
             self._experiments.open(TRIALS).describe(
                 layout.trials_view(study, names), texts.of_trials(trials)

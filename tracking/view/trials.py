@@ -10,11 +10,11 @@ from tracking.view.names import COLOUR_TAG, SUBJECT_TAG, StudyNames
 
 
 def update_trials(
-    experiment: ExperimentWriter, trials: list[StoredTrial], names: StudyNames, is_searching: bool
+    experiment: ExperimentWriter, trials: list[StoredTrial], names: StudyNames, has_winner: bool
 ) -> None:
     """Make the experiment hold the trials. Later trials change the scores, so they are updated."""
     entries = [
-        _trial_entry(trial, rank, names, is_searching)
+        _trial_entry(trial, rank, names, has_winner)
         for rank, trial in enumerate(ranked_trials(trials), 1)
     ]
     for entry in entries:
@@ -25,9 +25,7 @@ def update_trials(
     experiment.keep_only(entry.key for entry in entries)
 
 
-def _trial_entry(
-    trial: StoredTrial, rank: int, names: StudyNames, is_searching: bool
-) -> MlflowEntry:
+def _trial_entry(trial: StoredTrial, rank: int, names: StudyNames, has_winner: bool) -> MlflowEntry:
     number = trial["number"]
     dropped_after = trial.get("dropped")
     params = {names.setting_param(k): as_text(v) for k, v in trial["settings"].items()}
@@ -41,7 +39,7 @@ def _trial_entry(
         roles.append("defaults")
         colour = colours.ORANGE
     if rank == 1:
-        roles.append("best so far" if is_searching else "winner")
+        roles.append("winner" if has_winner else "best so far")
         colour = colours.GREEN
     if dropped_after:
         roles.append("dropped")

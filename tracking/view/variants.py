@@ -6,7 +6,7 @@ from tracking.records import Cell, Study, digest
 from tracking.records.cell import algorithm_fields
 from tracking.store import ResultsStore
 from tracking.view.cell_entries import cell_params
-from tracking.view.cells import LoggedCell, failure_note, variant_name
+from tracking.view.cells import LoggedCell, omission_note, variant_name
 from tracking.view.names import StudyNames
 
 
@@ -34,8 +34,12 @@ class Variant:
 
     def run_name(self, study: Study) -> str:
         """Return the name of the variant's MLflow run, which says if its figures lack any runs."""
-        state = "" if self.is_finished else " (unfinished)"
-        return variant_name(study, self.cells[0]) + state + failure_note(self.failure_count)
+        name = variant_name(study, self.cells[0])
+        if not self.is_finished:
+            name += " (unfinished)"
+        infinite_count = sum(logged.infinite_count for logged in self.logged_cells)
+        kind = "infeasible" if any(cell.is_constrained for cell in self.cells) else "infinite"
+        return name + omission_note(self.failure_count) + omission_note(infinite_count, kind)
 
     def shared_params(self, names: StudyNames) -> dict[str, str]:
         """Return the params that all the variant's cells have in common."""

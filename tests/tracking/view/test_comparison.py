@@ -18,6 +18,8 @@ OWN = "name=s", "algorithm=de,lshade", "problem.bounds=[-5,5]", "problem.dim=3",
 OBJECTIVES = """
 def sphere(x): return float(((x - 0.3) ** 2).sum())
 def negated(x): return -sphere(x)
+def huge(x): return 1e12 + sphere(x)
+def never(x): return 1.0
 def breaks(x):
     if x[0] > 4.97: raise ValueError("mesh")
     return sphere(x)
@@ -66,18 +68,26 @@ def test_mean_ranks_are_those_of_the_report_where_a_function_counts_once(
 
 
 @for_each_backend
-def test_no_mean_rank_is_left_once_a_variant_lacks_a_problem(
+def test_ranks_say_what_they_cover_and_go_once_the_report_has_several(
     study, destination, sync_with_findings
 ):
+    def ranks():
+        sync_with_findings()
+        runs = destination.runs("s/comparison")
+        return sorted(str(run.data.metrics.get("mean rank")) for run in runs.values())
+
     study(*SWEEP, "problem=yao_f01,yao_f09")
-    sync_with_findings()
+    assert len(ranks()) == 2 and "ranks" not in destination.description("s/comparison")
     before = run_ids(destination)
     study(*SWEEP, "algorithm.F=0.5", "problem=yao_f01")
-    sync_with_findings()
-    runs = destination.runs("s/comparison")
+    assert ranks() == ["1.0", "2.0", "3.0"]
+    assert "The ranks cover 1 of the 2 problems." in destination.description("s/comparison")
+    assert destination.view("s/comparison")["orderByKey"] == "metrics.`mean rank`"
+    study(*SWEEP, "algorithm.F=0.7", "problem=yao_f10")
+    assert ranks() == ["None", "nan", "nan", "nan"]
+    assert "The rows are not ranked" in destination.description("s/comparison")
+    assert destination.view("s/comparison")["orderByKey"] == "attributes.start_time"
     assert before.items() < run_ids(destination).items()
-    assert [str(runs[name].data.metrics["mean rank"]) for name in before] == ["nan", "nan"]
-    assert "mean rank" not in runs["F=0.5"].data.metrics
 
 
 @for_each_backend
@@ -116,7 +126,7 @@ def test_a_stopped_study_says_what_its_figures_lack(study, delab, destination, s
     assert "F=0.3 on yao_f01 (1 of 3 runs)" in destination.runs("s")
     for experiment in "s", "s/comparison":
         assert "**Unfinished: 2 runs are missing.**" in destination.description(experiment)
-        assert "[Report (out of date)]" in destination.description(experiment)
+        assert "[Outdated report]" in destination.description(experiment)
     sync_with_findings()
     assert run_ids(destination) == stopped
 
@@ -141,6 +151,24 @@ def test_a_cell_whose_runs_all_failed_is_shown(study, destination, sync_with_fin
         name: (run.data.metrics["yao_f01/share of runs in the mean"], run.data.metrics["mean rank"])
         for name, run in destination.runs("s/comparison").items()
     } == {"F=0.3 (3 failed runs left out)": (0, 2), "F=0.9": (1, 1)}
+    assert "**3 of its runs failed.**" in destination.description("s/comparison")
+
+
+@in_own_database
+def test_a_mean_that_leaves_out_infeasible_runs_says_so(study, destination, sync_with_findings):
+    study(*OWN, "budget=100", "problem=f.py:sphere", "problem.constraints=f.py:never")
+    sync_with_findings()
+    assert "de (2 infeasible runs left out)" in destination.runs("s/comparison")
+
+
+@in_own_database
+def test_only_a_result_that_the_table_would_cut_is_left_out(study, destination, sync_with_findings):
+    study(*OWN, "budget=100", "problem=f.py:sphere,f.py:huge")
+    sync_with_findings()
+    cells = destination.runs("s")
+    assert "final mean" in cells["de on f.py:sphere"].data.metrics
+    assert "final mean" not in cells["de on f.py:huge"].data.metrics
+    assert "metrics.`final mean`" in destination.view("s")["selectedColumns"]
 
 
 @for_each_backend

@@ -38,7 +38,9 @@ def test_trials_are_ranked_and_named_in_place_as_the_search_goes_on(
     early = destination.runs("s/trials")
     assert early.keys() == {"trial 0 (defaults, best so far)", "trial 1"}
     store_trials(0.5, 0.7, 0.1, 0.3, dropped=2)
-    command.update(final=True)
+    command.update(final=True)  # as after a stop
+    assert "trial 3 (best so far)" in destination.runs("s/trials")
+    command.update(final=True, findings=ReportFindings(has_winner=True))
     late = destination.runs("s/trials")
     assert {
         name: (run.data.metrics["rank"], run.data.metrics["score"], run.info.status)
