@@ -51,12 +51,13 @@ class Scale(NamedTuple):
 
     Attributes:
         kind: "linear" divides by a power of ten. "log" takes the logarithm of positive results, and
-            "negative log" gives -log10(-x) for negative ones.
-        exponent: For "linear", that of the divisor. Otherwise the logarithm that stands for 0, if
-            there is such a result.
+            "negative log" gives -log10(-x) for negative ones. "signed log" divides by a power of
+            ten that is below all results in size, and gives each logarithm its result's sign.
+        exponent: For "linear" and "signed log", that of the divisor. Otherwise the logarithm that
+            stands for 0, if there is such a result.
     """
 
-    kind: Literal["linear", "log", "negative log"]
+    kind: Literal["linear", "log", "negative log", "signed log"]
     exponent: int | None = None
 
     def __call__(self, values: ArrayLike) -> Floats:
@@ -68,13 +69,16 @@ class Scale(NamedTuple):
             logarithms = np.log10(np.abs(values))
         if self.exponent is not None:
             logarithms = np.maximum(logarithms, self.exponent)
+        if self.kind == "signed log":
+            return np.sign(values) * (logarithms - (self.exponent or 0))
         return logarithms if self.kind == "log" else -logarithms
 
     def label(self, quantity: str) -> str:
         """Return a metric's name for a quantity on this scale, such as `log10 mean value`."""
-        if self.kind == "linear":
+        if self.kind in ("linear", "signed log"):
             # The factor comes first, because the UI cuts off the end of a long name.
-            return f"1e{-self.exponent} x {quantity}" if self.exponent else quantity
+            scaled = f"1e{-self.exponent} x {quantity}" if self.exponent else quantity
+            return scaled if self.kind == "linear" else f"signed log10 of {scaled}"
         name = f"log10 {quantity}" if self.kind == "log" else f"-log10 of minus {quantity}"
         return name if self.exponent is None else f"{name} with 0 as {float(self(0)):.0f}"
 
@@ -84,10 +88,12 @@ def choose_scale(values: ValueRange) -> Scale:
     if math.isinf(values.least_magnitude):  # there is nothing but 0
         return Scale("linear")
     largest = max(abs(values.low), abs(values.high))
-    has_one_sign = values.low >= 0 or values.high <= 0
-    if has_one_sign and largest > _LOG_RATIO * values.least_magnitude:
+    below_all_others = math.floor(math.log10(values.least_magnitude)) - 1
+    if values.low < 0 < values.high:
+        if largest > _LOG_RATIO * min(-values.low, values.high):  # one sign would be invisible
+            return Scale("signed log", below_all_others)
+    elif largest > _LOG_RATIO * values.least_magnitude:
         has_zero = 0 in (values.low, values.high)
-        below_all_others = math.floor(math.log10(values.least_magnitude)) - 1
         kind: Literal["log", "negative log"] = "log" if values.low >= 0 else "negative log"
         return Scale(kind, below_all_others if has_zero else None)
     if _MIN_IN_CHART <= largest < MAX_IN_TABLE:

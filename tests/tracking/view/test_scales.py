@@ -19,6 +19,7 @@ RESULTS = st.floats(-1e300, 1e300, allow_subnormal=False)
         ([0, 2e-19, 20], "log10 mean with 0 as -20", [-20, -18.69897, 1.30103]),
         ([-1e-6, -1e-19, 0], "-log10 of minus mean with 0 as 20", [6, 19, 20]),
         ([-3e-9, 1.2e-9], "1e9 x mean", [-3, 1.2]),
+        ([-1e-9, 0, 1e-5], "signed log10 of 1e10 x mean", [-1, 0, 5]),
         ([2e12, 3e12], "1e-12 x mean", [2, 3]),
         ([0, 0], "mean", [0, 0]),
         ([np.nan, np.inf], "mean", [np.nan, np.inf]),
