@@ -52,6 +52,7 @@ class SettingsSearch:
             self._run_batch()
             self._ended_count = len(trials)
             if self._has_finished_run():
+                self._save_study()
                 best = self._best_trial_number()
                 settings = describe_settings(trials[best].settings)
                 say(f"{len(trials)}/{self._options.trials} trials; best is {best}: {settings}")
@@ -61,7 +62,6 @@ class SettingsSearch:
                     "failed."
                 )
                 return None
-        self._save_study()
         if self._options.race:
             dropped = format_count(sum(trial.is_dropped for trial in trials), "trial")
             share = self._budget_share(trials)
