@@ -24,7 +24,8 @@ TUNED = "tuned"
 
 _RELATIONS = {-1: "better than", 0: "not significantly different from", 1: "worse than"}
 _NOT_CHECKED = Conclusion(
-    "The winner has not been checked on fresh seeds yet.", "The same command goes on."
+    "The winner has not been checked on fresh seeds yet.",
+    "Repeat the command to resume the tuning.",
 )
 _DEFAULTS_WON = Conclusion(
     "No trial beat the defaults.",

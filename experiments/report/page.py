@@ -1,6 +1,7 @@
 """Put a study's report together, and render its page from `page.html`."""
 
 import logging
+import re
 import warnings
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -122,6 +123,7 @@ def write_page(store: ResultsStore, study: Study, folder: Path) -> None:
 def _render(content: PageContent) -> str:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.tests["formatted_number"] = lambda entry: isinstance(entry, Number)
+    environment.filters["unbroken_numbers"] = _unbroken_numbers
     environment.globals.update(format_count=format_count, css_variable=css_variable)
     template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
     return template.render(
@@ -134,6 +136,11 @@ def _render(content: PageContent) -> str:
         max_variants=MAX_SHOWN_VARIANTS,
         max_panels=MAX_PANELS,
     )
+
+
+def _unbroken_numbers(html: str) -> str:
+    """Return HTML in which no line can end at the minus of a number's exponent."""
+    return re.sub(r"\d+e-\d+", r'<span class="number">\g<0></span>', str(html))
 
 
 def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> PageContent:

@@ -28,7 +28,7 @@ def describe_protocol(samples: list[Sample]) -> str:
     if all(cell.sign < 0 for cell in cells):
         facts.append("higher is better")
     elif any(cell.sign < 0 for cell in cells):
-        facts.append("higher is better for the maxima")
+        facts.append("higher is better on the maximised problems")
     if any(sample.zeroes_small_errors for sample in samples):
         facts.append("errors below 1e-8 are 0")
     return "; ".join(facts) + "."

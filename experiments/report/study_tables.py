@@ -121,15 +121,16 @@ def designs_table(store: ResultsStore, study: Study) -> ReportTable:
         row.append(Number(math.nan if best.value is None else best.value, ".9E"))
         rows.append(row)
     text_header = ["problem", "found by", "design"]
+    note = "The best point of all runs."
     if is_constrained:
         text_header += ["constraints there", "feasible"]
+        note += " Its variables have all their digits, because a rounded design may be infeasible."
     return ReportTable(
         name="designs",
         title="The best design",
         header=[*text_header, "value"],
         rows=rows,
-        note="The best point of all runs. "
-        "Numbers have all their digits: rounded, it may be infeasible.",
+        note=note,
         text_columns=len(text_header),
         key_columns=1,
         is_folded=len(rows) > 20,

@@ -37,7 +37,7 @@ def study_progress(store: ResultsStore, study: Study) -> StudyProgress:
         text += f", {failed:,} failed"
     if unfinished_shares:
         mean_share = sum(unfinished_shares) / len(unfinished_shares)
-        text += f", {len(unfinished_shares):,} begun and {mean_share:.0%} through"
+        text += f", {len(unfinished_shares):,} begun (at {mean_share:.0%} of the budget)"
     share_done: float | None = (done + failed + sum(unfinished_shares)) / total if total else 1
     is_finished = not missing
     if study.is_tuning:

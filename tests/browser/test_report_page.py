@@ -64,6 +64,16 @@ def styles(locator, name):
     return locator.evaluate_all("(all, name) => all.map(e => getComputedStyle(e)[name])", name)
 
 
+def test_a_number_is_not_broken_at_its_exponent(tmp_path, open_page):
+    (tmp_path / "f.py").write_text("def sphere(x): return float((x**2).sum())")
+    words = "run name=s algorithm=lshade problem.bounds=[-1,1] problem.dim=3 runs=1 budget=4000"
+    options = [f"problem={tmp_path}/f.py:sphere", "cluster=serial", "tracking=none"]
+    assert cli.main([*words.split(), *options, "--results", str(tmp_path)]) == 0
+    page = open_page((tmp_path / "s/report.html").as_uri(), width=PHONE)
+    numbers = part(page, "The best design").locator("td .number")
+    assert numbers.evaluate_all("all => all.map(e => e.getClientRects().length)") == [1, 1, 1]
+
+
 def luminance(colour):
     channels = [int(number) / 255 for number in re.findall(r"\d+", colour)[:3]]
     red, green, blue = (

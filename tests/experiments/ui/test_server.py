@@ -70,7 +70,7 @@ def test_the_list_has_each_studys_state_progress_and_headline(ask):
         store.save_study(widened)
         store.save_failure(widened.cells[0].key, 5, "no licence")
         store.history.save([], [RunProgress(widened.cells[0].key, 6, 225, 1.0, b"", time.time())])
-    progress = "10 of 13 runs, 1 failed, 1 begun and 25% through."
+    progress = "10 of 13 runs, 1 failed, 1 begun (at 25% of the budget)."
     assert f"s Stopped. {progress} This study is unfinished." in listed(ask)
     assert "refresh" not in ask("/delab/").text
     with study_lock(FOLDER, "s"):
