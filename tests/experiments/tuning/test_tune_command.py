@@ -5,7 +5,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from experiments.tuning import search
 from experiments.tuning.race import score_trials
+from tracking.store import ResultsStore
 
 
 def test_a_tuning_score_ignores_each_problems_scale():
@@ -49,6 +51,20 @@ def test_tuning_resumes_checks_on_fresh_seeds_and_writes_a_config(
     assert (len(trials), str(winner["F"])) == (14, best.data.params["algorithm.F"])
     use = "--config-dir", "results/t/conf", "name=u", "algorithm=t_tuned"
     assert "6 already stored, 0 to run" in study(*use, *TUNE[3:]).err
+
+
+def test_a_batch_is_stored_before_the_next_one_is_planned(delab, monkeypatch):
+    def propose_settings(*args):
+        with ResultsStore(Path("results")) as store:
+            stored.append([len(store.study(name).info["trials"]) for name in store.study_names()])
+        return original(*args)
+
+    stored = []
+    original = search.propose_settings
+    monkeypatch.setattr(search, "propose_settings", propose_settings)
+    bare = "cluster=serial", "tracking=none", "report=false"
+    delab(*TUNE, *SPACE, *bare, "tune.trials=6", "tune.batch=2")
+    assert stored == [[], [2], [4]]
 
 
 def test_the_shipped_tuning_runs_on_ray(start):
