@@ -66,7 +66,7 @@ class InlineSvg:
         return panels
 
     def legend(self) -> list[LegendEntry]:
-        """Return the entries of the figure's legend, whose keys need the `panels` on the page."""
+        """Return the entries of the figure's legend, which must lie within the figure."""
         entries = []
         width, height = _LEGEND_KEY_SIZE
         for legend in self._parts_named("legend"):

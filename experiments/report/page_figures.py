@@ -43,4 +43,19 @@ def make_page_figure(plot: Plot, svg: str, id_prefix: str) -> PageFigure:
     if len(panels) == 1:
         figure.narrow_single_panel()
         [phone_panel] = draw_for_phone(figure).panels(figure.panel_boxes())
-    return PageFigure(panels, figure.columns, drawn.legend(), phone_panel)
+    return PageFigure(panels, figure.columns, _draw_legend(figure, id_prefix), phone_panel)
+
+
+def _draw_legend(figure: Figure, id_prefix: str) -> list[LegendEntry]:
+    """Return the entries of a figure's legend.
+
+    They are drawn anew, because a long name can push its key off the figure, where it is lost.
+    """
+    if not figure.legends:
+        return []
+    [legend] = figure.legends
+    labels = [text.get_text() for text in legend.get_texts()]
+    line_count = sum(label.count("\n") + 1 for label in labels)
+    sheet = Figure(figsize=(2, 1 + 0.3 * line_count))
+    sheet.legend(legend.get_lines(), labels, loc="upper left", frameon=False, handlelength=3)
+    return InlineSvg(draw_svg(sheet), f"{id_prefix}legend-").legend()
