@@ -173,7 +173,7 @@ def test_a_tuning_shows_its_winner_its_defaults_and_its_verdict(printed, open_pa
     expect(run_names(page).filter(has_text="trial 0 (defaults)")).to_be_visible()
     page = follow(page, "The check")
     assert drawn_curves(chart(page, "log10 median error")).keys() == {"tuned", "defaults"}
-    colours = "plot => plot.data.map(trace => [trace.name, trace.marker.color])"
+    colours = "plot => plot.data.map(trace => [trace.name, trace.marker.color.slice(0, 7)])"
     plot = chart(page, "log10 median error").locator(".js-plotly-plot")
     assert dict(plot.evaluate(colours)) == {"tuned": GREEN, "defaults": ORANGE}  # as the trials
 
