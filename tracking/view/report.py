@@ -22,11 +22,11 @@ def report_entry(folder: Path, is_outdated: bool) -> MlflowEntry | None:
     if PAGE_FILE not in files:
         return None
     files[PAGE_FILE] = _page_for_preview(files)
-    name = "outdated report" if is_outdated else "report"
+    state = " outdated" if is_outdated else ""
     now = now_ms()
     return MlflowEntry(
-        key=f"{name} {hashlib.sha256(files[PAGE_FILE]).hexdigest()}",
-        name=name,
+        key=f"report {hashlib.sha256(files[PAGE_FILE]).hexdigest()}{state}",
+        name="outdated report" if is_outdated else "report",
         tags={SUBJECT_TAG: "report"},
         artifacts=files | {MANIFEST_FILE: "\n".join(files).encode()},
         start_ms=now,

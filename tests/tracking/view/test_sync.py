@@ -7,6 +7,8 @@ import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import pytest
 
@@ -89,6 +91,24 @@ def test_a_new_report_gets_the_users_files_and_none_of_the_old_reports(study, de
     new = report("problem=yao_f09")
     assert read_additions(client, new) == ("my note", True)
     assert not any("f01" in f.path for f in client.list_artifacts(new.info.run_id, "figures"))
+
+
+@pytest.mark.parametrize("destination", ["own", "sqlite"], indirect=True)
+def test_an_outdated_report_passes_none_of_its_files_on(
+    study, delab, destination, sync_with_findings
+):
+    study(*SMALL)
+    delab("report", "s")
+    study(*SMALL, "problem=yao_f09", "keep=false")
+    sync_with_findings()
+    assert destination.runs("s/report").keys() == {"outdated report"}
+    delab("report", "s")
+    sync_with_findings()
+    artifacts = url2pathname(
+        urlparse(destination.runs("s/report")["report"].info.artifact_uri).path
+    )
+    page = Path(artifacts, "report.html").read_text("utf-8")
+    assert "yao_f09" in page and "yao_f01" not in page
 
 
 @pytest.mark.parametrize("destination", ["own"], indirect=True)
