@@ -11,9 +11,9 @@ import de_core
 from experiments.validity.result_warnings import result_warnings
 from tracking.records import Study, digest
 from tracking.store import ResultsStore
+from tracking.view.entries import PAGE_FILE
 
 _REVISION = 7  # raise it when verdicts or files change, so that reports are written anew
-_PAGE_FILE = "report.html"
 _FINGERPRINT_FILE = ".reported"
 
 
@@ -37,7 +37,7 @@ def refresh_report(store: ResultsStore, name: str) -> Path:
 
         write_page(store, store.study(name), folder)
         (folder / _FINGERPRINT_FILE).write_text(fingerprint)
-    return folder / _PAGE_FILE
+    return folder / PAGE_FILE
 
 
 def is_report_current(store: ResultsStore, name: str) -> bool:
@@ -48,7 +48,7 @@ def is_report_current(store: ResultsStore, name: str) -> bool:
 def _written_fingerprint(folder: Path) -> str | None:
     """Return the fingerprint of the report in a study's folder, or None if it has no report."""
     file = folder / _FINGERPRINT_FILE
-    return file.read_text() if file.is_file() and (folder / _PAGE_FILE).is_file() else None
+    return file.read_text() if file.is_file() and (folder / PAGE_FILE).is_file() else None
 
 
 def report_fingerprint(store: ResultsStore, name: str) -> str:

@@ -44,6 +44,7 @@ from experiments.report.writer import ReportWriter, SavedPlot, publish_draft
 from experiments.validity.result_warnings import result_warnings
 from tracking.records import ERROR_FLOOR, Study
 from tracking.store import ResultsStore
+from tracking.view.entries import PAGE_FILE
 
 _MAX_ROWS = 2500  # of one table on the page; its files have all
 
@@ -116,7 +117,7 @@ def write_page(store: ResultsStore, study: Study, folder: Path) -> None:
         with matplotlib.rc_context(RC_PARAMS), warnings.catch_warnings():  # type: ignore[arg-type]
             warnings.filterwarnings("ignore", "Glyph .* missing")
             content = _make_content(store, study, writer)
-        (draft / "report.html").write_text(_render(content), "utf-8")
+        (draft / PAGE_FILE).write_text(_render(content), "utf-8")
         publish_draft(draft, folder)
 
 

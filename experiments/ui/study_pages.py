@@ -10,10 +10,9 @@ from tracking.records import Study
 from tracking.store import ResultsStore, is_study_locked
 from tracking.uris import is_own_database
 from tracking.view import links
-from tracking.view.entries import REPORT_FOLDERS
+from tracking.view.entries import PAGE_FILE, REPORT_FOLDERS
 from tracking.view.local_experiments import local_experiments
 from tracking.view.names import CELLS, COMPARISON, SINGLE_RUNS, TRIALS
-from tracking.view.report import PAGE_FILE
 from tracking.view.sync_process import TrackingError
 
 

@@ -33,12 +33,17 @@ class LoggedCell(NamedTuple):
     summary: CellSummary
 
     @property
+    def ended_count(self) -> int:
+        """The number of runs that have finished or failed."""
+        return len(self.finished) + self.failure_count
+
+    @property
     def infinite_count(self) -> int:
         """The number of finished runs that are infeasible or have no finite result."""
         if self.summary.ranking is None:
             return 0
-        ended_count = len(self.finished) + self.failure_count
-        return round(self.summary.ranking.share_without_result * ended_count) - self.failure_count
+        without_result = round(self.summary.ranking.share_without_result * self.ended_count)
+        return without_result - self.failure_count
 
 
 def load_runs(store: ResultsStore, cell: Cell, numbers: list[int]) -> list[RunRecord]:
@@ -130,9 +135,8 @@ class CellWriter:
     def _name(self, logged: LoggedCell) -> str:
         cell = logged.cell
         name = f"{variant_name(self._study, cell)} on {cell.problem_label}"
-        ended_count = len(logged.finished) + logged.failure_count
-        if ended_count < cell.runs and not cell.is_imported:
-            name += f" ({ended_count} of {cell.runs} runs)"
+        if logged.ended_count < cell.runs and not cell.is_imported:
+            name += f" ({logged.ended_count} of {cell.runs} runs)"
         return name + omission_note(logged.failure_count)
 
     def _tags(self, logged: LoggedCell) -> dict[str, str]:

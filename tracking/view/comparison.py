@@ -90,7 +90,7 @@ class ComparisonWriter:
         for row in rows:
             if run := runs.get(row.key):
                 entry = _display_entry(row, comparison)
-                rank = ranks.get(row.variant.cells[0].variant)
+                rank = ranks.get(row.variant.name)
                 if rank or RANKED_TAG in run.tags:  # NaN takes the place of an outdated rank
                     entry.metrics.append((MEAN_RANK, 0, rank or math.nan))
                     entry.tags[RANKED_TAG] = "true"
@@ -104,7 +104,7 @@ class ComparisonWriter:
         rows = []
         for variant in comparison.variants:
             if variant.logged_cells or variant.failed_cells:
-                row = _row_of(variant, colours[variant.cells[0].variant], comparison)
+                row = _row_of(variant, colours[variant.name], comparison)
                 self._contents[row.key] = row.content
                 rows.append(row)
         return rows
@@ -141,7 +141,7 @@ class ComparisonWriter:
     def _add_cell(
         self, entry: MlflowEntry, logged: LoggedCell, comparison: ComparisonContent
     ) -> None:
-        """Add a cell's metrics to its variant's entry. A study's only problem adds its design."""
+        """Add a cell's metrics to an entry. In a study of one problem, add its best point too."""
         cell, summary = logged.cell, logged.summary
         charts = comparison.charts[cell.problem_label]
         runs = load_runs(self._store, cell, logged.finished)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 from tracking.records import StoredTrial, Study, ranked_trials
 from tracking.view import links
+from tracking.view.entries import PAGE_FILE
 from tracking.view.experiment import StudyExperiments
 from tracking.view.findings import ReportFindings
 from tracking.view.names import CELLS, COMPARISON, NAME_TAG, REPORT, SINGLE_RUNS, TRIALS
-from tracking.view.report import PAGE_FILE
 from tracking.view.saved_view import LOADED_RUNS
 from tracking.view.variants import Variant
 

@@ -15,6 +15,7 @@ from tracking.view.names import KEY_TAG, NAME_TAG, RUN_NAME_TAG
 LINKS_FILE = "links.md"
 MANIFEST_FILE = "contents.txt"  # lists the files of a report that delab wrote
 CELL_FILES = ("config.json", "values.csv", "best_points.csv", LINKS_FILE)
+PAGE_FILE = "report.html"
 REPORT_FOLDERS = ("tables", "figures", "paper")
 MAX_RUN_NAME_LENGTH = 250
 

@@ -11,7 +11,7 @@ from typing import Self
 from tracking.records import digest
 from tracking.store import ResultsStore, StoreError
 from tracking.view.colours import is_users_colour
-from tracking.view.entries import CELL_FILES, MANIFEST_FILE, REPORT_FOLDERS
+from tracking.view.entries import CELL_FILES, MANIFEST_FILE, PAGE_FILE, REPORT_FOLDERS
 from tracking.view.names import COLOUR_TAG, NAME_TAG, RUN_NAME_TAG
 
 _DELAB_TAG = re.compile(
@@ -60,7 +60,7 @@ def user_files(key: str, folder: Path) -> list[str]:
         delab_files.add(MANIFEST_FILE)
     else:  # delab 0.1.0 wrote no manifest
         delab_files = {path for path in paths if path.partition("/")[0] in REPORT_FOLDERS}
-        delab_files.add("report.html")
+        delab_files.add(PAGE_FILE)
     return [path for path in paths if path not in delab_files]
 
 

@@ -3,11 +3,9 @@
 import hashlib
 from pathlib import Path
 
-from tracking.view.entries import MANIFEST_FILE, REPORT_FOLDERS, MlflowEntry, now_ms
+from tracking.view.entries import MANIFEST_FILE, PAGE_FILE, REPORT_FOLDERS, MlflowEntry, now_ms
 from tracking.view.names import SUBJECT_TAG
 from tracking.view.scripts import script_element
-
-PAGE_FILE = "report.html"
 
 _TEXT_SUFFIXES = (".tex", ".bib", ".csv")
 _MAX_EMBEDDED_BYTES = 2_000_000  # of all the files together

@@ -21,6 +21,11 @@ class Variant:
     missing_count: int = 0  # the runs that are neither stored nor failed
 
     @property
+    def name(self) -> str:
+        """The variant's name in the study, such as `de F=0.5`."""
+        return self.cells[0].variant
+
+    @property
     def subject(self) -> str:
         """A text that stays the same when the variant's name changes, as it does in a sweep."""
         first = self.cells[0]
