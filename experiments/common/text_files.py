@@ -1,19 +1,11 @@
 """Read text files in whatever encoding and with whatever line ends their editor saved them."""
 
-import codecs
 from pathlib import Path
 from typing import NamedTuple
 
+from de_core.encodings import unicode_encoding
 from de_core.errors import InputError
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_ENCODINGS_BY_BOM = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_SAMPLE_BYTES = 400
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -43,7 +35,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> DecodedTe
     """
     bad_line = None
     try:
-        text = content.decode(encoding or _detect_unicode_encoding(content))
+        text = content.decode(encoding or unicode_encoding(content))
     except LookupError:
         raise InputError(f"there is no encoding named {encoding!r}.") from None
     except UnicodeDecodeError as error:
@@ -57,16 +49,3 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> DecodedTe
     text = text.removeprefix("\N{BYTE ORDER MARK}").removesuffix(_DOS_END_OF_FILE)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return DecodedText(text, bad_line)
-
-
-def _detect_unicode_encoding(content: bytes) -> str:
-    for bom, encoding in _ENCODINGS_BY_BOM.items():
-        if content.startswith(bom):
-            return encoding
-    # UTF-16 without a mark shows in its zeros: every other byte of ASCII text is one.
-    sample = content[:_SAMPLE_BYTES]
-    even_zeros = sample[0::2].count(0)
-    odd_zeros = sample[1::2].count(0)
-    if max(even_zeros, odd_zeros) > len(sample) / 4:
-        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
-    return "utf-8"

@@ -12,10 +12,10 @@ from functools import partial
 from pathlib import Path
 
 from de_core.errors import InputError
+from experiments.common.sheets import MAX_BYTES, check_unpacked_size
 from experiments.common.text_files import read_bytes
 from experiments.exchange.imports.options import parse_pattern
 
-MAX_BYTES = 300_000_000
 MAX_FILES = 20_000
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _EMPTY_ZIP_SIGNATURE = b"PK\x05\x06"
@@ -77,12 +77,6 @@ def is_workbook(content: bytes) -> bool:
         return "[Content_Types].xml" in zipfile.ZipFile(io.BytesIO(content)).namelist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError):
         return True
-
-
-def check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
-    """Raise InputError if an archive or a workbook unpacks to more than MAX_BYTES."""
-    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-        raise InputError(f"{path} unpacks to more than the limit of {MAX_BYTES:,} bytes.")
 
 
 def _files_at(path: Path) -> Iterator[InputFile]:

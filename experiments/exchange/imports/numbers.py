@@ -9,34 +9,13 @@ import math
 import re
 from contextlib import suppress
 from decimal import Decimal
-from functools import cache
 
 from de_core.errors import InputError
+from experiments.common.decimal_marks import AMBIGUOUS_NUMBER, normalize_number
 from experiments.exchange.imports.entries import LayoutError
 
-AMBIGUOUS_NUMBER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 may be 1234 or 1.234
 _NOT_FINITE = re.compile(r"(?i)[-+]?(inf|infinity|nan|∞)")
-_THOUSANDS_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(\D|$))")  # as in 1 000 or 1'000
 _MAX_WHOLE_NUMBER = 1e15
-
-
-def _thousands_mark(mark: str) -> str:
-    return "," if mark == "." else "."
-
-
-@cache
-def _number_pattern(mark: str) -> re.Pattern[str]:
-    thousands = re.escape(_thousands_mark(mark))
-    digits = rf"([1-9]\d{{0,2}}({thousands}\d{{3}})+|\d*)({re.escape(mark)}\d*)?"
-    return re.compile(rf"[-+]?(?=\D?\d){digits}([eE][-+]?\d+)?", re.ASCII)
-
-
-def normalize_number(text: str, mark: str) -> str | None:
-    """Return a number as Python writes it, or None if `text` is no number with this mark."""
-    text = _THOUSANDS_SPACE.sub("", text.replace("−", "-"))
-    if not _number_pattern(mark).fullmatch(text):
-        return None
-    return text.replace(_thousands_mark(mark), "").replace(mark, ".")
 
 
 def _to_float(field: object, mark: str) -> float | None:

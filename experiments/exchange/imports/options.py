@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from de_core.errors import InputError, unknown
+from experiments.common.sheets import CellRange
 from experiments.exchange.imports import numbers
 
 _COLUMN_ROLES = """algorithm function problem problem.instance dim run evaluations error value
@@ -31,6 +32,10 @@ class ImportOptions:
     pattern: str | None = None  # of the files' names
     target: float | None = None  # the error at which runs stopped
 
+    @property
+    def cell_range(self) -> CellRange:
+        return parse_range(self.range)
+
 
 @dataclass(frozen=True)
 class NamedColumn:
@@ -41,16 +46,6 @@ class NamedColumn:
 
     def __str__(self) -> str:
         return self.title
-
-
-@dataclass(frozen=True)
-class CellRange:
-    """The part of a sheet that --range names. Rows and columns count from 1."""
-
-    first_row: int = 0  # a Parquet file's header is row 0
-    last_row: int | None = None
-    first_column: int = 1
-    last_column: int | None = None
 
 
 def parse_columns(arguments: Sequence[str]) -> list[NamedColumn]:

@@ -12,7 +12,8 @@ from scipy.io import savemat
 
 from de_core.errors import InputError
 from experiments.cli import file_commands
-from experiments.exchange.imports import ImportOptions, files, sheets
+from experiments.common import sheets
+from experiments.exchange.imports import files
 from experiments.exchange.imports.guessing import matrix_files, table_search
 from experiments.report.names import label_in_print
 from tracking.store import ResultsStore
@@ -288,7 +289,7 @@ def test_a_table_past_the_limit_is_refused_before_a_row_is_read(load, monkeypatc
 
 def test_the_other_limits(load, monkeypatch):
     with pytest.raises(InputError, match="line 1 is past the limit"):
-        next(sheets.read_text_sheet("," * 20_000, ",", Path("t.csv"), ImportOptions()).lines)
+        next(sheets.read_text_sheet("," * 20_000, ",", Path("t.csv")).lines)
     monkeypatch.setattr(matrix_files, "MAX_BYTES", 1000)
     savemat(content := io.BytesIO(), {"data": np.zeros((14, 51))}, do_compression=True)
     assert "limit of 1,000 bytes" in load({"A_5_10.mat": content.getvalue()}, status=2)

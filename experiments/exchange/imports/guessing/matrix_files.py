@@ -9,14 +9,15 @@ import numpy as np
 
 from de_core.errors import InputError
 from de_core.jit import Matrix
+from experiments.common import sheets
+from experiments.common.decimal_marks import guess_decimal_mark
+from experiments.common.sheets import SheetLine
 from experiments.common.text_files import decode
-from experiments.exchange.imports import numbers, sheets
+from experiments.exchange.imports import numbers
 from experiments.exchange.imports.entries import ImportEntry, ImportNotes
 from experiments.exchange.imports.files import MAX_BYTES, InputFile, is_workbook
 from experiments.exchange.imports.guessing.column_roles import column_roles
-from experiments.exchange.imports.guessing.decimal_marks import guess_decimal_mark
 from experiments.exchange.imports.options import ImportOptions
-from experiments.exchange.imports.sheets import SheetLine
 
 MATLAB_SIGNATURE = b"MATLAB"
 _EMPTY = (None, "")
@@ -34,7 +35,7 @@ def fill_matrix(
     if content.startswith(MATLAB_SIGNATURE):
         matrix = _read_matlab(content, entry.location, notes)
         if options.range:
-            lines = _trim(sheets.crop_to_range(enumerate(matrix.tolist(), 1), options))
+            lines = _trim(sheets.crop_to_range(enumerate(matrix.tolist(), 1), options.cell_range))
             matrix = _parse_lines(lines, entry, options, notes)
     elif is_workbook(content):
         matrix = _parse_lines(_read_only_sheet(file, content, options), entry, options, notes)
@@ -77,7 +78,10 @@ def _is_real_matrix(variable: object) -> bool:
 
 def _read_only_sheet(file: InputFile, content: bytes, options: ImportOptions) -> list[SheetLine]:
     """Return the lines of a workbook's one sheet that is not empty."""
-    trimmed = [_trim(sheet.lines) for sheet in sheets.read_workbook(content, file.path, options)]
+    trimmed = [
+        _trim(sheet.lines)
+        for sheet in sheets.read_workbook(content, file.path, options.cell_range, options.sheet)
+    ]
     filled = [lines for lines in trimmed if lines]
     if len(filled) != 1:
         raise InputError(
@@ -99,7 +103,7 @@ def _split_text(text: str, location: str, options: ImportOptions) -> list[SheetL
     for number, line in lines.items():
         fields = [field.strip(' \t",') for field in re.split(separator, line)]
         rows.append((number, fields))
-    return _trim(sheets.crop_to_range(rows, options))
+    return _trim(sheets.crop_to_range(rows, options.cell_range))
 
 
 def _guess_separator(numeric_text: str, location: str, options: ImportOptions) -> str:

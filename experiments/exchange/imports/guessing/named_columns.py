@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from experiments.common.sheets import SheetLine
 from experiments.exchange.imports.guessing.printed_results import starts_with_number
 from experiments.exchange.imports.options import NamedColumn
-from experiments.exchange.imports.sheets import SheetLine
 
 
 def mark_named_columns(

@@ -12,6 +12,7 @@ from de_core import list_algorithms
 from de_core.algorithms import get_algorithm
 from de_core.constraints import EQUALITY_TOL
 from de_core.errors import InputError
+from experiments.common.decimal_marks import guess_decimal_mark
 from experiments.exchange.imports import numbers
 from experiments.exchange.imports.entries import (
     NAMED_BY_COLUMNS,
@@ -21,7 +22,6 @@ from experiments.exchange.imports.entries import (
     ReportedMean,
     ReportedRun,
 )
-from experiments.exchange.imports.guessing.decimal_marks import guess_decimal_mark
 from experiments.exchange.imports.guessing.names import parse_suite
 from experiments.exchange.imports.guessing.table_rows import ResultRow
 from experiments.exchange.imports.guessing.table_search import ResultTable

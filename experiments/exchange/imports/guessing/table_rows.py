@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from experiments.common.sheets import InputSheet, SheetLine
 from experiments.exchange.imports.entries import ImportNotes, LayoutError
 from experiments.exchange.imports.files import InputFile
 from experiments.exchange.imports.guessing import headers
@@ -22,7 +23,6 @@ from experiments.exchange.imports.guessing.result_columns import (
     split_statistic,
 )
 from experiments.exchange.imports.numbers import is_numeric
-from experiments.exchange.imports.sheets import InputSheet, SheetLine
 
 _Labels = dict[str, object]  # what a result is of, by role: algorithm, problem, dim, run and so on
 _FieldsByColumn = dict[int, object]

@@ -4,8 +4,9 @@ import itertools
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+from experiments.common import sheets
+from experiments.common.sheets import InputSheet, SheetLine
 from experiments.common.text_files import decode
-from experiments.exchange.imports import sheets
 from experiments.exchange.imports.entries import SHIPPED_PROBLEMS, ImportNotes
 from experiments.exchange.imports.files import InputFile, is_workbook
 from experiments.exchange.imports.guessing.headers import is_long_header, is_wide_header
@@ -13,7 +14,6 @@ from experiments.exchange.imports.guessing.named_columns import mark_named_colum
 from experiments.exchange.imports.guessing.names import is_problem
 from experiments.exchange.imports.guessing.table_rows import ResultRow, TableParser, is_footer_name
 from experiments.exchange.imports.options import ImportOptions, NamedColumn, parse_columns
-from experiments.exchange.imports.sheets import InputSheet, SheetLine
 
 MAX_HEADER_LINE = 100  # a header is looked for in so many lines
 _DELIMITERS = ",;\t|"
@@ -43,13 +43,13 @@ def find_table(
     """
     problems = {name.casefold() for name in [*SHIPPED_PROBLEMS, *study_problems]}
     if content.startswith(_PARQUET_SIGNATURE):
-        sheet = sheets.read_parquet(content, file.path, options)
+        sheet = sheets.read_parquet(content, file.path, options.cell_range)
         return ResultTable(_read_rows(sheet, file, problems, options, notes, only_long))
 
     if is_workbook(content):
         rows = []
         sheets_without_results = []
-        for sheet in sheets.read_workbook(content, file.path, options):
+        for sheet in sheets.read_workbook(content, file.path, options.cell_range, options.sheet):
             if sheet_rows := _read_rows(sheet, file, problems, options, notes, only_long):
                 rows += sheet_rows
             else:
@@ -63,7 +63,7 @@ def find_table(
     # Try every delimiter for a long table first, because a title can look like a wide header.
     passes = [True] if only_long else [True, False]
     for is_long_pass, delimiter in itertools.product(passes, _delimiters_by_likelihood(text)):
-        sheet = sheets.read_text_sheet(text, delimiter, file.path, options)
+        sheet = sheets.read_text_sheet(text, delimiter, file.path, options.cell_range)
         if rows := _read_rows(sheet, file, problems, options, notes, only_long=is_long_pass):
             return ResultTable(rows, delimiter, first_doubtful_line is not None)
     return ResultTable()

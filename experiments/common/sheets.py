@@ -1,4 +1,4 @@
-"""Read a CSV, xlsx or Parquet file as lines of fields, within --range and the limits on size."""
+"""Read a CSV, xlsx or Parquet file as lines of fields, within a range and the limits on size."""
 
 import csv
 import io
@@ -11,13 +11,25 @@ from pathlib import Path
 from typing import NamedTuple
 
 from de_core.errors import InputError, unknown
-from experiments.exchange.imports.files import check_unpacked_size
-from experiments.exchange.imports.options import ImportOptions, parse_range
 from tracking.csv_text import unescape_formula
 
+MAX_BYTES = 300_000_000
 MAX_ROWS = 3_000_000
 MAX_COLUMNS = 500
 _MAX_FIELDS = 16_384  # a spreadsheet may pad a line with empty fields, up to this limit of its own
+
+
+@dataclass(frozen=True)
+class CellRange:
+    """A part of a sheet, as --range names it. Rows and columns count from 1."""
+
+    first_row: int = 0  # a Parquet file's header is row 0
+    last_row: int | None = None
+    first_column: int = 1
+    last_column: int | None = None
+
+
+WHOLE_SHEET = CellRange()
 
 
 class SheetLine(NamedTuple):
@@ -36,7 +48,9 @@ class InputSheet:
     title: str = ""  # of a workbook's sheet
 
 
-def read_text_sheet(text: str, delimiter: str, path: Path, options: ImportOptions) -> InputSheet:
+def read_text_sheet(
+    text: str, delimiter: str, path: Path, cell_range: CellRange = WHOLE_SHEET
+) -> InputSheet:
     """Return delimited text as a sheet, whose lines are parsed as they are read."""
     location = f"{path}, line"
 
@@ -54,27 +68,29 @@ def read_text_sheet(text: str, delimiter: str, path: Path, options: ImportOption
         except csv.Error as error:
             raise InputError(f"{location} {reader.line_num}: {error}.") from None
 
-    return InputSheet(_clean_lines(numbered_rows(), location, options), location)
+    return InputSheet(_clean_lines(numbered_rows(), location, cell_range), location)
 
 
-def read_workbook(content: bytes, path: Path, options: ImportOptions) -> list[InputSheet]:
-    """Return the sheets of an xlsx workbook, or only the one that --sheet names."""
+def read_workbook(
+    content: bytes, path: Path, cell_range: CellRange = WHOLE_SHEET, title: str | None = None
+) -> list[InputSheet]:
+    """Return the sheets of an xlsx workbook, or only the one with this title."""
     import openpyxl
 
     try:
         _check_workbook_size(content, path)
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         chosen = book.worksheets
-        if options.sheet:
-            chosen = [sheet for sheet in book if sheet.title.casefold() == options.sheet.casefold()]
+        if title:
+            chosen = [sheet for sheet in book if sheet.title.casefold() == title.casefold()]
             if not chosen:
-                raise InputError(f"{path}: {unknown('sheet', options.sheet, book.sheetnames)}")
+                raise InputError(f"{path}: {unknown('sheet', title, book.sheetnames)}")
         sheets = []
         for worksheet in chosen:
             worksheet.reset_dimensions()  # some programs write wrong ones
             location = f"{path}, sheet {worksheet.title!r}, row"
             rows = enumerate(worksheet.iter_rows(values_only=True), 1)
-            lines = list(_clean_lines(rows, location, options))
+            lines = list(_clean_lines(rows, location, cell_range))
             sheets.append(InputSheet(iter(lines), location, worksheet.title))
         return sheets
     except InputError:
@@ -85,7 +101,7 @@ def read_workbook(content: bytes, path: Path, options: ImportOptions) -> list[In
         ) from None
 
 
-def read_parquet(content: bytes, path: Path, options: ImportOptions) -> InputSheet:
+def read_parquet(content: bytes, path: Path, cell_range: CellRange = WHOLE_SHEET) -> InputSheet:
     """Return a Parquet file as a sheet, with the names of its columns as row 0."""
     import pyarrow
     import pyarrow.parquet
@@ -100,14 +116,13 @@ def read_parquet(content: bytes, path: Path, options: ImportOptions) -> InputShe
     columns = [column.to_pylist() for column in table.columns]
     rows = [table.column_names, *zip(*columns, strict=True)]
     location = f"{path}, row"
-    return InputSheet(_clean_lines(enumerate(rows), location, options), location)
+    return InputSheet(_clean_lines(enumerate(rows), location, cell_range), location)
 
 
 def crop_to_range(
-    rows: Iterable[tuple[int, Sequence[object]]], options: ImportOptions
+    rows: Iterable[tuple[int, Sequence[object]]], cell_range: CellRange
 ) -> Iterator[SheetLine]:
-    """Yield the part of some numbered rows that lies within --range."""
-    cell_range = parse_range(options.range)
+    """Yield the part of some numbered rows that lies within a range."""
     columns = slice(cell_range.first_column - 1, cell_range.last_column)
     for number, fields in rows:
         if cell_range.last_row and number > cell_range.last_row:
@@ -124,10 +139,10 @@ def check_line_count(text: str, path: Path) -> None:
 
 
 def _clean_lines(
-    rows: Iterable[tuple[int, Sequence[object]]], location: str, options: ImportOptions
+    rows: Iterable[tuple[int, Sequence[object]]], location: str, cell_range: CellRange
 ) -> Iterator[SheetLine]:
-    """Yield the rows within --range, with stripped fields and without trailing empty ones."""
-    for number, raw_fields in crop_to_range(rows, options):
+    """Yield the rows within a range, with stripped fields and without trailing empty ones."""
+    for number, raw_fields in crop_to_range(rows, cell_range):
         fields = list(map(_clean_field, raw_fields))
         while fields and fields[-1] is None:
             fields.pop()
@@ -141,6 +156,12 @@ def _clean_field(field: object) -> object:
     if isinstance(field, str):
         return unescape_formula(field.strip().strip("\ufeff\u200b").strip()) or None
     return field
+
+
+def check_unpacked_size(archive: zipfile.ZipFile, path: Path) -> None:
+    """Raise InputError if an archive or a workbook unpacks to more than MAX_BYTES."""
+    if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+        raise InputError(f"{path} unpacks to more than the limit of {MAX_BYTES:,} bytes.")
 
 
 def _check_workbook_size(content: bytes, path: Path) -> None:
