@@ -2,7 +2,7 @@
 
 from de_core.algorithms import Algorithm, list_algorithms
 from de_core.errors import InputError
-from de_core.optimize import Optimizer, minimize
+from de_core.optimize import Optimizer, Trial, minimize
 from de_core.problems import Problem, get_problem, list_problems
 from de_core.result import Progress, Result, Trace
 from de_core.scipy_api import differential_evolution
@@ -17,6 +17,7 @@ __all__ = [
     "Progress",
     "Result",
     "Trace",
+    "Trial",
     "differential_evolution",
     "get_problem",
     "list_algorithms",

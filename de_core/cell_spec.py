@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, NotRequired, Self, TypedDict
 
+from de_core import asynchronous
 from de_core.space import Choice, Variables
 from de_core.spec import RunProtocol
 
@@ -23,6 +24,13 @@ class ConstraintEntry(TypedDict):
     low: NotRequired[float]
     high: NotRequired[float]
     is_explicit: NotRequired[bool]  # the user gave the limits
+
+
+class OutputEntry(TypedDict):
+    """Where a program's output is found."""
+
+    pattern: str  # with one group
+    file: NotRequired[str]  # in place of its standard output
 
 
 class ProblemOptions(TypedDict, total=False):
@@ -50,7 +58,16 @@ class ProblemOptions(TypedDict, total=False):
     on_error: Literal["skip"]
     timeout: float | None  # only with `on_error`
     workdir: Workdir
-    # Of either:
+    objective: str  # the name of the output that is optimised
+    start_from: str  # the digest of the table's rows
+    # Of a program:
+    templates: list[str]
+    outputs: dict[str, OutputEntry]
+    exit_statuses: list[int]
+    # Of any:
+    x0: list[list[float]]
+    cache: bool
+    noisy: bool
     integrality: list[bool]
     constraint_repair: bool  # every problem with constraints has it, and no other
 
@@ -135,6 +152,17 @@ class StoredAlgorithm:
     settings: dict[str, Any]
     revision: str = ""  # of its code; an import has none
 
+    @property
+    def is_asynchronous(self) -> bool:
+        """Whether it is a shipped algorithm in its asynchronous form."""
+        return self.name in asynchronous.NAMES and self.settings.get("asynchronous") is True
+
+    @property
+    def own_settings(self) -> dict[str, Any]:
+        """The settings that its code takes, which leaves out `asynchronous`."""
+        left_out = "asynchronous" if self.is_asynchronous else None
+        return {name: value for name, value in self.settings.items() if name != left_out}
+
 
 @dataclass(frozen=True)
 class CellSpec:
@@ -150,6 +178,7 @@ class CellSpec:
         Any further entry would change every key, so one must be left out while it has no effect.
         """
         problem, algorithm, protocol = self.problem, self.algorithm, self.protocol
+        optional = {"horizon": protocol.horizon, "tol": protocol.tol}
         return {
             "algorithm": algorithm.name,
             "settings": algorithm.settings,
@@ -163,7 +192,7 @@ class CellSpec:
             "seed": protocol.seed,
             "algorithm_revision": algorithm.revision,
             "problem_revision": problem.revision,
-        }
+        } | {key: value for key, value in optional.items() if value is not None}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Self:
@@ -185,5 +214,7 @@ class CellSpec:
             stored["target"],
             stored["stop_at_target"],
             stored.get("seed"),
+            stored.get("horizon"),
+            stored.get("tol"),
         )
         return cls(problem, algorithm, protocol)

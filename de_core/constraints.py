@@ -121,7 +121,20 @@ def from_scipy(given: object, dim: int, name: str = "constraints") -> tuple[Cons
         return ()
     if isinstance(given, list | tuple):
         return tuple(_from_form(f"{name}[{i}]", form, dim) for i, form in enumerate(given))
+    if isinstance(given, Mapping) and given and all(isinstance(v, Mapping) for v in given.values()):
+        return tuple(_from_limits(fun, limits) for fun, limits in given.items())
     return (_from_form(name, given, dim),)
+
+
+def _from_limits(fun: object, limits: Mapping[str, Any]) -> Constraint:
+    """Return the constraint for an entry such as "stress": {"high": 250}, as a study has it."""
+    name = getattr(fun, "__name__", str(fun))
+    for key in limits:
+        if key not in ("low", "high"):
+            raise unknown(f"limit of the constraint {name}:", key, ("low", "high"))
+    if not limits:
+        raise InputError(f"the constraint {name} needs `low`, `high` or both.")
+    return Constraint.between(name, fun, limits.get("low", -math.inf), limits.get("high", math.inf))
 
 
 def _from_form(name: str, form: Any, dim: int) -> Constraint:

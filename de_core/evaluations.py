@@ -4,7 +4,7 @@ An evaluation's id is the number of evaluations that its run asked for before it
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple, Self
@@ -18,12 +18,16 @@ from de_core.jit import Floats, Matrix
 ConstraintValues = Sequence[Sequence[float] | None]
 
 
+NamedOutputs = Mapping[str, float]  # all that an objective with `objectives` gave at one point
+
+
 class ConstrainedValue(NamedTuple):
-    """The objective's value and the constraints at one point."""
+    """The objective's value at one point, with the constraints and the named outputs there."""
 
     value: float  # NaN if the objective was not called
     constraints: ConstraintValues
     violation: float
+    named: NamedOutputs | None = None
 
 
 ObjectiveOutput = float | ConstrainedValue
@@ -68,14 +72,17 @@ class Evaluation(NamedTuple):
     output: str = ""  # what a failed one printed
     constraints: ConstraintValues | None = None  # None without constraints, or after a failure
     violation: float = 0.0
+    named: NamedOutputs | None = None
+    # The run's `proposals` when this arrived. It is None if no other evaluation was under way.
+    proposals: int | None = None
 
     @classmethod
     def complete(cls, id: int, point: bytes, output: ObjectiveOutput, seconds: float = 0.0) -> Self:
         """Return the evaluation in which the objective gave this output."""
         if not isinstance(output, ConstrainedValue):
             return cls(id, point, float(output), seconds)
-        value, constraints, violation = output
-        return cls(id, point, float(value), seconds, constraints=constraints, violation=violation)
+        value, constraints, violation, named = output
+        return cls(id, point, float(value), seconds, "", "", constraints or None, violation, named)
 
     @classmethod
     def failed(cls, id: int, point: bytes, failure: str, output: str, seconds: float = 0.0) -> Self:
@@ -89,6 +96,22 @@ class Evaluation(NamedTuple):
     @property
     def status(self) -> Status:
         return Status.FAILED if self.failure else Status.COMPLETE
+
+
+class Suggestion(NamedTuple):
+    """The event that points were handed out, which brought the run to so many `proposals`."""
+
+    proposals: int
+
+
+class Cancellation(NamedTuple):
+    """The event that an evaluation was given up, when the run had made so many `proposals`."""
+
+    id: int
+    proposals: int
+
+
+Event = Evaluation | Suggestion | Cancellation  # what a journal holds
 
 
 @dataclass(slots=True)
@@ -107,13 +130,15 @@ class Evaluations:
     outputs: Sequence[str] = ()
     constraints: Sequence[ConstraintValues | None] = ()
     violations: Sequence[float] = ()
+    named: Sequence[NamedOutputs | None] = ()
+    proposals: Sequence[int | None] = ()
 
     @classmethod
     def of(cls, points: Points, outputs: Sequence[ObjectiveOutput] | Floats) -> "Evaluations":
         """Return the evaluations in which the objective gave these outputs, one for each point."""
         if len(outputs) and type(outputs[0]) is ConstrainedValue:
-            values, constraints, violations = zip(*outputs, strict=True)
-            return cls(points.ids, points.x, values, constraints=constraints, violations=violations)
+            values, constraints, violations, named = zip(*outputs, strict=True)
+            return cls(points.ids, points.x, values, (), (), (), constraints, violations, named)
         return cls(points.ids, points.x, outputs)  # type: ignore[arg-type]
 
     @classmethod
@@ -128,11 +153,6 @@ class Evaluations:
     def __len__(self) -> int:
         return len(self.ids)
 
-    @property
-    def status(self) -> list[Status]:
-        """How each evaluation ended."""
-        return [evaluation.status for evaluation in self.rows()]
-
     def rows(self, default_seconds: float = 0.0) -> Iterator[Evaluation]:
         """Yield the single evaluations."""
         for row, id in enumerate(self.ids):
@@ -143,8 +163,10 @@ class Evaluations:
                 self.seconds[row] if len(self.seconds) else default_seconds,
                 self.failures[row] if len(self.failures) else "",
                 self.outputs[row] if len(self.outputs) else "",
-                self.constraints[row] if len(self.constraints) else None,
+                self.constraints[row] or None if len(self.constraints) else None,
                 self.violations[row] if len(self.violations) else 0.0,
+                self.named[row] if len(self.named) else None,
+                self.proposals[row] if len(self.proposals) else None,
             )
 
 

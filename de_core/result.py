@@ -1,6 +1,7 @@
 """What a run returns, and what a callback sees."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -55,8 +56,10 @@ class Result:
 
     Attributes:
         x: the best point. If no point was feasible, it is the least violating one.
-        fun: the value at `x`, or inf if no point was feasible or no value was finite.
-        nfev: the number of evaluated points, infeasible ones included.
+        fun: the value at `x`, or inf if no point was feasible or no value was finite. With
+            `noisy`, it is the mean of new evaluations at `x`.
+        nfev: the number of evaluated points, infeasible ones included. Points whose values came
+            from `y0` or from the `cache` are left out.
         nit: the number of generations.
         error: the distance of `fun` from the optimum, or None if the optimum is unknown.
         success: whether `fun` is finite, and the target was reached if there was one.
@@ -74,6 +77,8 @@ class Result:
             the objective was therefore called.
         warnings: the reasons to doubt the result, such as an equality that is written as two
             inequalities. They are also issued as a `RuntimeWarning`.
+        params: the best point by the names of the `variables`, or None if they have no names.
+        fun_stderr: the standard error of `fun` with `noisy`, and otherwise None.
     """
 
     x: Floats
@@ -94,13 +99,17 @@ class Result:
     constraint_values: list[Floats] = field(default_factory=list, repr=False)
     objective_calls: int | None = None
     warnings: tuple[str, ...] = field(default=(), repr=False)
+    params: dict[str, Any] | None = field(default=None, repr=False)
+    fun_stderr: float | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, object]:
-        """Return the fields to pickle, without `warnings` if there are none.
+        """Return the fields to pickle, without the last three where they are not set.
 
         An objective may hold an earlier result, whose pickled fields are then in stored keys.
         """
-        return {name: value for name, value in vars(self).items() if name != "warnings" or value}
+        unset = {"warnings": (), "params": None, "fun_stderr": None}
+        state = vars(self)
+        return {n: value for n, value in state.items() if n not in unset or value != unset[n]}
 
 
 @dataclass(frozen=True, eq=False)

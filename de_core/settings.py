@@ -73,6 +73,10 @@ class Settings:
         """Return the fewest members from which the strategy can draw its donors."""
         return 4
 
+    def scales_constraints(self) -> bool:
+        """Return whether the algorithm sees each violation as a share of its constraint's size."""
+        return False
+
     @classmethod
     def checked(cls, given: Mapping[str, Any], dim: int, budget: int) -> Self:
         """Return the settings with `pop_size` filled in, or raise InputError."""

@@ -1,7 +1,7 @@
 """The search space: its bounds, and which variables are integers, log-scaled or choices."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from de_core.box import Box
-from de_core.errors import InputError
+from de_core.errors import InputError, real, unknown
 from de_core.jit import Floats, Matrix
 
 _LARGEST_INTEGER = 10**15  # beyond it, a double has hardly any room between whole numbers
@@ -60,6 +60,32 @@ class Variables:
         for name, choices in self.choices.items():
             values[name] = choices[values[name]]
         return values
+
+    def from_names(self, point: Mapping[str, Any]) -> list[float]:
+        """Return the coordinates of a point that is given by name, or raise InputError."""
+        for name in point:
+            if name not in self.labels:
+                raise unknown("variable", name, self.labels)
+        coordinates = []
+        for name in self.labels:
+            if name not in point:
+                raise InputError(f"the point {point!r:.100} lacks the variable {name}.")
+            value = point[name]
+            is_choice = name in self.choices
+            coordinates.append(self._position(name, value) if is_choice else real(name, value))
+        return coordinates
+
+    def _position(self, name: str, value: object) -> float:
+        """Return the position of a choice. 1 is the same choice as 1.0, but not as true."""
+        is_flag = isinstance(value, bool | np.bool_)
+        for position, choice in enumerate(self.choices[name]):
+            if choice == value and isinstance(choice, bool) == is_flag:
+                return position
+        raise unknown(f"choice of {name}:", value, map(str, self.choices[name]))
+
+    def call(self, function: Callable[..., Any], x: Floats | Matrix, *args: Any) -> Any:
+        """Call the function with a value for each name; or, for rows of points, with a column."""
+        return function(*args, **(self.by_name(x) if x.ndim == 1 else self.columns_by_name(x)))
 
     def columns_by_name(self, points: Matrix) -> dict[str, NDArray[Any]]:
         """Return rows of points as a vectorized function gets them: a column for each name."""
@@ -113,6 +139,14 @@ class Space:
         box = self.rounded_box
         lower, upper = self._on_log_scale(np.array([box.lower, box.upper + self.variables.integer]))
         return Box(lower, upper, box.bounded)
+
+    @cached_property
+    def point_count(self) -> float:
+        """The number of different points, which is infinite if some free variable is real."""
+        box = self.rounded_box
+        if not (box.bounded and (self.variables.integer | (box.lower == box.upper)).all()):
+            return math.inf
+        return math.prod((box.upper - box.lower + 1).tolist())
 
     def encode(self, points: Matrix) -> Matrix:
         """Return the user's points in the search box, each integer in the middle of its share."""

@@ -3,7 +3,7 @@
 `minimize`, `Optimizer` and a study's worker each make a `RunSpec` at once, and pass it on whole.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from de_core.algorithms.algorithm import Algorithm, PythonAlgorithm
 from de_core.constraints import Constraints
 from de_core.errors import InputError, flag, real, whole
+from de_core.evaluations import Evaluation
 from de_core.space import Space
 
 MAX_BUDGET = 10**15
@@ -31,6 +32,10 @@ class ProblemSpec:
     maximize: bool = False
     optimum: float | None = None  # the best possible value, if it is known
     bias: float = 0.0  # what a shipped problem's kernel leaves out of each value
+    objective_name: str = ""  # of the output that is optimised, if the objective names them
+    cache: bool | None = None  # no point is evaluated twice; with None the algorithm decides
+    noisy: bool = False  # the last evaluations choose the best point, and measure it
+    has_known_noise: bool = False  # as part of a benchmark's definition, so it needs no warning
 
     @property
     def dim(self) -> int:
@@ -53,6 +58,8 @@ class AlgorithmSpec:
     implementation: Algorithm | PythonAlgorithm
     settings: Mapping[str, Any] = field(default_factory=dict)
     x0: ArrayLike | None = None
+    known: Sequence[Evaluation] = ()  # paid for before the run; their ids mean nothing
+    asynchronous: bool = False
 
 
 @dataclass(frozen=True)
@@ -64,6 +71,8 @@ class RunProtocol:
     target: float | None = None  # an error; a value where the optimum is unknown
     stop_at_target: bool = True
     seed: int | str | None = None  # only a study's can be text; it derives each run's from it
+    horizon: int | None = None  # the budget that the algorithm plans for, if that is another
+    tol: float | None = None  # the run ends once its population has converged to within this
 
     @classmethod
     def checked(
@@ -74,6 +83,8 @@ class RunProtocol:
         target: float | None = None,
         stop_at_target: bool = True,
         seed: Seed = None,
+        horizon: float | None = None,
+        tol: float | None = None,
     ) -> Self:
         """Return the protocol for these arguments of `minimize`, or raise InputError."""
         if budget is None:
@@ -87,12 +98,14 @@ class RunProtocol:
             target=None if target is None else real("target", target),
             stop_at_target=flag("stop_at_target", stop_at_target),
             seed=None if seed is None else whole("seed", seed, 0, 2**128),
+            horizon=checked_horizon(horizon, budget),
+            tol=checked_tol(tol),
         )
 
     @property
-    def horizon(self) -> int:
+    def planned_budget(self) -> int:
         """The number of evaluations that the algorithm plans its schedules for."""
-        return self.budget
+        return self.horizon or self.budget
 
     @property
     def stopping_target(self) -> float | None:
@@ -107,6 +120,17 @@ class RunSpec:
     problem: ProblemSpec
     algorithm: AlgorithmSpec
     protocol: RunProtocol
+
+
+def checked_horizon(horizon: object, budget: int) -> int | None:
+    """Return the horizon, or None if there is none or it is the budget, which means the same."""
+    checked = budget if horizon is None else whole("horizon", horizon, 1, MAX_BUDGET)
+    return None if checked == budget else checked
+
+
+def checked_tol(tol: object) -> float | None:
+    """Return the tolerance at which a population counts as converged, if there is one."""
+    return None if tol is None else real("tol", tol, 0, 1e12)
 
 
 def checked_checkpoints(checkpoints: object, budget: int) -> tuple[int, ...]:

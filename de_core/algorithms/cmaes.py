@@ -97,14 +97,23 @@ def _restart(s: State) -> None:
 
 
 @kernel
-def ask(s: State) -> int:
+def restart_if_due(s: State) -> bool:
+    """Begin the next run if this one has stopped, or is small and has had its share."""
     is_over_budget = s.large_runs > 0 and 2 * (s.evaluations - s.began_at) >= s.spent_large
+    is_due = s.run.settled or (is_over_budget and not s.is_large)
+    if is_due:
+        _restart(s)
+    return is_due
+
+
+@kernel
+def ask(s: State) -> int:
     if s.generation == 0:
         find_best(s)
         gaussian.centre_on(s, s.run, s.points[s.best])
         covariance.begin(s.run, s.capacity, s.settings.sigma)
-    elif s.run.settled or (is_over_budget and not s.is_large):
-        _restart(s)
+    else:
+        restart_if_due(s)
     s.signals[0], s.signals[1] = s.run.size, s.run.sigma
     return covariance.ask(s, s.run)
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 from de_core import settings
 from de_core.algorithms.algorithm import Algorithm
-from de_core.jit import kernel
+from de_core.jit import inline, kernel
 from de_core.operators.adaptation import cauchy_F, clipped_normal, means, weigh_gains
 from de_core.operators.crossover import binomial
 from de_core.operators.mutation import current_to_pbest, elite
@@ -44,24 +44,34 @@ class State(Population):
         super().__init__(start, archive=room, mu_F=0.5, mu_CR=0.5)
 
 
+@inline
+def make_trial(s: State, k: int) -> None:
+    F = cauchy_F(s.rng, s.mu_F)
+    v = current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
+    binomial(s, k, v, clipped_normal(s.rng, s.mu_CR, 0.1))
+
+
+@inline
+def end_generation(s: State) -> None:
+    trim_archive(s, s.size)
+    if weigh_gains(s, True):
+        s.mu_F += s.settings.c * (means(s, s.F)[1] - s.mu_F)
+        s.mu_CR += s.settings.c * (means(s, s.CR)[0] - s.mu_CR)
+    s.generation += 1
+
+
 @kernel
 def ask(s: State) -> int:
     rank(s)
     for k in range(s.size):
-        F = cauchy_F(s.rng, s.mu_F)
-        v = current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
-        binomial(s, k, v, clipped_normal(s.rng, s.mu_CR, 0.1))
+        make_trial(s, k)
     return s.size
 
 
 @kernel
 def tell(s: State) -> None:
     select(s, 0, s.size, False)
-    trim_archive(s, s.size)
-    if weigh_gains(s, True):
-        s.mu_F += s.settings.c * (means(s, s.F)[1] - s.mu_F)
-        s.mu_CR += s.settings.c * (means(s, s.CR)[0] - s.mu_CR)
-    s.generation += 1
+    end_generation(s)
 
 
 ALGORITHM = Algorithm("JADE (Zhang and Sanderson 2009)", Settings, State, ask, tell)

@@ -54,21 +54,31 @@ def reduce_population(s: shade.State) -> None:
     shrink_with_archive(s, linear_size(s, 4))
 
 
+@inline
+def make_trial(s: State, k: int) -> None:
+    F, CR = shade.draw_parameters(s)
+    v = current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
+    binomial(s, k, v, CR)
+
+
 @kernel
 def ask(s: State) -> int:
     rank(s)
     for k in range(s.size):
-        F, CR = shade.draw_parameters(s)
-        v = current_to_pbest(s, k, elite(s, s.settings.p, 2), F, F)
-        binomial(s, k, v, CR)
+        make_trial(s, k)
     return s.size
+
+
+@inline
+def learn(s: shade.State) -> None:
+    if weigh_gains(s, False):
+        remember(s.history, means(s, s.F)[1], means(s, s.CR)[1])
 
 
 @inline
 def select_and_learn(s: shade.State) -> None:
     select(s, 0, s.size, True)
-    if weigh_gains(s, False):
-        remember(s.history, means(s, s.F)[1], means(s, s.CR)[1])
+    learn(s)
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 
 from de_core.engine import constraint_repair, loop
 from de_core.engine.constraint_repair import ConstraintRepair
+from de_core.engine.constraint_scaling import fit_weights
 from de_core.engine.feasibility import (
     Limits,
     PointTable,
@@ -43,6 +44,7 @@ class ConstrainedLoop(Struct):
     limits: Limits
     repair: ConstraintRepair
     is_constrained: bool
+    scales_constraints: bool  # in the algorithm's keys; the ledger keeps the user's own units
     table: PointTable  # the algorithm's trials, and from row `repairs_at` on the repair's points
     repairs_at: int
     points: Matrix  # the table's rows, decoded
@@ -86,25 +88,33 @@ def open_batch(c: ConstrainedLoop, trials: Matrix, may_repair: bool) -> None:
 
 
 @kernel
-def _record(c: ConstrainedLoop) -> None:
+def set_keys(c: ConstrainedLoop, is_weighted: bool) -> None:
+    """Give the evaluated rows their violations and their keys."""
+    table = c.table
+    for k in range(c.first, c.first + c.count):
+        violation, passes_guards = total_violation(c.limits, table.constraints[k], is_weighted)
+        table.violations[k] = violation_for_repair(c.limits, violation, passes_guards)
+        table.keys[k] = c.values[k] if abs(c.values[k]) < math.inf else math.inf
+        if c.is_constrained:
+            table.keys[k] = search_key(c.limits, c.values[k], violation, passes_guards)
+
+
+@kernel
+def record(c: ConstrainedLoop) -> None:
     """Give the evaluated rows their keys, and enter them in the ledger."""
     table, ledger = c.table, c.ledger
     stop = c.first + c.count
-    for k in range(c.first, stop):
-        violation, passes_guards = total_violation(c.limits, table.constraints[k])
-        table.violations[k] = violation_for_repair(c.limits, violation, passes_guards)
-        table.keys[k] = c.values[k]
-        if c.is_constrained:
-            table.keys[k] = search_key(c.limits, c.values[k], violation, passes_guards)
+    set_keys(c, False)
 
     evaluations_before, best_before = ledger.evaluations, ledger.best
     loop.record(ledger, table.y, table.keys, c.first, stop)
     c.count = ledger.evaluations - evaluations_before  # the target may end the run within a batch
 
-    has_new_best = evaluations_before == 0 or ledger.best < best_before
+    is_first_point = evaluations_before == 0 and best_before == math.inf
+    has_new_best = is_first_point or ledger.best < best_before
     for k in range(c.first, c.first + c.count):
         if table.violations[k] == 0 or c.limits.has_returned:
-            c.objective_calls += total_violation(c.limits, table.constraints[k])[1]
+            c.objective_calls += total_violation(c.limits, table.constraints[k], False)[1]
         if has_new_best and table.keys[k] == ledger.best:
             has_new_best = False
             for i in range(len(c.best_constraints)):
@@ -117,7 +127,12 @@ def tell(c: ConstrainedLoop) -> bool:
 
     If it is not, the repair's next points await evaluation.
     """
-    _record(c)
+    is_first_batch = c.ledger.evaluations == 0
+    record(c)
+    if c.scales_constraints:
+        if is_first_batch:
+            fit_weights(c.limits, c.table.constraints[: c.count])
+        set_keys(c, True)
     if c.first == 0:
         c.trials = c.count
     if c.ledger.done or c.is_cut_short or not c.may_repair:

@@ -40,17 +40,17 @@ _MAX_WASTED_SHARE_IF_FLAT = 0.01
 # A constraint counts as flat after so many measurements in a row found it violated with no slope.
 _FLAT_MEASUREMENTS = 2 * len(_DIFFERENCE_STEPS)
 
-_MAX_SLOTS = 64
+MAX_SLOTS = 64
 _MAX_ACTIVE_CONSTRAINTS = 300
 _MAX_JACOBIAN_ENTRIES = 4_000_000  # of all slots together
 
-_IDLE, _MEASURING, _STEPPING = range(3)  # the phases of a slot
+IDLE, _MEASURING, _STEPPING = range(3)  # the phases of a slot
 
 
 def max_batch_size(dim: int) -> int:
     """Return the largest number of points that the repair asks for at once."""
     rows_within_memory = max(_MAX_JACOBIAN_ENTRIES // 4 // dim, 1)
-    return min(_MAX_SLOTS * dim, rows_within_memory, 1024)
+    return min(MAX_SLOTS * dim, rows_within_memory, 1024)
 
 
 class ConstraintRepair(Struct):
@@ -115,7 +115,7 @@ class ConstraintRepair(Struct):
         jacobian_entries = constraint_count * dim
         can_repair = is_enabled and 0 < jacobian_entries <= _MAX_JACOBIAN_ENTRIES
         movable = np.flatnonzero(~variables.integer & (box.upper > box.lower) & can_repair)
-        slots = min(_MAX_SLOTS, _MAX_JACOBIAN_ENTRIES // jacobian_entries) if len(movable) else 0
+        slots = min(MAX_SLOTS, _MAX_JACOBIAN_ENTRIES // jacobian_entries) if len(movable) else 0
         jacobian_rows = constraint_count if slots else 0
 
         self.limits = limits
@@ -244,9 +244,20 @@ def _assign_next_trial(repair: ConstraintRepair, table: PointTable, slot: int) -
 
 
 @kernel
+def try_to_begin(repair: ConstraintRepair, table: PointTable, slot: int, evaluations: int) -> bool:
+    """Give an idle slot the trial in the row of its own number, if that is worth repairing.
+
+    This is for repairs that go on at their own pace, with `ask_slot` and `tell_slot`.
+    """
+    repair.run_evaluations = evaluations
+    repair.next_trial, repair.trial_count = slot, slot + 1
+    return _assign_next_trial(repair, table, slot)
+
+
+@kernel
 def _finish_repair(repair: ConstraintRepair, table: PointTable, slot: int) -> None:
     """Free the slot, keep its Jacobian for the next repair, and record whether this one helped."""
-    repair.phase[slot] = _IDLE
+    repair.phase[slot] = IDLE
     repair.busy_slots -= 1
     repair.has_last_jacobian = True
     _copy_rows(_jacobian_of(repair, slot), repair.last_jacobian)
@@ -385,7 +396,7 @@ def _ask_step(repair: ConstraintRepair, table: PointTable, slot: int, k: int) ->
 
 
 @kernel
-def _ask_slot(repair: ConstraintRepair, table: PointTable, slot: int, first_row: int) -> int:
+def ask_slot(repair: ConstraintRepair, table: PointTable, slot: int, first_row: int) -> int:
     """Write the slot's next points into the table from `first_row` on, and return their number.
 
     If there is no usable step, that counts as a failed one: the slot changes its phase, and the
@@ -419,9 +430,9 @@ def ask(repair: ConstraintRepair, table: PointTable, first_row: int, run_evaluat
     for slot in range(len(repair.phase)):
         repair.asked[slot] = 0
         while repair.asked[slot] == 0 and next_row < len(table.y):
-            if repair.phase[slot] == _IDLE and not _assign_next_trial(repair, table, slot):
+            if repair.phase[slot] == IDLE and not _assign_next_trial(repair, table, slot):
                 break
-            repair.asked[slot] = _ask_slot(repair, table, slot, next_row)
+            repair.asked[slot] = ask_slot(repair, table, slot, next_row)
         next_row += repair.asked[slot]
         may_use_more_slots = repair.is_effective and repair.next_trial < repair.trial_count
         if slot + 1 >= repair.used_slots and not may_use_more_slots:
@@ -490,15 +501,20 @@ def _tell_step(repair: ConstraintRepair, table: PointTable, slot: int, k: int) -
 
 
 @kernel
+def tell_slot(repair: ConstraintRepair, table: PointTable, slot: int, first_row: int) -> None:
+    """Pass a slot the results of the points that it has `asked` for, from `first_row` on."""
+    if repair.phase[slot] == _MEASURING:
+        _tell_probes(repair, table, slot, first_row)
+    else:
+        _tell_step(repair, table, slot, first_row)
+
+
+@kernel
 def tell(repair: ConstraintRepair, table: PointTable, first_row: int) -> None:
     """Pass each slot the results of its points, which are in the table from `first_row` on."""
     next_row = first_row
     for slot in range(repair.used_slots):
-        if repair.asked[slot] == 0:
-            continue
-        if repair.phase[slot] == _MEASURING:
-            _tell_probes(repair, table, slot, next_row)
-        else:
-            _tell_step(repair, table, slot, next_row)
-        next_row += repair.asked[slot]
-        repair.asked[slot] = 0
+        if repair.asked[slot] > 0:
+            tell_slot(repair, table, slot, next_row)
+            next_row += repair.asked[slot]
+            repair.asked[slot] = 0

@@ -37,6 +37,7 @@ class Limits(Struct):
     equality_tol: float
     is_guard: Ints  # it is known before the objective is called
     has_returned: bool  # some are not guards
+    weights: Floats  # of their violations in a search's keys; all 1 unless it scales them
 
 
 class PointTable(Struct):
@@ -108,17 +109,20 @@ def violation_at(limits: Limits, i: int, value: float) -> float:
 
 
 @inline
-def total_violation(limits: Limits, constraints: Floats) -> tuple[float, bool]:
+def total_violation(limits: Limits, constraints: Floats, is_weighted: bool) -> tuple[float, bool]:
     """Return a point's violation, and whether it passes its guards.
 
     If it does not, only the violation of the guards is known.
     """
     of_guards = of_others = 0.0
     for i in range(len(constraints)):
+        violation = violation_at(limits, i, constraints[i])
+        if is_weighted and violation > 0:
+            violation = max(violation * limits.weights[i], _LEAST)  # which must not round to 0
         if limits.is_guard[i]:
-            of_guards += violation_at(limits, i, constraints[i])
+            of_guards += violation
         else:
-            of_others += violation_at(limits, i, constraints[i])
+            of_others += violation
     return (of_others, True) if of_guards == 0 else (of_guards, False)
 
 

@@ -69,7 +69,7 @@ def make_ledger(spec: RunSpec) -> Ledger:
     grid = trace_grid(protocol.checkpoints)
     return Ledger(
         budget=protocol.budget,
-        horizon=protocol.horizon,
+        horizon=protocol.planned_budget,
         best=math.inf,
         best_x=np.full(problem.dim, math.nan),
         target=target,
@@ -85,7 +85,7 @@ def make_search(
 ) -> CompiledSearch | PythonSearch:
     """Check the algorithm's settings, and return its search. `x0` is in the user's terms."""
     problem, algorithm = spec.problem, spec.algorithm.implementation
-    box, horizon = problem.space.search_box, spec.protocol.horizon
+    box, horizon = problem.space.search_box, spec.protocol.planned_budget
     if not isinstance(algorithm, Algorithm):
         if len(x0):
             raise InputError("x0 cannot be passed to an algorithm written as a Python class.")
@@ -93,29 +93,36 @@ def make_search(
         start = Start(keywords, size=0, box=box, budget=horizon, seed=seeds.algorithm, optimum=0)
         return PythonSearch(algorithm, start, ledger)
 
-    settings = _checked_settings(algorithm, spec, len(x0))
+    start = make_start(algorithm, spec, seeds, len(x0))
+    encoded_x0 = problem.space.encode(x0)
+    return CompiledSearch(algorithm, start, ledger, seeds.first_population, encoded_x0)
+
+
+def make_start(algorithm: Algorithm, spec: RunSpec, seeds: Seeds, rows_of_x0: int) -> Start:
+    """Check a compiled algorithm's settings, and return what its state is made from."""
+    problem = spec.problem
+    settings = _checked_settings(algorithm, spec, rows_of_x0)
     assert settings.pop_size
-    if len(x0) > settings.pop_size:
-        raise InputError(f"x0 has {len(x0)} points, but pop_size={settings.pop_size}.")
-    start = Start(
+    if rows_of_x0 > settings.pop_size:
+        raise InputError(f"x0 has {rows_of_x0} points, but pop_size={settings.pop_size}.")
+    return Start(
         settings,
         size=settings.pop_size,
-        box=box,
-        budget=horizon,
+        box=problem.space.search_box,
+        budget=spec.protocol.planned_budget,
         seed=seeds.algorithm,
         optimum=_optimal_key(problem),
         is_constrained=bool(problem.constraints),
         has_integers=bool(problem.space.variables.integer.any()),
         bias=problem.sign * problem.bias,
-        guesses=len(x0),
+        guesses=rows_of_x0,
+        is_noisy=problem.noisy,
     )
-    encoded_x0 = problem.space.encode(x0)
-    return CompiledSearch(algorithm, start, ledger, seeds.first_population, encoded_x0)
 
 
 def _checked_settings(algorithm: Algorithm, spec: RunSpec, rows_of_x0: int) -> Settings:
     """Return the settings. The rows of x0 are the whole population, unless they are too few."""
-    given, dim, horizon = spec.algorithm.settings, spec.problem.dim, spec.protocol.horizon
+    given, dim, horizon = spec.algorithm.settings, spec.problem.dim, spec.protocol.planned_budget
     if rows_of_x0 > 1:
         with suppress(InputError):
             return algorithm.settings.checked({"pop_size": rows_of_x0, **given}, dim, horizon)

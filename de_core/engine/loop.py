@@ -69,7 +69,7 @@ class Loop(Struct):
 def record(ledger: Ledger, points: Matrix, values: Floats, first: int, stop: int) -> None:
     """Count evaluations one by one. Values that are not finite become +inf, worse than any."""
     best, best_row, evaluations = ledger.best, -1, ledger.evaluations
-    if evaluations == 0:
+    if evaluations == 0 and best == math.inf:
         best_row = first
     for k in range(first, stop):
         k = natural(k)

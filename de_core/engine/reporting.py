@@ -4,23 +4,30 @@ import math
 
 import numpy as np
 
-from de_core.engine.constrained_search import ConstrainedSearch
+from de_core.engine.base_run import BaseRun
 from de_core.engine.feasibility import violations_of_keys
 from de_core.engine.feasibility_report import FeasibilityReport
-from de_core.engine.run import Run
 from de_core.errors import InputError
 from de_core.jit import Floats
 from de_core.result import Progress, Result, Trace
 
+_SEEN_NOISE = (
+    "The objective gave two different values at one point, so it seems to be noisy, and the best "
+    "value is then a lucky draw. With `noisy`, the run measures its best point afresh."
+)
+_NOT_MEASURED = (
+    "The run ended before it could measure its best point, so that noisy value is a lucky draw."
+)
 
-def progress_of(run: Run) -> Progress:
+
+def progress_of(run: BaseRun) -> Progress:
     """Return the run's best point and its population, as they are now."""
-    members, feasibility = run.search.members(), run.feasibility()
+    members, feasibility = run.members(), run.feasibility()
     return Progress(
         x=run.best_x(),
         fun=float(run.value(run.ledger.best)),
         nfev=run.ledger.evaluations,
-        nit=run.search.generation,
+        nit=run.generation,
         population=members.points,
         population_values=run.value(members.keys),
         feasible=feasibility.feasible,
@@ -28,7 +35,7 @@ def progress_of(run: Run) -> Progress:
     )
 
 
-def result_of(run: Run) -> Result:
+def result_of(run: BaseRun) -> Result:
     """Return the run's result so far."""
     ledger = run.ledger
     if ledger.evaluations == 0:
@@ -39,13 +46,13 @@ def result_of(run: Run) -> Result:
         members = run.final_members
         members.include_best(x, ledger.best)
     else:
-        members = run.search.members(is_final=True)
-    warnings = _warnings(run, x)
+        members = run.members(is_final=True)
+    warnings, variables = _warnings(run, x), run.problem.space.variables
     return Result(
         x=x,
         fun=best,
         nfev=ledger.evaluations,
-        nit=run.search.generation,
+        nit=run.generation,
         error=None if trace.error is None else float(trace.error[-1]),
         success=math.isfinite(best) and (ledger.reached > 0 or run.protocol.target is None),
         message=" ".join([_message(run, feasibility), *warnings]),
@@ -60,10 +67,12 @@ def result_of(run: Run) -> Result:
         constraint_values=feasibility.values,
         objective_calls=run.objective_calls,
         warnings=warnings,
+        params=variables.by_name(x) if variables.names else None,
+        fun_stderr=run.standard_error,
     )
 
 
-def _trace(run: Run) -> Trace:
+def _trace(run: BaseRun) -> Trace:
     """Return the best value at each count of the grid that the run has passed, and at its last."""
     ledger, problem = run.ledger, run.problem
     counts, keys = ledger.grid[: ledger.noted].copy(), ledger.trace[: ledger.noted]
@@ -74,11 +83,11 @@ def _trace(run: Run) -> Trace:
         errors = run.minimised_value(keys) + run.stop_rule.offset
     if problem.constraints:
         violations = violations_of_keys(keys, bool(problem.constraints.returned))
-    signals = run.algorithm_search.signals(len(counts))
+    signals = run.signals(len(counts))
     return Trace(counts, run.value(keys), errors, signals, violations)
 
 
-def _message(run: Run, feasibility: FeasibilityReport) -> str:
+def _message(run: BaseRun, feasibility: FeasibilityReport) -> str:
     """Return the sentence that says how the run has ended."""
     ledger = run.ledger
     if not feasibility.feasible and run.objective_calls and not run.problem.constraints.returned:
@@ -93,19 +102,27 @@ def _message(run: Run, feasibility: FeasibilityReport) -> str:
         return f"The objective gave no finite value {within}."
     if ledger.reached:
         return f"The target was reached after {ledger.reached:,} evaluations."
-    if ledger.done and run.protocol.target is not None:
-        return "The budget is spent; the target was missed."
+    ending = "." if run.protocol.target is None else "; the target was missed."
+    if run.is_exhausted:
+        return f"No point is left to evaluate{ending}"
+    if ledger.done and run.protocol.horizon:
+        return f"The budget is spent, with a horizon of {run.protocol.horizon:,}{ending}"
     if ledger.done:
-        return "The budget is spent."
+        return f"The budget is spent{ending}"
     return f"Stopped by {run.stopped_by}." if run.stopped_by else "The run has not ended yet."
 
 
-def _warnings(run: Run, x: Floats) -> tuple[str, ...]:
+def _warnings(run: BaseRun, x: Floats) -> tuple[str, ...]:
     """Return the reasons to doubt a result whose best point is x."""
     warnings = []
     box = run.problem.space.box
     if box.bounded and not box.contains(x):
         warnings.append("The best point is outside the bounds, which the algorithm does not keep.")
-    if isinstance(run.search, ConstrainedSearch) and (warning := run.search.equality_warning()):
+    if run.table and (warning := run.table.equality_warning()):
         warnings.append(warning)
+    if run.problem.noisy:
+        if run.is_done and run.standard_error is None:
+            warnings.append(_NOT_MEASURED)
+    elif run.has_seen_noise and not run.problem.has_known_noise:
+        warnings.append(_SEEN_NOISE)
     return tuple(warnings)

@@ -1,15 +1,13 @@
-"""One run: it asks for points, is told their evaluations, and keeps the best."""
+"""A run that is one search: it asks for batches of points, and is told their evaluations."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from de_core.engine import feasibility
+from de_core.engine.base_run import BaseRun
 from de_core.engine.constrained_search import ConstrainedSearch
-from de_core.engine.feasibility_report import FeasibilityReport, report_feasibility
 from de_core.engine.first_population import checked_x0, spread_warning
-from de_core.engine.initialization import make_ledger, make_search, make_stop_rule, split_seed
+from de_core.engine.initialization import make_search
 from de_core.engine.search import CompiledSearch, Members, PythonSearch
 from de_core.evaluations import ConstraintValues, Evaluations, Points
 from de_core.jit import Floats
@@ -18,7 +16,7 @@ from de_core.spec import RunSpec
 REVISION = 1  # of the loop and the shared operators; raise it when any run's result changes
 
 
-class Run:
+class Run(BaseRun):
     """The state of a run. Its points and values are the user's; its search gets them encoded.
 
     One batch is open at a time. Its evaluations may be told in any order and in parts, and the
@@ -26,28 +24,18 @@ class Run:
     """
 
     def __init__(self, spec: RunSpec) -> None:
-        assert not isinstance(spec.protocol.seed, str)
-        self.problem, self.protocol = spec.problem, spec.protocol
-        self.stop_rule = make_stop_rule(self.problem, self.protocol.stopping_target)
-        self.ledger = make_ledger(spec)
-        seeds = split_seed(spec.protocol.seed)
-        self.noise_seed = seeds.noise
-
+        super().__init__(spec)
         x0 = checked_x0(spec.algorithm.x0, self.problem.space.box)
-        self.algorithm_search = make_search(spec, self.ledger, seeds, x0)
+        self.algorithm_search = make_search(spec, self.ledger, self._seeds, x0)
         self.search: CompiledSearch | PythonSearch | ConstrainedSearch = self.algorithm_search
         if self.problem.constraints or self.problem.space.variables.need_decoding:
             self.search = ConstrainedSearch(self.algorithm_search, self.ledger, self.problem, x0)
-        self.x0_warning: str | None = None
+            self.table = self.search
         if self._is_x0_the_whole_population(len(x0)):
             self.x0_warning = spread_warning(x0, self.problem)
 
-        self.batch: Points | None = None  # the open one
-        self.stopped_by: str | None = None
-        self.final_members: Members | None = None  # for the result, in place of the last ones
         self._told: list[Evaluations] = []  # the parts of the open batch
         self._told_count = 0
-        self._is_constrained = bool(self.problem.constraints)
 
     def _is_x0_the_whole_population(self, rows_of_x0: int) -> bool:
         """Return whether x0 fills the first population, and the algorithm evolves all of it."""
@@ -57,19 +45,10 @@ class Run:
         return rows_of_x0 == state.settings.pop_size and state.evolves_first_population
 
     @property
-    def is_done(self) -> bool:
-        """Whether the budget is spent, the target has ended the run, or `stop` has."""
-        return bool(self.ledger.done) or self.stopped_by is not None
-
-    @property
     def has_evaluations(self) -> bool:
         return self.ledger.evaluations + self._told_count > 0
 
-    def stop(self, reason: str) -> None:
-        """End the run early. The reason follows "Stopped by" in the result's message."""
-        self.stopped_by = reason
-
-    def ask(self) -> Points:
+    def ask(self, limit: int | None = None) -> Points:
         """Open the next batch, and return its points. They are valid until it has been told."""
         x = self.search.ask()
         first = self.ledger.evaluations
@@ -126,32 +105,29 @@ class Run:
         values = np.asarray(values, float)
         self.search.tell(-values if self.problem.maximize else values)
 
-    def minimised_value(self, keys: float | Floats) -> Any:
-        """Return `sign * (value - bias)` for a key or an array of keys; inf if infeasible."""
-        return feasibility.values_of_keys(keys) if self._is_constrained else keys
-
-    def value(self, keys: float | Floats) -> Any:
-        """Return the objective's value for a key, or its values for an array of keys."""
-        return self.problem.sign * self.minimised_value(keys) + self.problem.bias
-
     def best_x(self) -> Floats:
         """Return a copy of the best point."""
         if isinstance(self.search, ConstrainedSearch):
             return self.search.decode(self.ledger.best_x[None])[0]
         return self.ledger.best_x.copy()
 
-    def feasibility(self) -> FeasibilityReport:
-        """Return the constraints at the best point."""
-        if isinstance(self.search, ConstrainedSearch):
-            return report_feasibility(self.problem.constraints, self.search.best_constraints())
-        return FeasibilityReport()
+    @property
+    def generation(self) -> int:
+        return self.search.generation
+
+    def members(self, is_final: bool = False) -> Members:
+        return self.search.members(is_final)
+
+    def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
+        return self.algorithm_search.may_stop_at_tol(is_converged, improved_at)
+
+    def signals(self, rows: int) -> dict[str, Floats]:
+        return self.algorithm_search.signals(rows)
 
     @property
-    def objective_calls(self) -> int:
-        """The number of evaluations that passed their guards."""
-        if isinstance(self.search, ConstrainedSearch):
-            return self.search.objective_calls
-        return self.ledger.evaluations
+    def has_seen_noise(self) -> bool:
+        search = self.algorithm_search
+        return isinstance(search, CompiledSearch) and search.state.has_seen_noise()
 
 
 def _check_rows(rows: Sequence[int], batch_size: int) -> None:

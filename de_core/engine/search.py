@@ -26,6 +26,11 @@ class Members(NamedTuple):
     points: Matrix
     keys: Floats
 
+    @classmethod
+    def none(cls, dim: int) -> "Members":
+        """Return a population without members."""
+        return cls(np.empty((0, dim)), np.empty(0))
+
     def include_best(self, point: Floats, key: float) -> None:
         """Put the run's best point in the place of the worst member, unless a member is as good."""
         if key < self.keys.min():

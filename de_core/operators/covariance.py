@@ -45,15 +45,10 @@ class Covariance(Gaussian):
 
 
 @kernel
-def begin(g: Covariance, size: int, sigma: float) -> None:
-    """At the mean that it has."""
-    gaussian.reset(g, size, sigma, (size + 1) / 2)
+def set_size(g: Covariance, size: int) -> None:
+    """Set lambda, with the weights and the rates that follow from it. What it has learned stays."""
+    gaussian.set_size(g, size, (size + 1) / 2)
     n, effective = len(g.C), 1 / g.squares
-    g.first_sigma, g.generation = sigma, 0
-    g.p_c[:], g.variances[:] = 0.0, 1.0
-    for j in range(n):
-        copy(g.shape[j], g.C[j])
-        copy(g.shape[j], g.axes[j])
     g.c_c = (4 + effective / n) / (n + 4 + 2 * effective / n)
     g.c_one, g.c_many = gaussian.learning_rates(g, 1.75)
 
@@ -69,6 +64,18 @@ def begin(g: Covariance, size: int, sigma: float) -> None:
     for i in range(size // 2, size):
         g.weights[i] *= allowed / total
     g.total_weight = 1 - allowed
+
+
+@kernel
+def begin(g: Covariance, size: int, sigma: float) -> None:
+    """Start a run at the mean that it has."""
+    gaussian.reset(g, size, sigma, (size + 1) / 2)
+    g.first_sigma, g.generation = sigma, 0
+    g.p_c[:], g.variances[:] = 0.0, 1.0
+    for j in range(len(g.C)):
+        copy(g.shape[j], g.C[j])
+        copy(g.shape[j], g.axes[j])
+    set_size(g, size)
 
 
 @inline

@@ -33,8 +33,14 @@ class Gaussian(Struct):
 
     def __init__(self, dim: int, most: int) -> None:
         super().__init__(mean=zeros(1, dim)[0], shape=zeros(dim, dim), path=np.zeros(dim))
+        self.drawn = np.zeros(dim)
+        self.make_room(most)
+
+    def make_room(self, most: int) -> None:
+        """Allocate what a generation of so many points needs. Its size must be set afterwards."""
+        dim = len(self.path)
         self.draws, self.steps = np.zeros((most, dim)), zeros(most + 1, dim)
-        self.order, self.weights, self.drawn = np.arange(most), np.zeros(most), np.zeros(dim)
+        self.order, self.weights = np.arange(most), np.zeros(most)
 
 
 @inline
@@ -44,13 +50,10 @@ def centre_on(s: Population, g: Gaussian, x: Floats) -> None:
         blocks(g.mean)[j] = where(upper > lower, (blocks(x)[j] - lower) / (upper - lower), 0.0)
 
 
-@kernel
-def reset(g: Gaussian, size: int, sigma: float, neutral: float) -> None:
-    """Make it round. The parents' weights fall as the logarithm of the rank, to 0 at `neutral`."""
-    g.size, g.sigma, g.settled = size, sigma, False
-    g.shape[:] = g.path[:] = 0.0
-    for j in range(len(g.path)):
-        g.shape[j, j] = 1.0
+@inline
+def set_size(g: Gaussian, size: int, neutral: float) -> None:
+    """Set lambda. The parents' weights fall as the logarithm of the rank, to 0 at `neutral`."""
+    g.size = size
     total = g.squares = 0.0
     for i in range(size // 2):
         g.weights[i] = math.log(neutral / (i + 1))
@@ -59,6 +62,16 @@ def reset(g: Gaussian, size: int, sigma: float, neutral: float) -> None:
         g.weights[i] /= total
         g.squares += g.weights[i] ** 2
     g.path_rate = (1 / g.squares + 2) / (1 / g.squares + len(g.path) + 5)
+
+
+@kernel
+def reset(g: Gaussian, size: int, sigma: float, neutral: float) -> None:
+    """Make it round, and set its size as `set_size` does."""
+    g.sigma, g.settled = sigma, False
+    g.shape[:] = g.path[:] = 0.0
+    for j in range(len(g.path)):
+        g.shape[j, j] = 1.0
+    set_size(g, size, neutral)
 
 
 @inline

@@ -28,6 +28,7 @@ class Start:
     has_integers: bool = False  # whether some variables are integers
     bias: float = 0.0  # what a shipped problem has left out of the values that the algorithm sees
     guesses: int = 0  # how many of the first points the user gave
+    is_noisy: bool = False  # whether the user has said that the values are noisy
 
 
 class Population(Struct):
@@ -131,6 +132,10 @@ class Population(Struct):
         """Return the population that is evolving and its values, for a callback or a result."""
         size = min(self.size, self.evaluations)
         return self.points[:size], self.fitness[:size]
+
+    def has_seen_noise(self) -> bool:
+        """Return whether it has noticed two different values at one point."""
+        return False
 
     def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
         """Return whether the run may end, now that some population has converged on its best value.

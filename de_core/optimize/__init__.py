@@ -6,5 +6,6 @@ batches with one of the `evaluators`, and with a `journal` if there is one.
 
 from de_core.optimize.minimizer import minimize
 from de_core.optimize.optimizer import Optimizer
+from de_core.optimize.trials import Trial
 
-__all__ = ["Optimizer", "minimize"]
+__all__ = ["Optimizer", "Trial", "minimize"]

@@ -1,15 +1,19 @@
 """Reading the arguments that `minimize` and `Optimizer` share."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from de_core.algorithms import Algorithm, as_algorithm
-from de_core.engine.run import Run
+from de_core.engine.base_run import BaseRun
+from de_core.errors import InputError, flag
 from de_core.optimize import migration_hints
 from de_core.optimize.metadata import IGNORED_OPTIMUM, ProblemMetadata
-from de_core.spec import AlgorithmSpec
+from de_core.optimize.starting_points import as_coordinates, known_evaluations
+from de_core.spec import AlgorithmSpec, ProblemSpec
+from de_core.variables import read_variables
 
 AlgorithmArgument = str | type | Algorithm  # a shipped one's name, or a user's own
 
@@ -34,6 +38,39 @@ def split_settings(
     return keywords
 
 
+def problem_spec(
+    metadata: ProblemMetadata, bounds: object, variables: object = None, **arguments: Any
+) -> ProblemSpec:
+    """Return the problem for `bounds` or for named `variables`, with the other arguments."""
+    if variables is None:
+        return metadata.problem_spec(bounds, **arguments)
+    for name, value in ({"bounds": bounds} | arguments).items():
+        if name in ("bounds", "integrality", "log_scale") and value is not None:
+            raise InputError(f"`variables` describes each variable, so leave out `{name}`.")
+    by_name = read_variables("the objective", variables)
+    if not by_name:
+        raise InputError("`variables` is empty.")
+    arguments |= {
+        "integrality": [variable.integer for variable in by_name.values()],
+        "log_scale": [variable.log for variable in by_name.values()],
+        "names": list(by_name),
+        "choices": {name: about.choices for name, about in by_name.items() if about.choices},
+    }
+    bounds = [(variable.low, variable.high) for variable in by_name.values()]
+    return metadata.problem_spec(bounds, **arguments)
+
+
+def with_start(
+    algorithm: AlgorithmSpec, problem: ProblemSpec, y0: object, asynchronous: bool | None
+) -> AlgorithmSpec:
+    """Return the algorithm's spec with its mode, and with `x0` as coordinates or as evaluations."""
+    x0 = as_coordinates(algorithm.x0, problem.space.variables)
+    algorithm = replace(algorithm, asynchronous=flag("asynchronous", asynchronous or False))
+    if y0 is None:
+        return replace(algorithm, x0=x0)
+    return replace(algorithm, x0=None, known=known_evaluations(x0, y0, problem))
+
+
 def algorithm_spec(
     algorithm: AlgorithmArgument, settings: dict[str, Any], x0: ArrayLike | None
 ) -> AlgorithmSpec:
@@ -52,7 +89,7 @@ def algorithm_spec(
     return AlgorithmSpec(name, implementation, settings, x0)
 
 
-def argument_warnings(run: Run, metadata: ProblemMetadata, bounds: object) -> Iterator[str]:
+def argument_warnings(run: BaseRun, metadata: ProblemMetadata, bounds: object) -> Iterator[str]:
     """Yield a warning for each argument that is valid, but may not mean what the user meant."""
     if warning := migration_hints.transposed_bounds_warning(bounds):
         yield warning

@@ -40,7 +40,7 @@ def is_scalar_numba_function(objective: ObjectiveFunction) -> bool:
     function = objective.function
     if not numba.extending.is_jitted(function):
         return False
-    if objective.vectorized or objective.constraints or objective.wrapper:
+    if not objective.is_bare:
         return False
     try:
         arguments = (numba.float64[::1], *map(numba.typeof, objective.args))

@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,24 @@ from de_core.evaluations import ConstrainedValue, ConstraintValues
 from de_core.jit import Floats, Matrix
 from de_core.optimize.order import check_order
 from de_core.optimize.values import VectorizedFunction, as_number, as_numbers, as_values
+from de_core.spec import ProblemSpec
 
 
 class ConstrainedObjective:
     """Evaluates the constraint functions, called guards, and then the objective where they hold.
 
-    The other constraints are those that the objective returns beside its value.
+    The other constraints are those that the objective returns beside its value. With a `name`, it
+    returns a mapping, and its value is the entry of that name.
     """
 
-    def __init__(self, objective: Callable[..., Any], constraints: Constraints) -> None:
-        self._objective, self._constraints = objective, constraints
+    def __init__(self, objective: Callable[..., Any], constraints: Constraints, name: str) -> None:
+        self._objective, self._constraints, self._name = objective, constraints, name
 
     def __call__(self, x: Floats) -> ConstrainedValue:
         guards = evaluate_guards(self._constraints, x)
         if guards.violation:
             return guards
-        return add_objective(self._constraints, guards, self._objective(x))
+        return add_objective(self._constraints, guards, self._objective(x), self._name)
 
 
 def evaluate_guards(constraints: Constraints, x: Floats) -> ConstrainedValue:
@@ -37,10 +40,26 @@ def evaluate_guards(constraints: Constraints, x: Floats) -> ConstrainedValue:
     return ConstrainedValue(math.nan, values, _total_violation(constraints, values))
 
 
+def read_output(
+    problem: ProblemSpec, guards: ConstrainedValue, returned: object, source: str
+) -> ConstrainedValue:
+    """Return the whole output at a point at which the user has evaluated the objective."""
+    if guards.violation:
+        return guards
+    if not (problem.constraints.returned or problem.objective_name):
+        returned = as_number(returned, source)
+    return add_objective(problem.constraints, guards, returned, problem.objective_name)
+
+
 def add_objective(
-    constraints: Constraints, guards: ConstrainedValue, returned: object
+    constraints: Constraints, guards: ConstrainedValue, returned: object, name: str = ""
 ) -> ConstrainedValue:
     """Return the whole output at a point that passes its guards, from what the objective gave."""
+    if name:
+        by_name = _checked_mapping(returned, [name, *constraints.returned])
+        unnamed = {**by_name, "value": by_name[name]} if constraints.returned else by_name[name]
+        numbers = {str(k): float(v) for k, v in by_name.items() if isinstance(v, Real)}
+        return add_objective(constraints, guards, unnamed)._replace(named=numbers)
     if not constraints.returned:
         return ConstrainedValue(as_number(returned), guards.constraints, 0.0)
     value, by_name = _split_returned(returned, constraints.returned)
@@ -147,6 +166,20 @@ def _checked_values(constraint: Constraint, returned: object) -> list[float]:
     return values
 
 
+def _checked_mapping(returned: object, names: list[str]) -> Mapping[str, object]:
+    """Return what the objective gave, or raise InputError unless it is a dict with these names."""
+    if not isinstance(returned, Mapping):
+        raise InputError(
+            f"the objective must return a dict with {', '.join(names)}, not "
+            f"{reprlib.repr(returned)}."
+        )
+    for name in names:
+        if name not in returned:
+            keys = ", ".join(map(str, returned))
+            raise InputError(f"the objective must return {name!r} too; it gave {keys}.")
+    return returned
+
+
 def _split_returned(returned: Any, names: list[str]) -> tuple[object, Mapping[str, object]]:
     """Return the objective's value, and by name the constraints that it returned beside it."""
     if hasattr(returned, "_asdict") and set(names) <= set(returned._fields):  # a named tuple
@@ -156,11 +189,7 @@ def _split_returned(returned: Any, names: list[str]) -> tuple[object, Mapping[st
         if len(others) == 1:
             returned = {"value": returned[others[0]]} | {name: returned[name] for name in names}
     if isinstance(returned, Mapping):
-        for name in ("value", *names):
-            if name not in returned:
-                keys = ", ".join(map(str, returned))
-                raise InputError(f"the objective must return {name!r} too; it gave {keys}.")
-        return returned["value"], returned
+        return _checked_mapping(returned, ["value", *names])["value"], returned
     is_sequence = isinstance(returned, tuple | list) or np.ndim(returned) == 1
     if not is_sequence or len(returned) != 1 + len(names):
         raise InputError(

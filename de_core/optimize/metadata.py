@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from de_core.box import Box
 from de_core.constraints import EQUALITY_TOL, Constraint, Constraints, from_scipy
-from de_core.errors import InputError, flag, real
+from de_core.errors import InputError, flag, real, unknown
 from de_core.problems import Problem
 from de_core.space import Choice, Space, Variables
 from de_core.spec import ProblemSpec
@@ -38,6 +38,7 @@ class ProblemMetadata:
     has_unclear_optimum: bool = False  # the objective has an `optimum`, which is not used
     constraints: tuple[Constraint, ...] = ()
     integrality: tuple[bool, ...] | None = None
+    is_noisy: bool = False
 
     def checked_box(self, bounds: object) -> Box:
         """Return the box of these bounds, or the declared one for None."""
@@ -62,6 +63,9 @@ class ProblemMetadata:
         names: Sequence[str] = (),
         choices: Mapping[str, Sequence[Choice]] | None = None,
         bias: float = 0.0,
+        objectives: object = None,
+        cache: bool | None = None,
+        noisy: bool | None = None,
     ) -> ProblemSpec:
         """Return the problem. An argument that is not None wins, but constraints are added.
 
@@ -69,6 +73,9 @@ class ProblemMetadata:
         """
         box = self.checked_box(bounds)
         added = tuple(c for c in from_scipy(constraints, box.dim) if c not in self.constraints)
+        objective_name = ""
+        if objectives is not None:
+            objective_name, maximize = _read_objectives(objectives, maximize)
         maximize = self.maximize if maximize is None else flag("maximize", maximize)
         integrality = self.integrality if integrality is None else integrality
         variables = Variables.checked(box.dim, integrality, log_scale, names, choices)
@@ -88,7 +95,37 @@ class ProblemMetadata:
                 and np.array_equal(variables.integer, self.integrality or [False] * box.dim)
             )
             optimum = self.optimum if is_as_declared else None
-        return ProblemSpec(space, all_constraints, maximize, optimum, bias)
+        return ProblemSpec(
+            space,
+            all_constraints,
+            maximize,
+            optimum,
+            bias,
+            objective_name,
+            cache=None if cache is None else flag("cache", cache),
+            noisy=noisy is not None and flag("noisy", noisy),
+            has_known_noise=self.is_noisy,
+        )
+
+
+def _read_objectives(given: object, maximize: bool | None) -> tuple[str, bool]:
+    """Return the name of the one objective, and whether it is maximised."""
+    if not isinstance(given, Mapping) or not given or not all(isinstance(k, str) for k in given):
+        raise InputError(
+            f"objectives must name an output and its direction, as in {{power: min}}, not "
+            f"{given!r:.80}."
+        )
+    if len(given) > 1:
+        raise InputError(
+            f"delab optimises one objective, not {len(given)}. Give the others limits under "
+            "`constraints`."
+        )
+    [(name, direction)] = given.items()
+    if direction not in ("min", "max"):
+        raise unknown(f"direction of the objective {name}:", direction, ("min", "max"))
+    if maximize is not None and flag("maximize", maximize) != (direction == "max"):
+        raise InputError(f"`maximize` contradicts the direction of {name} in `objectives`.")
+    return name, direction == "max"
 
 
 def _checked_equality_tol(given: float | None) -> float:
@@ -107,6 +144,7 @@ def metadata_of(objective: Any) -> ProblemMetadata:
             dim=objective.dim,
             constraints=objective.constraints,
             integrality=objective.integrality,
+            is_noisy=objective.noisy,
         )
     if is_ioh_problem(objective):
         return _metadata_of_ioh(objective)

@@ -6,21 +6,25 @@ import numbers
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from os import PathLike
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from de_core.engine.base_run import BaseRun
+from de_core.engine.phases.run import make_run
 from de_core.engine.reporting import result_of
-from de_core.engine.run import Run
 from de_core.errors import InputError, real
 from de_core.optimize.arguments import (
     AlgorithmArgument,
     algorithm_spec,
     argument_warnings,
+    problem_spec,
     split_settings,
+    with_start,
 )
 from de_core.optimize.evaluators import Workers, process_count
 from de_core.optimize.metadata import metadata_of
@@ -36,7 +40,7 @@ from de_core.optimize.runner import run_to_end
 from de_core.optimize.scipy_method import also_a_scipy_method
 from de_core.problems import Problem
 from de_core.result import Progress, Result
-from de_core.spec import RunProtocol, RunSpec, Seed
+from de_core.spec import ProblemSpec, RunProtocol, RunSpec, Seed
 
 _USERS_LINE = 3  # the stack level of a warning, which must pass `also_a_scipy_method`
 
@@ -50,7 +54,7 @@ def minimize(
     budget: float | None = None,
     seed: Seed = None,
     args: Any = (),
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     target: float | None = None,
     stop_at_target: bool = True,
     time_limit: float | None = None,
@@ -68,6 +72,13 @@ def minimize(
     log_scale: ArrayLike | None = None,
     equality_tol: float | None = None,
     constraint_repair: bool | None = None,
+    variables: Mapping[str, Any] | None = None,
+    objectives: Mapping[str, str] | None = None,
+    asynchronous: bool | None = None,
+    horizon: float | None = None,
+    y0: Any = None,
+    cache: bool | None = None,
+    noisy: bool | None = None,
     **settings: Any,
 ) -> Result:
     """Minimise `fun` within `bounds` by differential evolution.
@@ -88,12 +99,13 @@ def minimize(
         algorithm: a name from `list_algorithms()`, or an algorithm of your own.
         budget: the exact number of evaluations. The default is 10,000 D.
         seed: an integer or a NumPy generator. None gives a different run each time.
-        args: further arguments of `fun`, as a tuple.
+        args: further arguments of `fun`, as a tuple. With `variables`, a dict gives keywords.
         x0: a first member, or the rows of a first population. If there are fewer rows than
             `pop_size`, or too few for the algorithm, random members are added to them. Rows that
             are the whole population get a warning if they agree in a free variable or span fewer
             dimensions than they could, because differences of members cannot leave that subspace.
-            `auto` and `cmaes` go on from the best row alone, and need no spread.
+            `auto` and `cmaes` go on from the best row alone, and need no spread. With `variables`,
+            a point may be a dict.
         target: the run ends at the first evaluation whose error is at most this. If the optimum is
             unknown, it ends at the first value that is at least as good. The rest of that batch is
             not counted, and a plain function is not called for it.
@@ -111,22 +123,39 @@ def minimize(
         vectorized: with True, `fun` takes an array of shape (n, D) and returns n values.
         workers: the number of processes that evaluate each batch, or any function like `map`. The
             default evaluates in this process, and -1 takes all cores that this process may use.
-            With the default algorithm, also give the number as the setting `batch`. A problem from
-            `get_problem` ignores `workers`, and is always evaluated in this process.
+            To keep them all busy, see `asynchronous`. A problem from `get_problem` ignores
+            `workers`, and is always evaluated in this process.
         tol: the run ends once every member's value is within `tol * (abs(best) + s)` of the best
             value. Here `s` is 1, or the first spread of the values if that is less. `auto`,
             `cmaes` and `arrde` first look for a better basin.
         disp: with True, the best value is printed about once a second, and the result at the end.
         journal: the path of a file that keeps each evaluation. If you repeat the call, it goes on
-            from the evaluations in that file. See docs/reference/journals.md.
+            from the evaluations in that file, also with a larger budget. See
+            docs/reference/journals.md.
         constraints: SciPy's `NonlinearConstraint`, `LinearConstraint`, `Bounds` or dict, or a list
             of them. `fun` is called only where they hold. A name in place of a constraint's
-            function says that `fun` returns it: as `(value, first, second)`, or in a dict. See
-            docs/reference/constraints.md.
+            function says that `fun` returns it: as `(value, first, second)`, or in a dict. So does
+            `{"stress": {"high": 250}}`. See docs/reference/constraints.md.
         integrality: for each variable, whether it is an integer.
         log_scale: for each variable, whether it is searched on a log scale.
         equality_tol: the absolute amount by which an equality may be missed. The default is 1e-4.
         constraint_repair: False leaves out the Newton steps that make a trial feasible.
+        variables: in place of `bounds`, each variable by name: a dict with `low`, `high` and
+            perhaps `integer` or `log`, or a list of choices. `fun` is then called with keywords,
+            and `result.params` has the best point by name.
+        objectives: the name and the direction of the objective, such as `{"power": "min"}`, if
+            `fun` returns a dict of outputs.
+        asynchronous: with True, each worker gets a new point as soon as it is free. The seed then
+            does not repeat a run with several workers, but its journal does. This is for `auto`,
+            `de`, `jade`, `lshade` and `cmaes`.
+        horizon: the budget that the algorithm plans for. Past it, the search goes on from its best
+            points. Runs with one seed and one horizon begin alike, whatever their budgets.
+        y0: what `fun` has returned at each point of `x0`. Those points cost no budget, and the best
+            of them join the first population.
+        cache: with True, a point that has a value is not evaluated again, and costs no budget. By
+            default only `auto` has the cache, and only if every variable is an integer or a choice.
+        noisy: with True, the last evaluations choose the best point and then measure it afresh.
+            `result.fun` is then their mean, and `result.fun_stderr` its standard error.
         **settings: the algorithm's settings, such as `pop_size`, `F` or `p_ac`. They are listed in
             docs/reference/settings.md.
 
@@ -138,10 +167,18 @@ def minimize(
         KeyboardInterrupt: you pressed Ctrl-C. The exception's attribute `result` has the best
             result so far, or None before the first value.
     """
-    args = args if isinstance(args, tuple) else (args,)
     _check_objective(fun, args, maximize, vectorized, workers)
-    ours = split_settings(algorithm, settings, tol=tol, disp=disp, journal=journal)
-    tol, disp, journal = ours["tol"], ours["disp"], ours["journal"]
+    ours = split_settings(
+        algorithm,
+        settings,
+        tol=tol,
+        disp=disp,
+        journal=journal,
+        asynchronous=asynchronous,
+        horizon=horizon,
+        y0=y0,
+    )
+    disp, journal = ours["disp"], ours["journal"]
     problem_arguments = split_settings(
         algorithm,
         settings,
@@ -150,16 +187,23 @@ def minimize(
         log_scale=log_scale,
         equality_tol=equality_tol,
         constraint_repair=constraint_repair,
+        variables=variables,
+        objectives=objectives,
+        cache=cache,
+        noisy=noisy,
     )
     metadata = metadata_of(fun)
     bias = fun.bias if isinstance(fun, Problem) else 0.0
-    problem = metadata.problem_spec(
-        bounds, optimum=optimum, maximize=maximize, bias=bias, **problem_arguments
+    problem = problem_spec(
+        metadata, bounds, optimum=optimum, maximize=maximize, bias=bias, **problem_arguments
     )
-    protocol = RunProtocol.checked(problem.dim, budget, checkpoints, target, stop_at_target, seed)
-    spec = RunSpec(problem, algorithm_spec(algorithm, settings, x0), protocol)
-    objective = ObjectiveFunction(fun, args, vectorized, problem.constraints)
-    monitor = _make_monitor(callback, tol, disp)
+    protocol = RunProtocol.checked(
+        problem.dim, budget, checkpoints, target, stop_at_target, seed, ours["horizon"], ours["tol"]
+    )
+    search = algorithm_spec(algorithm, settings, x0)
+    spec = RunSpec(problem, with_start(search, problem, ours["y0"], ours["asynchronous"]), protocol)
+    objective = _make_objective(fun, args, vectorized, problem)
+    monitor = _make_monitor(callback, protocol.tol, disp)
     seconds = math.inf if time_limit is None else real("time_limit", time_limit, 0, 1e12)
 
     with ExitStack() as stack:
@@ -168,15 +212,16 @@ def minimize(
             from de_core.optimize.journal.file import JournalFile  # which most calls need not load
 
             journal_file = stack.enter_context(JournalFile(journal))
-            spec = journal_file.with_seed(spec)
-        run = Run(spec)
+            spec = journal_file.complete(spec)
+        run = make_run(spec)
         for warning in argument_warnings(run, metadata, bounds):
             warnings.warn(warning, stacklevel=_USERS_LINE)
         if journal_file:
             journal_file.check_call(spec)
             journal_file.check_objective(objective)
-        if algorithm == "auto" and "batch" not in settings and not isinstance(fun, Problem):
-            _suggest_batch(workers)
+        is_chosen = "batch" in settings or asynchronous is not None
+        if algorithm == "auto" and not is_chosen and not isinstance(fun, Problem):
+            _suggest_busy_workers(workers)
         monitor.deadline = time.monotonic() + seconds  # compiling the algorithm does not count
         try:
             result = run_to_end(run, objective, workers, journal_file, monitor)
@@ -192,15 +237,28 @@ def minimize(
 
 
 def _check_objective(
-    fun: object, args: tuple[Any, ...], maximize: bool | None, vectorized: bool, workers: Workers
+    fun: object, args: object, maximize: bool | None, vectorized: bool, workers: Workers
 ) -> None:
     """Raise InputError unless `fun` can be called in the way that the other arguments ask for."""
     if not callable(fun):
         raise InputError(f"the objective must be callable, not {fun!r:.80}.")
-    if isinstance(fun, Problem) and (args or maximize):
+    if isinstance(fun, Problem) and (not isinstance(args, tuple) or args or maximize):
         raise InputError(f"{fun.name} is to be minimised, and takes no args.")
     if vectorized and workers != 1:
         raise InputError("use either vectorized=True or workers, not both.")
+
+
+def _make_objective(
+    fun: Callable[..., Any], args: Any, vectorized: bool, problem: ProblemSpec
+) -> ObjectiveFunction:
+    variables = problem.space.variables if problem.space.variables.names else None
+    if isinstance(fun, Problem) and (variables or problem.objective_name):
+        raise InputError(f"{fun.name} takes no `variables` and no `objectives`.")
+    if variables and isinstance(args, dict):
+        fun, args = partial(fun, **args), ()
+    args = args if isinstance(args, tuple) else (args,)
+    constraints, name = problem.constraints, problem.objective_name
+    return ObjectiveFunction(fun, args, vectorized, constraints, variables=variables, name=name)
 
 
 def _make_monitor(
@@ -212,20 +270,21 @@ def _make_monitor(
             raise InputError(f"callback must be callable, not {callback!r:.80}.")
         each_generation.append(UserCallback(callback))
     if tol is not None:
-        each_generation.append(ConvergenceStop(real("tol", tol, 0, 1e12)))
+        each_generation.append(ConvergenceStop(tol))
     return Monitor(each_step=[ProgressPrinter()] if disp else [], each_generation=each_generation)
 
 
-def _suggest_batch(workers: Workers) -> None:
-    """Log that `auto` needs `batch` to use several processes. A warning would end `-W error`."""
+def _suggest_busy_workers(workers: Workers) -> None:
+    """Log how `auto` can use several processes. A warning would end `-W error`."""
     if isinstance(workers, numbers.Real) and (count := process_count(workers)) > 1:
         logging.getLogger("de_core").warning(
             f"auto often asks for one point at a time, so most of the {count} workers will wait. "
-            f"Give batch={count} to keep them busy, or batch=1 to go on as it is."
+            f"Give asynchronous=True to keep them busy, batch={count} for a run that its seed "
+            "repeats, or batch=1 to go on as it is."
         )
 
 
-def _report_interruption(run: Run) -> Result | None:
+def _report_interruption(run: BaseRun) -> Result | None:
     """Print and return the best so far, if there has been an evaluation."""
     if not run.ledger.evaluations:
         return None
@@ -237,4 +296,7 @@ def _report_interruption(run: Run) -> Result | None:
 
 def _describe_best(result: Result) -> str:
     best = repr(result.fun) if result.feasible else f"infeasible by {result.maxcv!r},"
-    return f"The best of {result.nfev:,} evaluations is {best} at x = {result.x.tolist()}."
+    if result.fun_stderr is not None:
+        best += f" ± {result.fun_stderr:.2g}"
+    point = result.params or f"x = {result.x.tolist()}"
+    return f"The best of {result.nfev:,} evaluations is {best} at {point}."

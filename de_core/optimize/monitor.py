@@ -3,54 +3,53 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Generic, TypeVar
 
 import numpy as np
 
+from de_core.engine.base_run import BaseRun
 from de_core.engine.reporting import progress_of
-from de_core.engine.run import Run
 from de_core.engine.search import Members
 from de_core.result import Progress
 
 _DISPLAY_SECONDS = 1.0
 
 
-class Callback(Protocol):
-    """Is called with a run that has made progress, and may call its `stop`."""
-
-    def __call__(self, run: Run) -> None: ...
+RunType = TypeVar("RunType", bound=BaseRun)
+Callback = Callable[[RunType], None]  # is called with a run that has moved on, and may `stop` it
 
 
-class Monitor:
+class Monitor(Generic[RunType]):
     """Calls the callbacks, and stops a run at its deadline, which is a `time.monotonic`."""
 
     def __init__(
         self,
         deadline: float = math.inf,
-        each_step: Sequence[Callback] = (),
-        each_generation: Sequence[Callback] = (),
+        each_step: Sequence[Callback[RunType]] = (),
+        each_generation: Sequence[Callback[RunType]] = (),
     ) -> None:
         self.deadline = deadline
         self.each_step, self.each_generation = each_step, each_generation
         self._evaluations = 0
         self._generation = -1
 
-    def check(self, run: Run) -> None:
+    def check(self, run: RunType) -> None:
         """Look at the run after a step: one batch, or as many as a compiled loop has made."""
         if self.each_step or self.each_generation:
             self._call_back(run)
         if self.deadline < math.inf and not run.stopped_by and time.monotonic() >= self.deadline:
             run.stop("the time limit")
 
-    def _call_back(self, run: Run) -> None:
-        if run.ledger.evaluations == self._evaluations:
+    def _call_back(self, run: RunType) -> None:
+        has_moved = run.ledger.evaluations > self._evaluations or run.generation > self._generation
+        if not (has_moved and run.ledger.evaluations):
             return
         self._evaluations = run.ledger.evaluations
         for callback in self.each_step:
             callback(run)
-        if run.search.generation == self._generation and not run.ledger.done:
+        if run.generation == self._generation and not run.ledger.done:
             return
-        self._generation = run.search.generation
+        self._generation = run.generation
         for callback in self.each_generation:
             if not run.stopped_by:
                 callback(run)
@@ -66,7 +65,7 @@ class UserCallback:
     def __init__(self, function: Callable[[Progress], object]) -> None:
         self._function = function
 
-    def __call__(self, run: Run) -> None:
+    def __call__(self, run: BaseRun) -> None:
         try:
             if self._function(progress_of(run)):
                 run.stop("the callback")
@@ -82,7 +81,7 @@ class ProgressPrinter:
     def __init__(self) -> None:
         self._printed_at = -math.inf
 
-    def __call__(self, run: Run) -> None:
+    def __call__(self, run: BaseRun) -> None:
         if time.monotonic() < self._printed_at + _DISPLAY_SECONDS:
             return
         self._printed_at = time.monotonic()
@@ -110,11 +109,11 @@ class ConvergenceStop:
         """Return how far from the best value another may be, and still count as equal."""
         return self._tol * (abs(best_value) + self._scale)
 
-    def __call__(self, run: Run) -> None:
+    def __call__(self, run: BaseRun) -> None:
         best = float(run.minimised_value(run.ledger.best))
         if not math.isfinite(best):
             return
-        members = run.search.members()
+        members = run.members()
         worst = float(run.minimised_value(np.max(members.keys)))
         self._scale = self._scale or min(worst - best, 1.0)
         margin = self.margin(run.problem.sign * best + run.problem.bias)
@@ -127,7 +126,7 @@ class ConvergenceStop:
         self.has_converged = self._worst_converged - best <= margin
         if not self.has_converged:
             return
-        if not run.algorithm_search.may_stop_at_tol(is_converged, self._improved_at):
+        if not run.may_stop_at_tol(is_converged, self._improved_at):
             return
         if is_converged:
             run.stop("tol: the population has converged")

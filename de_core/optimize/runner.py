@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from de_core.engine.base_run import BaseRun
 from de_core.engine.reporting import result_of
 from de_core.engine.run import Run
 from de_core.engine.search import CompiledSearch, PythonSearch
+from de_core.errors import InputError
 from de_core.optimize.compiled import (
     advancing_on_numba_function,
     drive_compiled,
@@ -25,7 +27,7 @@ from de_core.result import Result
 
 
 def run_to_end(
-    run: Run,
+    run: BaseRun,
     objective: ObjectiveFunction,
     workers: Workers = 1,
     journal: Journal | None = None,
@@ -33,15 +35,21 @@ def run_to_end(
 ) -> Result:
     """Make all evaluations of the run, and return its result."""
     monitor = monitor or Monitor()
-    is_serial_and_compiled = workers == 1 and isinstance(run.search, CompiledSearch)
+    if run.is_asynchronous and callable(workers):
+        raise InputError("a map waits for a whole batch, so `asynchronous` needs workers=NUMBER.")
     if isinstance(objective.function, Problem):
         _run_on_problem(run, objective.function, objective, journal, monitor)
-    elif is_serial_and_compiled and is_scalar_numba_function(objective):
+    elif isinstance(run, Run) and _can_compile(run, objective, workers):
         _run_on_numba_function(run, objective, journal, monitor)
     else:
         with _open_evaluator(objective, workers, run.noise_seed) as evaluator:
             drive(run, evaluator, journal, monitor)
     return result_of(run)
+
+
+def _can_compile(run: Run, objective: ObjectiveFunction, workers: Workers) -> bool:
+    is_serial_and_compiled = workers == 1 and isinstance(run.search, CompiledSearch)
+    return is_serial_and_compiled and is_scalar_numba_function(objective)
 
 
 @contextmanager
@@ -79,17 +87,23 @@ def _run_on_numba_function(
 
 
 def _run_on_problem(
-    run: Run,
+    run: BaseRun,
     problem: Problem,
     objective: ObjectiveFunction,
     journal: Journal | None,
     monitor: Monitor,
 ) -> None:
-    """Run within the compiled loop, unless the algorithm, a constraint or a journal is Python."""
+    """Run within the compiled loop, unless some part of the run is Python."""
+    if run.is_asynchronous and journal and problem.noisy:
+        raise InputError(
+            f"an asynchronous run could not resume the noise of {problem.name}, so it can have no "
+            "journal."
+        )
     kernel = problem.objective(run.noise_seed)
     has_added_constraints = objective.constraints.each != problem.constraints
-    if isinstance(run.algorithm_search, CompiledSearch) and not (has_added_constraints or journal):
-        assert not isinstance(run.search, PythonSearch)
+    is_compiled = isinstance(run, Run) and isinstance(run.algorithm_search, CompiledSearch)
+    if is_compiled and not (has_added_constraints or journal):
+        assert isinstance(run, Run) and not isinstance(run.search, PythonSearch)
         drive_compiled(run, partial(run.search.advance, kernel), monitor)
         return
 

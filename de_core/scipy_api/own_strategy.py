@@ -25,7 +25,7 @@ class OwnStrategyRun(Run):
         # The search box has each integer in the middle of its share.
         self._offsets = 0.5 * spec.problem.space.variables.integer
 
-    def ask(self) -> Points:
+    def ask(self, limit: int | None = None) -> Points:
         """Have the function write the next trials, and open their batch."""
         state = state_of(self)
         assert state

@@ -21,5 +21,5 @@ ALGORITHM = Algorithm(
     ask,
     tell,
     convergent=True,
-    revision=2,
+    revision=3,
 )

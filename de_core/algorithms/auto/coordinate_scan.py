@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from de_core.algorithms.auto.stage import Stage, StageKernels
+from de_core.algorithms.auto.stage import Stage, StageKernels, differ_by_noise
 from de_core.jit import Floats, Ints, Matrix, kernel
 from de_core.jit.lanes import zeros
 from de_core.operators.population import Population, copy
@@ -42,6 +42,7 @@ class CoordinateScan(Stage):
     moved_variables: Ints  # for each trial, the one in which it differs from the base point
     tests_additivity: bool  # the base point has moved in several variables at once
     is_additive: bool  # it has, and its latest value was the predicted one
+    has_values: bool  # of a batch in this turn; until then the base point is a known one
     stalled_batches: int  # since the base point moved; before `tests_additivity`, all batches
 
     def __init__(self, dim: int, free_variables: Ints, max_size: int) -> None:
@@ -60,6 +61,7 @@ def begin(s: Population, scan: CoordinateScan) -> None:
     scan.predicted_value = scan.best_value
     scan.tolerance = 0.0
     scan.next_variable = 0
+    scan.has_values = False
     scan.tests_additivity = len(scan.free_variables) == 1  # one variable is always additive
     scan.stalled_batches = 0
     for j in range(s.dim):
@@ -222,6 +224,9 @@ def tell(s: Population, scan: CoordinateScan) -> None:
     the scan has stalled.
     """
     base_value = s.values[0]
+    if not scan.has_values:
+        scan.has_seen_noise |= differ_by_noise(base_value, scan.predicted_value)
+    scan.has_values = True
     is_as_predicted = abs(base_value - scan.predicted_value) <= scan.tolerance
     scan.is_additive = scan.tests_additivity and is_as_predicted
     scan.done |= not is_as_predicted

@@ -12,7 +12,7 @@ import numpy as np
 from de_core.algorithms.auto import schedule
 from de_core.algorithms.auto.schedule import StageKind
 from de_core.algorithms.auto.settings import Settings, cycle_length
-from de_core.algorithms.auto.stage import Members, Stage, keep_if_best
+from de_core.algorithms.auto.stage import Members, Stage, differ_by_noise, keep_if_best
 from de_core.algorithms.auto.stage_factory import kernels_of, make_stage
 from de_core.jit import Floats, Ints, call_with, inline, kernel
 from de_core.operators.assist import gaussian_mutation, uniform_mutation
@@ -102,6 +102,10 @@ class State(Population):
         stage: Stage = getattr(self, kind.name.lower())
         stage_members = stage.members(self, batch_is_open) if self.generation > 0 else None
         return stage_members or super().members(batch_is_open)
+
+    def has_seen_noise(self) -> bool:
+        stages = (getattr(self, StageKind(kind).name.lower()) for kind in set(self.kinds))
+        return any(stage.has_seen_noise for stage in stages)
 
     def may_stop_at_tol(self, is_converged: bool, improved_at: int) -> bool:
         """Return whether the best value has withstood a search that could have left its basin.
@@ -223,6 +227,14 @@ def ask(s: State) -> int:
     return filled(s, count)
 
 
+@inline
+def _is_same_point(first: Floats, second: Floats) -> bool:
+    for j in range(len(first)):  # noqa: SIM110
+        if first[j] != second[j]:
+            return False
+    return True
+
+
 @stored_as("de_core.algorithms.auto", "tell")
 @kernel
 def tell(s: State) -> None:
@@ -230,6 +242,8 @@ def tell(s: State) -> None:
     s.generation += 1
     stage = _current_stage(s)
     for k in range(s.count):
+        if _is_same_point(s.trials[k], stage.best_x):
+            stage.has_seen_noise |= differ_by_noise(s.values[k], stage.best_value)
         if s.values[k] < stage.best_value:
             stage.best_value = s.values[k]
             copy(s.trials[k], stage.best_x)

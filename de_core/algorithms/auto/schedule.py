@@ -65,8 +65,8 @@ def plan_cycle(start: Start) -> list[Turn]:
 
 
 def uses_descents(start: Start) -> bool:
-    """Return whether BFGS descents follow the episodes and the hops."""
-    return start.settings.descend and start.box.dim <= _MAX_LOCAL_SEARCH_DIM
+    """Return whether BFGS descents follow the episodes and the hops. Noise would hide a slope."""
+    return start.settings.descend and not start.is_noisy and start.box.dim <= _MAX_LOCAL_SEARCH_DIM
 
 
 def uniform_hop_rate(start: Start) -> float:
@@ -117,7 +117,8 @@ class _TurnPlanner:
     def surrogate_cmaes_turns(self) -> list[Turn]:
         """Return an episode of surrogate-assisted CMA-ES, with CMA-ES's default population size."""
         size = 4 + int(3 * math.log(self.dim))
-        return self._episode_turns(StageKind.SURROGATE_CMAES, self.shares.guided, size, sigma=0.12)
+        sigma = 0.2 if self.start.is_noisy else 0.12  # longer steps rise above the noise
+        return self._episode_turns(StageKind.SURROGATE_CMAES, self.shares.guided, size, sigma)
 
     def early_hopping_turns(self) -> list[Turn]:
         """Return the hops that come before a CMA-ES that may use up the rest of the budget."""

@@ -60,6 +60,12 @@ class Settings(settings.Settings):
         "the number of workers: batches are multiples of it, as far as constraints allow",
         is_addition=True,
     )
+    scale_constraints: bool = setting(
+        True, "whether constraints of different sizes are made to count alike", is_addition=True
+    )
+
+    def scales_constraints(self) -> bool:
+        return self.scale_constraints
 
     def default_size(self, dim: int, budget: int) -> int:
         """a size that suits the dimension and the budget"""

@@ -28,7 +28,7 @@ class BudgetShares(NamedTuple):
 
 _SharesByName = dict[str, float]  # some of the fields of `BudgetShares`
 
-_MAX_GAUSSIAN_DIM = 200  # CMA-ES and MA-ES hold D x D matrices
+MAX_GAUSSIAN_DIM = 200  # CMA-ES and MA-ES hold D x D matrices
 _LARGE_BUDGET_DEFAULTS: _SharesByName = {
     "first_lshade": LARGE_BUDGET_LSHADE_SHARE,
     "rde26": 0.36,
@@ -50,7 +50,7 @@ def budget_shares(start: Start) -> BudgetShares:
         for name in shares:
             shares[name] *= 1 - settings.constrained_share
         shares["first_lshade" if is_small else "second_lshade"] += settings.constrained_share
-    if start.box.dim > _MAX_GAUSSIAN_DIM:
+    if start.box.dim > MAX_GAUSSIAN_DIM:
         shares |= {"guided": 0.0, "wide": 0.0, "narrow": 0.0}
     return BudgetShares(**shares)
 
@@ -93,7 +93,7 @@ def _small_budget_shares(start: Start) -> _SharesByName:
         total = sum((_LARGE_BUDGET_DEFAULTS | given).values())
         return {"first_lshade": 0.7 * total}
     has_de_settings = settings.repair != Settings.repair or settings.assist != Settings.assist
-    if has_de_settings or not is_continuous_unconstrained(start) or dim > _MAX_GAUSSIAN_DIM:
+    if has_de_settings or not is_continuous_unconstrained(start) or dim > MAX_GAUSSIAN_DIM:
         return {"first_lshade": SMALL_BUDGET_LSHADE_SHARE}
     return {"guided": min(1.0, 600 * dim / start.budget), "early_hops": 0.2, "wide": 1.0}
 

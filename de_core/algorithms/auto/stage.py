@@ -4,11 +4,15 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from numba.extending import register_jitable
+
 from de_core.jit import Floats, Matrix, Struct, kernel
 from de_core.jit.lanes import zeros
 from de_core.operators.population import Population, copy, rank
 
 Members = tuple[Matrix, Floats]  # points, and their values
+
+_ROUNDING = 1e-9  # relative; a sum may come out in another order in another batch
 
 
 class StageKernels(NamedTuple):
@@ -41,6 +45,7 @@ class Stage(Struct):
     sigma: float
     best_x: Floats  # the best point of this turn; at first its starting point
     best_value: float
+    has_seen_noise: bool  # a point that it evaluated again had another value
 
     def __init__(self, dim: int, kernels: StageKernels) -> None:
         super().__init__(begin=kernels.begin, ask=kernels.ask, tell=kernels.tell)
@@ -58,6 +63,12 @@ def latest_batch(s: Population, batch_is_open: bool) -> Members | None:
     if batch_is_open or s.count < 2:
         return None
     return s.trials[: s.count], s.values[: s.count]
+
+
+@register_jitable
+def differ_by_noise(first: float, second: float) -> bool:
+    """Return whether two values of one point differ by more than rounding would explain."""
+    return _ROUNDING * (abs(first) + abs(second)) < abs(first - second) < math.inf
 
 
 @kernel

@@ -13,7 +13,7 @@ processes, it sends them a `RemoteCall`, which seeds the noise and brings except
 """
 
 from collections.abc import Callable, Iterable
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from de_core.cores import usable_cores
 from de_core.engine.stop_rule import StopRule
@@ -43,6 +43,18 @@ class Evaluator(Protocol):
 
     def cancel(self) -> Evaluations:
         """Give up all submitted points, and return those finished but not yet collected."""
+
+
+@runtime_checkable
+class ConcurrentEvaluator(Evaluator, Protocol):
+    """Has several points under way at once, and may be given more at any time.
+
+    An asynchronous run gives any other evaluator one point at a time.
+    """
+
+    @property
+    def room(self) -> int:
+        """The number of further points that it could start on now."""
 
 
 def process_count(workers: int) -> int:

@@ -5,15 +5,18 @@ import os
 import signal
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from de_core.engine.stop_rule import StopRule
-from de_core.evaluations import NO_POINTS, Evaluations, ObjectiveOutput, Points
-from de_core.jit import Matrix
+from de_core.evaluations import NO_EVALUATIONS, Evaluations, ObjectiveOutput, Points
+from de_core.jit import Floats, Matrix
 from de_core.optimize.evaluators import process_count
 from de_core.optimize.evaluators.pool_start import (
     NUMBA_AFTER_FORK,
@@ -39,48 +42,60 @@ class PoolEvaluator:
     def __init__(self, executor: ProcessPoolExecutor, size: int, call: RemoteCall) -> None:
         self._executor, self._size, self._call = executor, size, call
         self._seconds_per_point = _CHUNK_SECONDS
-        self._points, self._deadline = NO_POINTS, 0.0
-        self._sent = 0  # points
-        self._first_rows: dict[Future[_ChunkResult], int] = {}  # of the chunks in flight
-        self._outputs: dict[int, ObjectiveOutput] = {}  # by row; not yet collected
+        self._deadline = 0.0
+        self._batch_size = 0
+        self._unsent: deque[tuple[int, Floats]] = deque()  # points, with their ids
+        self._in_flight: dict[Future[_ChunkResult], Points] = {}
+        self._finished: list[tuple[int, Floats, ObjectiveOutput]] = []  # not yet collected
+        self.has_abandoned_work = False
+
+    @property
+    def room(self) -> int:
+        return max(self._size - len(self._in_flight) - len(self._unsent), 0)
 
     def submit(self, points: Points, stop_rule: StopRule) -> None:
-        self._points, self._deadline = points, stop_rule.deadline
-        self._sent = 0
+        self._deadline, self._batch_size = stop_rule.deadline, len(points)
+        self._unsent.extend(zip(points.ids, points.x, strict=True))
         self._send_chunks()
 
     def collect(self, promptly: bool) -> Evaluations:
-        while self._first_rows and not (promptly and self._outputs):
-            for future in wait(self._first_rows, return_when=FIRST_COMPLETED).done:
+        while self._in_flight and not (promptly and self._finished):
+            for future in wait(self._in_flight, return_when=FIRST_COMPLETED).done:
                 self._receive(future)
-            if time.monotonic() < self._deadline:
-                self._send_chunks()
+            if time.monotonic() >= self._deadline:
+                self._unsent.clear()
+            self._send_chunks()
         return self._take_finished()
 
     def cancel(self) -> Evaluations:
-        self._first_rows.clear()  # `open_pool` ends the processes
+        self.has_abandoned_work |= bool(self._in_flight)  # `open_pool` then ends the processes
+        self._in_flight.clear()
+        self._unsent.clear()
         return self._take_finished()
 
     def _send_chunks(self) -> None:
-        count = len(self._points)
         fitting = int(_CHUNK_SECONDS / self._seconds_per_point)
-        chunk_size = max(1, min(fitting, count // (4 * self._size)))
-        while self._sent < count and len(self._first_rows) < 2 * self._size:
-            chunk = self._points.between(self._sent, min(self._sent + chunk_size, count))
+        chunk_size = max(1, min(fitting, self._batch_size // (4 * self._size)))
+        while self._unsent and len(self._in_flight) < 2 * self._size:
+            rows = [self._unsent.popleft() for _ in range(min(chunk_size, len(self._unsent)))]
+            chunk = Points([id for id, _ in rows], np.array([x for _, x in rows]))
             future = self._executor.submit(_evaluate_chunk, chunk.ids, self._deadline, chunk.x)
-            self._first_rows[future] = self._sent
-            self._sent += len(chunk)
+            self._in_flight[future] = chunk
 
     def _receive(self, future: Future[_ChunkResult]) -> None:
         replies, seconds = future.result()
         self._seconds_per_point = seconds / len(replies) + 1e-9
-        for row, reply in enumerate(replies, self._first_rows.pop(future)):
+        chunk = self._in_flight.pop(future)
+        for id, x, reply in zip(chunk.ids, chunk.x, replies, strict=False):
             if reply is not None:
-                self._outputs[row] = self._call.unpack(reply)
+                self._finished.append((id, x, self._call.unpack(reply)))
 
     def _take_finished(self) -> Evaluations:
-        outputs, self._outputs = self._outputs, {}
-        return Evaluations.of(self._points.select(list(outputs)), list(outputs.values()))
+        if not self._finished:
+            return NO_EVALUATIONS
+        ids, x, outputs = zip(*self._finished, strict=True)
+        self._finished = []
+        return Evaluations.of(Points(ids, np.array(x)), outputs)
 
 
 @contextmanager
@@ -93,7 +108,9 @@ def open_pool(workers: int, function: PointFunction, noise_seed: int) -> Iterato
     with ProcessPoolExecutor(size, initializer=_set_up_worker, initargs=(call,)) as executor:
         try:
             start_processes(executor, imports_main)
-            yield PoolEvaluator(executor, size, call)
+            yield (evaluator := PoolEvaluator(executor, size, call))
+            if evaluator.has_abandoned_work:
+                _kill_processes(executor)
         except BaseException as error:
             _kill_processes(executor)
             if isinstance(error, BrokenProcessPool) and numba_forbids_forks():

@@ -53,6 +53,8 @@ class SerialEvaluator:
     def value_at(self, x: Floats) -> float:
         """Return the value at one point at once, on a problem without constraints."""
         value = self._function(x.copy())
+        if type(value) is ConstrainedValue:  # with named outputs
+            return value.value
         return value if isinstance(value, float) else as_number(value)
 
     def cancel(self) -> Evaluations:

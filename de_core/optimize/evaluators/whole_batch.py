@@ -1,6 +1,6 @@
 """Evaluating a journal's points again, so that a shipped problem's noise stays in step."""
 
-from de_core.engine.run import Run
+from de_core.engine.base_run import BaseRun
 from de_core.engine.stop_rule import StopRule
 from de_core.evaluations import NO_EVALUATIONS, Evaluations, Points
 from de_core.optimize.evaluators import Evaluator
@@ -13,12 +13,13 @@ class WholeBatchEvaluator:
     journal would draw their noise again.
     """
 
-    def __init__(self, inner: Evaluator, run: Run) -> None:
+    def __init__(self, inner: Evaluator, run: BaseRun) -> None:
         self._inner, self._run = inner, run
         self._finished = NO_EVALUATIONS
 
     def submit(self, points: Points, stop_rule: StopRule) -> None:
-        assert self._run.batch is not None
+        if self._run.batch is None:
+            return
         self._inner.submit(self._run.batch, StopRule())
         whole_batch = self._inner.collect(promptly=False)
         wanted = set(points.ids)

@@ -1,15 +1,16 @@
 """A run's journal: its evaluations, in the order in which they arrived.
 
 That is all that a checkpoint needs. An algorithm that is told the same values asks for the same
-points, so a run goes on by starting again and replaying its journal.
+points, so a run goes on by starting again and replaying its journal. An asynchronous one must also
+be asked and told in the same order, so each of its evaluations notes how many proposals came first.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 import numpy as np
 
-from de_core.evaluations import Evaluation
+from de_core.evaluations import Evaluation, Event
 from de_core.jit import Floats
 
 ROUNDING = 1e-12  # the relative difference that another CPU or library may cause
@@ -18,8 +19,11 @@ ROUNDING = 1e-12  # the relative difference that another CPU or library may caus
 class Journal(Protocol):
     """Keeps a run's evaluations: in a file for `minimize`, and in the store for a study."""
 
-    def read(self) -> Iterable[Evaluation]:
-        """Return the evaluations that earlier tries of this run have made."""
+    def read(self) -> Iterable[Event]:
+        """Return what has happened in earlier tries of this run, in order."""
+
+    def read_related(self) -> Sequence[Sequence[Evaluation]]:
+        """Return the evaluations of other runs that may begin alike, the most alike first."""
 
     def should_record(self, first_id: int) -> bool:
         """Return whether to append the evaluations of the batch that starts now, at this id."""

@@ -5,7 +5,7 @@ import math
 import os
 import secrets
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Self
@@ -13,10 +13,16 @@ from typing import Self
 import numpy as np
 
 from de_core.errors import InputError
-from de_core.evaluations import Evaluation
+from de_core.evaluations import Cancellation, Evaluation, Event, Suggestion
 from de_core.jit import Floats
 from de_core.optimize.journal import ROUNDING
-from de_core.optimize.journal.identity import ObjectiveIdentity, describe_call, first_difference
+from de_core.optimize.journal.identity import (
+    ObjectiveDigests,
+    ObjectiveIdentity,
+    continuing,
+    describe_call,
+    first_difference,
+)
 from de_core.optimize.journal.lines import JsonLinesFile, Line
 from de_core.optimize.journal.resumed_noise import NoiseSources
 from de_core.optimize.objective import ObjectiveFunction
@@ -25,21 +31,32 @@ from de_core.spec import RunSpec
 _FORMAT_KEY = "delab journal"
 _HEADER = {_FORMAT_KEY: 1}
 _SEED_EVERY = 10  # lines; a seed that was drawn must outlast damage to the start of the file
+_SHARED_WAIT_SECONDS = 60.0  # for the lock, which each process holds for one call at a time
+_ADVICE = {
+    "seed": ", or give no seed to use the journal's",
+    "budget": ", or give that number as the `horizon`",
+}
 
 
 class JournalFile:
     """A `Journal` in a file, which is locked within a `with` block.
 
-    Before the run starts, call `with_seed`, `check_call` and `check_objective`, in this order.
+    Before the run starts, call `complete`, `check_call` and `check_objective`, in this order. One
+    that `is_shared` has no objective, and is entered for each call of an `Optimizer`.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], is_shared: bool = False) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the name of a file, not {path!r:.80}.")
         self._path = Path(path).absolute()
+        self._file = JsonLinesFile(self._path, _HEADER)
+        self._is_shared = is_shared
+        self._noise: NoiseSources | None = None
         self._stored: dict[int, Evaluation] = {}
+        self._unread: list[Event] = []
+        self._line_count = 0
         self._polish_values: dict[tuple[str, bytes], list[float]] = {}  # by objective and point
-        self._first_digest = ""  # of this call's objective, before its first evaluation
+        self._first_digests = ObjectiveDigests("", "")  # before this call's first evaluation
         self._call: Line = {}
         self._seed: int | None = None
         self._objective_digests: set[str] = set()  # of the states in which it has been accepted
@@ -48,9 +65,10 @@ class JournalFile:
         self._has_diverged = False
 
     def __enter__(self) -> Self:
-        self._file = JsonLinesFile(self._path, _HEADER)
+        self._file.open(_SHARED_WAIT_SECONDS if self._is_shared else 0.0)
         try:
-            self._noise = NoiseSources()  # before the algorithm has made its own generator
+            if not self._is_shared:
+                self._noise = NoiseSources()  # before the algorithm has made its own generator
             self._load()
         except BaseException:
             self._file.close()
@@ -60,17 +78,19 @@ class JournalFile:
     def __exit__(self, *error: object) -> None:
         try:
             if self._objective:  # with the state that it has now, for the next call in this process
-                self._accept_objective(self._objective.digest())
+                self._accept_objective(self._objective.digests())
         finally:
             self._file.close()
 
     def _load(self) -> None:
-        for number, line in enumerate(self._file.read(), 1):
+        damaged_before = len(self._damaged_lines)
+        for line in self._file.read():
+            self._line_count += 1
             try:
                 self._load_line(line)
             except (ValueError, TypeError, KeyError):
-                self._damaged_lines.append(number)
-        if self._damaged_lines:
+                self._damaged_lines.append(self._line_count)
+        if len(self._damaged_lines) > damaged_before:
             warnings.warn(
                 f"line {self._damaged_lines[0]} of the journal {self._path} is damaged "
                 f"({len(self._damaged_lines)} in all). Such lines are not used, and any evaluation "
@@ -84,21 +104,30 @@ class JournalFile:
         if _FORMAT_KEY in line:
             self._call = line
         elif "objective" in line:
-            self._objective_digests.add(line["objective"])
+            self._objective_digests |= {line[key] for key in ("objective", "syntax") if key in line}
+        elif "suggested" in line:
+            self._unread.append(Suggestion(line["suggested"]))
+        elif "cancelled" in line:
+            self._unread.append(Cancellation(line["cancelled"] - 1, line["proposals"]))
         elif "polish" in line:
             point = np.array(line["polish"], dtype=float).tobytes()
             self._polish_values.setdefault((line["of"], point), []).append(float(line["value"]))
         else:
             evaluation = _evaluation_from_line(line)
             self._stored[evaluation.id] = evaluation
-            self._noise.used.update(line.get("generators", ()))
+            self._unread.append(evaluation)
+            if self._noise:
+                self._noise.used.update(line.get("generators", ()))
         self._seed = line.get("seed", self._seed)
 
-    def with_seed(self, spec: RunSpec) -> RunSpec:
-        """Return the spec with a seed: its own, or else the journal's, or else a new one."""
-        if spec.protocol.seed is not None:
-            return spec
-        return self.with_stored_seed(_with_seed(spec, secrets.randbits(63)))
+    def complete(self, spec: RunSpec) -> RunSpec:
+        """Return the spec with what it leaves to the journal: its seed, and its horizon.
+
+        Without either, the seed is a new one.
+        """
+        if spec.protocol.seed is None:
+            spec = self.with_stored_seed(_with_seed(spec, secrets.randbits(63)))
+        return continuing(self._call, spec) if self._call else spec
 
     def with_stored_seed(self, spec: RunSpec) -> RunSpec:
         """Return the spec with the journal's seed in place of its own, if the journal has one."""
@@ -111,11 +140,14 @@ class JournalFile:
         """
         call = _HEADER | describe_call(spec)
         self._seed = call["seed"]
+        # A noisy run with a larger budget searches on where the earlier one began to measure.
+        self._has_diverged = bool(spec.problem.noisy and spec.protocol.horizon)
         if not self._call and not self._stored:
             self._file.append(call)
+            self._line_count += 1
         if self._call and (name := first_difference(self._call, call, spec.algorithm)):
-            verb = "are" if name in ("bounds", "settings", "constraints") else "is"
-            advice = ", or give no seed to use the journal's" if name == "seed" else ""
+            verb = "are" if name in ("bounds", "settings", "constraints", "variables") else "is"
+            advice = _ADVICE.get(name, "")
             then, now = _without_common_entries(self._call.get(name), call[name])
             raise InputError(
                 f"{self._path} is the journal of another call: its {name} {verb} "
@@ -125,9 +157,9 @@ class JournalFile:
     def check_objective(self, objective: ObjectiveFunction) -> None:
         """Raise InputError if the objective has changed, and gives other values than it did."""
         identity = ObjectiveIdentity(objective)
-        digest = identity.digest()
+        digests = identity.digests()
         had_an_objective = self._objective_digests or self._damaged_lines
-        if had_an_objective and digest not in self._objective_digests:
+        if had_an_objective and self._objective_digests.isdisjoint(digests):
             samples = self._samples()
             for sample in samples:
                 self._check_sample(sample, objective)
@@ -137,8 +169,9 @@ class JournalFile:
                     "last point still has the same value, so the journal is used.",
                     stacklevel=4,
                 )
-        self._objective, self._first_digest = identity, digest
-        self._accept_objective(digest)
+        self._objective, self._first_digests = identity, digests
+        self._accept_objective(digests)
+        assert self._noise
         self._noise.reseed_used_generators(len(self._stored))
 
     def _samples(self) -> list[Evaluation]:
@@ -158,23 +191,39 @@ class JournalFile:
             f'or, if that is only noise, delete its lines that begin with {{"objective"{ending}'
         )
 
-    def _accept_objective(self, digest: str) -> None:
-        if digest not in self._objective_digests:
-            self._objective_digests.add(digest)
-            self._file.append({"objective": digest, "seed": self._seed})  # in case line 1 is lost
+    def _accept_objective(self, digests: ObjectiveDigests) -> None:
+        if self._objective_digests.isdisjoint(digests):
+            self._objective_digests.update(digests)
+            # The seed is repeated in case line 1 is lost.
+            self._file.append(
+                {"objective": digests.text, "syntax": digests.syntax, "seed": self._seed}
+            )
 
-    def read(self) -> Iterable[Evaluation]:
-        return self._stored.values()
+    def read(self) -> Iterable[Event]:
+        """Return the events that have been loaded since the last call."""
+        unread, self._unread = self._unread, []
+        return unread
+
+    def read_related(self) -> Sequence[Sequence[Evaluation]]:
+        return ()
 
     def should_record(self, first_id: int) -> bool:
-        self._noise.start_batch()
+        if self._noise:
+            self._noise.start_batch()
         return True
 
-    def append(self, evaluation: Evaluation) -> None:
-        line = _line_from_evaluation(evaluation)
+    def append(self, event: Event) -> None:
+        self._line_count += 1
+        if isinstance(event, Suggestion):
+            self._file.append({"suggested": event.proposals})
+            return
+        if isinstance(event, Cancellation):
+            self._file.append({"cancelled": event.id + 1, "proposals": event.proposals})
+            return
+        line = _line_from_evaluation(event)
         if line["evaluation"] % _SEED_EVERY == 0:
             line["seed"] = self._seed
-        if generators := self._noise.newly_used():
+        if self._noise and (generators := self._noise.newly_used()):
             line["generators"] = generators
         self._file.append(line)
 
@@ -185,12 +234,15 @@ class JournalFile:
         may take the run further. They serve only an unchanged objective, because the check of a
         changed one does not cover them.
         """
-        values = self._polish_values.get((self._first_digest, x.tobytes()))
-        return values.pop(0) if values else None
+        for digest in self._first_digests:
+            if values := self._polish_values.get((digest, x.tobytes())):
+                return values.pop(0)
+        return None
 
     def append_polish_value(self, x: Floats, value: float) -> None:
         """Keep a new evaluation of a polish."""
-        self._file.append({"polish": x.tolist(), "value": float(value), "of": self._first_digest})
+        digest = self._first_digests.syntax
+        self._file.append({"polish": x.tolist(), "value": float(value), "of": digest})
 
     def may_replay_after_divergence(self, id: int) -> bool:
         """Raise InputError if the first stored point differs. Otherwise warn once, and go on."""
@@ -230,12 +282,17 @@ def _line_from_evaluation(evaluation: Evaluation) -> Line:
     line = {"evaluation": evaluation.id + 1, "value": evaluation.value, "x": evaluation.x.tolist()}
     if evaluation.constraints is not None:
         line |= {"constraints": evaluation.constraints, "violation": evaluation.violation}
+    if evaluation.named:
+        line["outputs"] = evaluation.named
+    if evaluation.proposals is not None:
+        line["proposals"] = evaluation.proposals
     return line
 
 
 def _evaluation_from_line(line: Line) -> Evaluation:
     point = np.array(line["x"], dtype=float).tobytes()
     evaluation = Evaluation(line["evaluation"] - 1, point, float(line["value"]))
+    evaluation = evaluation._replace(named=line.get("outputs"), proposals=line.get("proposals"))
     if "constraints" in line:
         return evaluation._replace(constraints=line["constraints"], violation=line["violation"])
     return evaluation

@@ -2,15 +2,18 @@
 
 import os
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from de_core.algorithms import PythonAlgorithm
+from de_core.engine.phases.run import uses_cache
 from de_core.identity.digests import Digest, module_state
 from de_core.identity.packages import is_installed
+from de_core.identity.syntax import syntax_digest
 from de_core.optimize.objective import ObjectiveFunction
 from de_core.spec import AlgorithmSpec, RunSpec
 
@@ -24,7 +27,13 @@ def describe_call(spec: RunSpec) -> dict[str, Any]:
     box, variables = problem.space.box, problem.space.variables
     limits = [f"{c.lb.tolist()} to {c.ub.tolist()}" for c in constraints.each]
     x0 = spec.algorithm.x0
+    known = [(e.point, float(e.value), repr(e.constraints)) for e in spec.algorithm.known]
+    settings = dict(spec.algorithm.settings)
+    if spec.algorithm.name == "auto":  # it has an entry of its own, which older journals lack
+        settings.pop("scale_constraints", None)
     call = {
+        "variables": [*variables.names, variables.choices] if variables.names else None,
+        "objective's name": problem.objective_name or None,
         "constraints' range": ", ".join(limits) or None,
         "equality_tol": constraints.equality_tol if constraints else None,
         "constraint_repair": constraints.repair if constraints else None,
@@ -32,14 +41,41 @@ def describe_call(spec: RunSpec) -> dict[str, Any]:
         "integrality": variables.integer if variables.need_decoding else None,
         "log_scale": variables.log if variables.need_decoding else None,
         "algorithm": spec.algorithm.name,
-        "settings": spec.algorithm.settings,
+        "settings": settings,
         "bounds": np.column_stack([box.lower, box.upper]),
-        "budget": spec.protocol.budget,
+        "budget": spec.protocol.planned_budget,
         "seed": spec.protocol.seed,
         "x0": x0.tolist() if x0 is not None and hasattr(x0, "tolist") else x0,
         "maximize": problem.maximize,
+        "y0": Digest().of(known) if known else None,
+        "asynchronous": spec.algorithm.asynchronous or None,
+        "cache": uses_cache(spec) or None,
+        "noisy": problem.noisy or None,
+        "scaling of constraints": _scales_constraints(spec) or None,
     }
     return {name: _as_json(value) for name, value in call.items()}
+
+
+def continuing(stored: dict[str, Any], spec: RunSpec) -> RunSpec:
+    """Return the spec with which a call goes on from a stored one.
+
+    With a larger budget, it keeps the stored budget as its horizon. An earlier `auto` had neither
+    the cache nor scaled constraints, so its call goes on without them.
+    """
+    protocol, problem, planned = spec.protocol, spec.problem, stored.get("budget")
+    if protocol.horizon is None and isinstance(planned, int) and planned < protocol.budget:
+        protocol = replace(protocol, horizon=planned)
+    if problem.cache is None and not stored.get("cache"):
+        problem = replace(problem, cache=False)
+    algorithm = spec.algorithm
+    if _scales_constraints(spec) and not stored.get("scaling of constraints"):
+        algorithm = replace(algorithm, settings={"scale_constraints": False, **algorithm.settings})
+    return RunSpec(problem, algorithm, protocol)
+
+
+def _scales_constraints(spec: RunSpec) -> bool:
+    is_wanted = spec.algorithm.settings.get("scale_constraints", True)
+    return bool(spec.algorithm.name == "auto" and spec.problem.constraints and is_wanted)
 
 
 def first_difference(
@@ -73,6 +109,13 @@ def _as_json(value: object) -> object:
     return value if isinstance(value, str | int | float | None) else Digest().of(value)
 
 
+class ObjectiveDigests(NamedTuple):
+    """Two digests of an objective. Either one shows that it is unchanged."""
+
+    text: str  # with each source file as it is; older journals have only this one
+    syntax: str  # with each file's syntax tree, so that comments do not count
+
+
 class ObjectiveIdentity:
     """The digest of an objective's code and data, and of the user's own modules behind it."""
 
@@ -82,8 +125,8 @@ class ObjectiveIdentity:
             self._objects += ([constraint.fun for constraint in objective.constraints.each],)
         self._sources: dict[str, bytes] = {}  # each file as it was when it was first read
 
-    def digest(self) -> str:
-        """Return the digest of the present state.
+    def digests(self) -> ObjectiveDigests:
+        """Return the digests of the present state.
 
         A file may have been edited since its import, so a module's variables count too.
         """
@@ -100,7 +143,8 @@ class ObjectiveIdentity:
                 origin = _module_name_of(value)
                 if isinstance(origin, str) and origin not in module_names and origin != "__main__":
                     module_names.append(origin)
-        return Digest().of(parts)
+        trees = [syntax_digest(part) or part if isinstance(part, bytes) else part for part in parts]
+        return ObjectiveDigests(Digest().of(parts), Digest().of(trees))
 
 
 def _module_name_of(value: object) -> object:

@@ -20,17 +20,22 @@ Line = dict[str, Any]
 
 
 class JsonLinesFile:
-    """An open journal file. `header` is what the first line of such a file begins with."""
+    """A journal file, which may be opened many times. Its first line begins with `header`."""
 
     def __init__(self, path: Path, header: Line) -> None:
         self._path, self._header = path, header
         self._synced_at = 0.0
         self._has_checksums = False  # the lines of version 0.1 have none
+        self._known_bytes = 0  # that this object has read or written
+
+    def open(self, wait_seconds: float) -> None:
+        """Lock the file and open it, or raise InputError."""
+        path = self._path
         real = path.resolve()  # a link to the file must find the same lock
         lock = file_lock(real.with_name(f".{real.name}.lock"))
         with ExitStack() as stack:
             try:
-                lock.acquire(blocking=False)
+                lock.acquire(timeout=wait_seconds)
                 stack.callback(lock.release)
                 self._file = stack.enter_context(path.open("a+b"))
             except Timeout:
@@ -41,27 +46,32 @@ class JsonLinesFile:
             self._stack = stack.pop_all()
 
     def close(self) -> None:
-        with self._naming_the_file(), self._stack:
-            os.fsync(self._file.fileno())
+        file, stack = self._file, self._stack
+        del self._file, self._stack  # so that it can be pickled
+        with self._naming_the_file(), stack:
+            os.fsync(file.fileno())
 
     def read(self) -> list[Line | None]:
-        """Return the lines, with None for a damaged one, and cut off one that a kill has torn.
+        """Return the new lines, with None for a damaged one. Cut off one that a kill has torn.
 
         Raise InputError if the file is no journal.
         """
-        self._file.seek(0)
+        if self._file.seek(0, os.SEEK_END) < self._known_bytes:
+            raise InputError(f"the journal {self._path} has been removed or cut since it was read.")
+        self._file.seek(self._known_bytes)
         content = self._file.read()
         start = json.dumps(self._header).encode()[:-1]
-        has_header = start.startswith(content[: len(start)])
+        has_header = self._known_bytes > 0 or start.startswith(content[: len(start)])
         refusal = InputError(f"{self._path} is not a journal of this delab; it was left as it is.")
         if not has_header and b'"checksum"' not in content:  # without parsing a large foreign file
             raise refusal
         *texts, torn = content.split(b"\n")
         lines = [self._parse(text) for text in texts]
-        has_damaged_header = self._has_checksums and lines[0] is None
-        if not (has_header or has_damaged_header):
+        if not (has_header or (self._has_checksums and lines[0] is None)):
             raise refusal
-        self._file.truncate(len(content) - len(torn))
+        self._known_bytes += len(content) - len(torn)
+        if torn:
+            self._file.truncate(self._known_bytes)
         return lines
 
     def _parse(self, text: bytes) -> Line | None:
@@ -81,8 +91,10 @@ class JsonLinesFile:
     def append(self, line: Line) -> None:
         """Write a line at once, and have it reach the disk within about a second."""
         with self._naming_the_file():
-            self._file.write(json.dumps(line | {"checksum": _checksum(line)}).encode() + b"\n")
+            text = json.dumps(line | {"checksum": _checksum(line)}).encode() + b"\n"
+            self._file.write(text)
             self._file.flush()
+            self._known_bytes += len(text)
             if time.monotonic() > self._synced_at + _SYNC_SECONDS:
                 os.fsync(self._file.fileno())
                 self._synced_at = time.monotonic()

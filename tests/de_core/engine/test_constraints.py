@@ -322,6 +322,7 @@ def test_a_linear_constraint_on_a_log_scale_takes_one_step_too():
 def test_the_default_starts_again_once_integers_have_settled():
     seen = set()
     options = {"integrality": True, "budget": 20_000, "descend": False, "hop": False}
+    options["cache"] = False
     solve(
         LinearConstraint(np.ones(12), 6, 6),
         lambda x: x[:6].sum(),

@@ -72,6 +72,9 @@ class ListJournal:
     def read(self):
         return list(self.evaluations)
 
+    def read_related(self):
+        return []
+
     def should_record(self, first_id):
         return True
 

@@ -97,7 +97,7 @@ def scaled(x, scale=1):
     ("change", "message"),
     [
         ({"seed": 2}, "its seed is 1, not 2"),
-        ({"budget": 70}, "its budget"),
+        ({"budget": 50}, "its budget"),
         ({"F": 0.6}, "its settings"),
         ({"algorithm": "jde"}, "its algorithm"),
         ({"bounds": [(-5, 6)] * 3}, "its bounds"),

@@ -44,7 +44,7 @@ def test_tol_loses_hardly_any_of_the_basins_that_the_whole_budget_finds(options)
         {},
         {"budget": 2000},
         {"constraints": Bounds(0.5, 5)},
-        {"integrality": True},
+        {"integrality": True, "cache": False},
         {"algorithm": "cmaes"},
         {"algorithm": "arrde"},
     ],

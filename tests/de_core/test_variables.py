@@ -3,7 +3,7 @@
 import pytest
 
 from de_core.errors import InputError
-from experiments.planning.expand.variables import read_variables
+from de_core.variables import read_variables
 
 
 def test_a_huge_range_of_choices_is_refused():
