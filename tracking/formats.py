@@ -9,7 +9,7 @@ must not compute their checksum afresh without comparing the old one, as that wo
 from tracking.checksums import checksum, extend_checksum
 from tracking.connection import StoreConnection, StoreError
 
-CURRENT_FORMAT = 5
+CURRENT_FORMAT = 6
 BLANK_FORMAT = 0  # a file without any table
 
 _APPLICATION_ID = 0x64656C61  # "dela"
@@ -85,8 +85,13 @@ _FORMAT_5 = [
     "UPDATE evaluations SET arrival = number, checksum = extend_checksum(checksum, number)",
     "CREATE INDEX arrivals ON evaluations (cell, run, arrival)",
 ]
+_FORMAT_6 = [
+    "ALTER TABLE evaluations ADD outputs TEXT",  # all that a program or a function gave, by name
+    "ALTER TABLE evaluations ADD proposals INTEGER",  # for replaying an asynchronous run
+    "ALTER TABLE runs ADD standard_error REAL",  # of a noisy run's value
+]
 # Item n holds the statements that turn format n into format n + 1.
-_UPGRADES = [_FORMAT_1, _FORMAT_2, _FORMAT_3, _FORMAT_4, _FORMAT_5]
+_UPGRADES = [_FORMAT_1, _FORMAT_2, _FORMAT_3, _FORMAT_4, _FORMAT_5, _FORMAT_6]
 
 
 def read_format(db: StoreConnection) -> int:

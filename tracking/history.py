@@ -87,20 +87,26 @@ class EvaluationHistory:
         """Delete the evaluations of a run that is about to make them all again."""
         self._query("DELETE FROM evaluations WHERE cell = ? AND run = ?", cell, run)
 
-    def run_evaluations(self, cell: str, run: int) -> list[Evaluation]:
-        """Return the stored evaluations of a run, in the order of their numbers."""
-        rows = self._select("evaluations", "WHERE cell = ? AND run = ? ORDER BY number", cell, run)
-        return [_decode_evaluation(row) for row in rows]
+    def run_evaluations(self, cell: str, run: int, by_arrival: bool = False) -> list[Evaluation]:
+        """Return the stored evaluations of a run, in the order of their numbers or of arrival."""
+        clause = f"WHERE cell = ? AND run = ? ORDER BY {'arrival' if by_arrival else 'number'}"
+        return [_decode_evaluation(row) for row in self._select("evaluations", clause, cell, run)]
 
-    def constraints_at(self, run: RunProgress) -> list[list[float]]:
-        """Return the values of each constraint function at the best point of an unfinished run.
-
-        A function that has no values at that point gives an empty list.
-        """
+    def evaluation_at(self, cell: str, run: int, point: bytes) -> Evaluation | None:
+        """Return a run's first stored evaluation at a point, if it has one."""
         clause = "WHERE cell = ? AND run = ? AND point = ? ORDER BY number LIMIT 1"
-        rows = self._select("evaluations", clause, run.cell, run.run, run.point)
-        constraints = _decode_evaluation(rows[0]).constraints if rows else None
-        return [list(values or ()) for values in constraints or ()]
+        rows = self._select("evaluations", clause, cell, run, point)
+        return _decode_evaluation(rows[0]) if rows else None
+
+    def count(self, cell: str, runs: int) -> int:
+        """Return the number of stored evaluations of the cell's first `runs` runs."""
+        sql = "SELECT count(*) FROM evaluations WHERE cell = ? AND run < ?"
+        return sum(count for (count,) in self._query(sql, cell, runs))
+
+    def specs_of_cells(self) -> dict[str, dict[str, Any]]:
+        """Return the stored spec of each cell that has evaluations, by its key."""
+        clause = "WHERE EXISTS (SELECT 1 FROM evaluations WHERE cell = cells.key)"
+        return {row["key"]: json.loads(row["spec"]) for row in self._select("cells", clause)}
 
     def cell_evaluations(self, cell: str, runs: int) -> Iterator[tuple[int, Evaluation]]:
         """Yield each stored evaluation of the cell's first `runs` runs, after its run's number."""
@@ -139,6 +145,10 @@ def _encode_evaluation(evaluation: Evaluation) -> dict[str, SqlValue]:
     if evaluation.constraints is not None:
         row["constraints"] = json.dumps(evaluation.constraints)
         row["violation"] = evaluation.violation
+    if evaluation.named is not None:
+        row["outputs"] = json.dumps(evaluation.named)
+    if evaluation.proposals is not None:
+        row["proposals"] = evaluation.proposals
     return row
 
 
@@ -154,4 +164,6 @@ def _decode_evaluation(row: SqlRow) -> Evaluation:
         output=row["output"],
         constraints=json.loads(row["constraints"]) if has_constraints else None,
         violation=row["violation"] if has_constraints else 0.0,
+        named=json.loads(row["outputs"]) if row.get("outputs") else None,
+        proposals=row.get("proposals"),
     )

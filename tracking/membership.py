@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from tracking.records import (
+    OPTIONAL_PROTOCOL_KEYS,
     PROTOCOL_KEYS,
     Cell,
     adopt_protocols,
@@ -86,7 +87,8 @@ def _problem_json(cell: Cell) -> str:
 
 
 def _protocol_json(cell: Cell) -> str:
-    return canonical_json([getattr(cell.protocol, name) for name in PROTOCOL_KEYS])
+    names = (*PROTOCOL_KEYS, *OPTIONAL_PROTOCOL_KEYS)
+    return canonical_json([getattr(cell.protocol, name) for name in names])
 
 
 def _revisions(cell: Cell) -> set[_Revision]:

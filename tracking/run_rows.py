@@ -34,6 +34,8 @@ def encode_run(cell_key: str, run: RunRecord) -> dict[str, SqlValue]:
         row["violation"] = run.violation.astype(_DOUBLE).tobytes()
         row["constraints"] = json.dumps(run.constraints)
         row["objective_calls"] = run.objective_calls
+    if run.standard_error is not None:
+        row["standard_error"] = run.standard_error
     return row
 
 
@@ -57,4 +59,5 @@ def decode_run(row: SqlRow) -> RunRecord:
         violation=np.frombuffer(row["violation"], _DOUBLE) if is_constrained else None,
         constraints=json.loads(row["constraints"]) if is_constrained else [],
         objective_calls=row["objective_calls"] if is_constrained else None,
+        standard_error=row.get("standard_error"),
     )

@@ -63,7 +63,7 @@ def test_format_1_is_upgraded_by_a_command_that_writes_and_no_kill_harms_it(
         "CREATE TABLE underway",
         "ALTER TABLE underway",
         "UPDATE runs SET checksum",
-        "user_version = 5",
+        "user_version = 6",
         "COMMIT",
     ):
         assert (
@@ -77,17 +77,17 @@ def test_format_1_is_upgraded_by_a_command_that_writes_and_no_kill_harms_it(
         )
         assert stored_format() == 1
     study(*RUN)
-    assert (stored_format(), delab("export", "old").out) == (5, (data / "export.csv").read_text())
+    assert (stored_format(), delab("export", "old").out) == (6, (data / "export.csv").read_text())
 
 
-@pytest.mark.parametrize("stored_as", [2, 3, 4, 5])
+@pytest.mark.parametrize("stored_as", [2, 3, 4, 5, 6])
 def test_a_store_of_a_later_format_opens_whole_before_and_after_a_write(
     repository, study, delab, stored_as
 ):
     data = repository / f"tests/data/format_{stored_as}"
     Path("results").mkdir()
     shutil.copy(data / "results.db", "results")
-    for expected in (stored_as, 5):
+    for expected in (stored_as, 6):
         before = Path("results/results.db").read_bytes()
         for form in ("csv", "evaluations"):
             now = csv.DictReader(delab("export", "slow", "--format", form).out.splitlines(True))
@@ -113,7 +113,7 @@ def test_a_kill_during_the_upgrade_of_format_4_leaves_the_file_as_it_was(reposit
 
 def mark_as_newer(path):
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 6")
+        db.execute("PRAGMA user_version = 7")
 
 
 def replace_by_foreign_database(path):
@@ -125,7 +125,7 @@ def replace_by_foreign_database(path):
 @pytest.mark.parametrize(
     ("harm", "message"),
     [
-        (mark_as_newer, "has format 6, which is newer"),
+        (mark_as_newer, "has format 7, which is newer"),
         (replace_by_foreign_database, "not a delab results store"),
         (lambda path: path.write_text("no database at all " * 50), "is damaged"),
         (lambda path: path.write_bytes(path.read_bytes()[:70_000]), "is damaged"),

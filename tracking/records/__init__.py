@@ -11,9 +11,11 @@ from tracking.records.aggregation import (
     trace_rows,
 )
 from tracking.records.cell import (
+    OPTIONAL_PROTOCOL_KEYS,
     PROTOCOL_KEYS,
     Cell,
     key_without_skipping,
+    protocol_fields,
     sort_by_problem,
     value_to_measure,
 )
@@ -26,6 +28,7 @@ from tracking.records.study import StoredTrial, Study, ranked_trials, winning_tr
 __all__ = [
     "ERROR_FLOOR",
     "IMPORTED_SUFFIX",
+    "OPTIONAL_PROTOCOL_KEYS",
     "PROTOCOL_KEYS",
     "QUANTILES",
     "Cell",
@@ -46,6 +49,7 @@ __all__ = [
     "name_cells",
     "numeric_sweeps",
     "order_statistic",
+    "protocol_fields",
     "ranked_trials",
     "shown_statistics",
     "sort_by_problem",

@@ -14,6 +14,7 @@ from tracking.records.encoding import as_overrides, digest
 
 # The keys of a spec that say how its runs are made and measured.
 PROTOCOL_KEYS = ("budget", "checkpoints", "seed", "target", "stop_at_target")
+OPTIONAL_PROTOCOL_KEYS = ("horizon", "tol")  # a spec has these only if they are set
 
 # The values that a partial spec's accessors give for the keys that it lacks.
 _PLACEHOLDERS = {
@@ -193,7 +194,9 @@ def algorithm_fields(cell: Cell) -> dict[str, Any]:
 
 def protocol_fields(cell: Cell) -> dict[str, Any]:
     """Return the cell's protocol without the checkpoints, which comparable cells need not share."""
-    return {key: cell.stored_spec[key] for key in PROTOCOL_KEYS if key != "checkpoints"}
+    spec = cell.stored_spec
+    fields = {key: spec[key] for key in PROTOCOL_KEYS if key != "checkpoints"}
+    return fields | {key: spec[key] for key in OPTIONAL_PROTOCOL_KEYS if key in spec}
 
 
 def problem_and_dim(cell: Cell) -> tuple[str, int]:

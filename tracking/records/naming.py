@@ -33,6 +33,8 @@ def _set_conditions(cells: list[Cell]) -> None:
         keys = _varying_keys(rows)
         for cell, row in zip(same_problem, rows, strict=True):
             cell.conditions = {"D": dim} if dim_counts[name] > 1 else {}
+            if "horizon" in row:  # it is not the run that its budget alone would have made
+                cell.conditions["horizon"] = row["horizon"]
             if keys:
                 cell.conditions |= {k: v for k, v in row.items() if k in keys}
 

@@ -30,6 +30,7 @@ class RunRecord:
         violation: The constraint violation along the trace, or None without constraints.
         constraints: The values of each constraint function at `x`.
         objective_calls: The number of calls of the objective, or None without constraints.
+        standard_error: That of the last value, if the run has measured it under `noisy`.
     """
 
     run: int
@@ -46,6 +47,7 @@ class RunRecord:
     violation: Floats | None = None
     constraints: list[list[float]] = field(default_factory=list)
     objective_calls: int | None = None
+    standard_error: float | None = None
 
     @property
     def violations(self) -> Floats:

@@ -113,6 +113,8 @@ def cell_params(cell: Cell, names: StudyNames) -> dict[str, str]:
         "budget": cell.protocol.budget,
         "seed": cell.protocol.seed,
         "target": cell.protocol.target,
+        "horizon": cell.protocol.horizon,
+        "tol": cell.protocol.tol,
     }
     params |= {f"algorithm.{name}": value for name, value in cell.algorithm.settings.items()}
     params |= {f"problem.{name}": value for name, value in cell.problem.options.items()}
