@@ -62,19 +62,36 @@ class SupervisedEvaluator:
 
 
 class OwnerEvaluator:
-    """Asks the owner for the evaluations, which has them made on the study's workers."""
+    """Asks the owner for the evaluations, which has them made on the study's workers.
 
-    def __init__(self) -> None:
-        self._request: EvaluationRequest | None = None
+    Attributes:
+        room: For how many further points the owner has free workers, if the run is asynchronous.
+        batch_ids: Those of the last batch, whose evaluations the owner stores by itself. An
+            asynchronous run must store its own, in the order in which it takes them.
+    """
+
+    def __init__(self, is_asynchronous: bool) -> None:
+        self._is_asynchronous = is_asynchronous
+        self._request = EvaluationRequest({}, StopRule())
+        self.room = 0
+        self.batch_ids: set[int] = set()
 
     def submit(self, points: Points, stop_rule: StopRule) -> None:
-        by_id = {id: x.tobytes() for id, x in zip(points.ids, points.x, strict=True)}
-        self._request = EvaluationRequest(by_id, stop_rule) if by_id else None
+        self._request = self._request._replace(stop_rule=stop_rule)
+        self._request.points.update(zip(points.ids, (x.tobytes() for x in points.x), strict=True))
+        if self._is_asynchronous:
+            self.room -= len(points)
+        else:
+            self.batch_ids.clear()
+            self.batch_ids.update(points.ids)
 
     def collect(self, promptly: bool) -> Evaluations:
-        request, self._request = self._request, None
-        return Evaluations.from_rows(ask_owner(request)) if request else NO_EVALUATIONS
+        request, self._request = self._request, self._request._replace(points={})
+        if not (request.points or self._is_asynchronous):
+            return NO_EVALUATIONS
+        evaluations, self.room = ask_owner(request)
+        return Evaluations.from_rows(evaluations)
 
     def cancel(self) -> Evaluations:
-        self._request = None
+        self._request.points.clear()
         return NO_EVALUATIONS

@@ -2,13 +2,19 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from de_core.algorithms import as_algorithm
 from de_core.cell_spec import CellSpec
-from de_core.engine.run import Run
+from de_core.engine.base_run import BaseRun
+from de_core.engine.phases.run import make_run
+from de_core.evaluations import Evaluation
+from de_core.optimize.monitor import ConvergenceStop, Monitor
 from de_core.optimize.objective import ObjectiveFunction
 from de_core.optimize.runner import run_to_end
+from de_core.optimize.starting_points import known_evaluations
 from de_core.problems.cec.data import official_seed
 from de_core.result import Result
 from de_core.spec import AlgorithmSpec, ProblemSpec, RunSpec
@@ -34,6 +40,13 @@ class EvaluationPolicy:
         return self.skips_failures or self.timeout is not None
 
 
+class KnownPoint(NamedTuple):
+    """A row of `start_from`."""
+
+    x: list[float]
+    outputs: dict[str, Any]  # the objective first, and then the constraints that it returns
+
+
 @dataclass(frozen=True)
 class Job:
     """All that a worker needs to make any run of a cell."""
@@ -41,6 +54,7 @@ class Job:
     spec: CellSpec
     code: Code = field(default=Code(), repr=False)  # which the spec's revisions stand for
     policy: EvaluationPolicy = EvaluationPolicy()
+    known: tuple[KnownPoint, ...] = field(default=(), repr=False)  # which an option stands for
 
     def seed_of(self, run_number: int) -> int:
         """Return a run's seed. It is the same for every algorithm, so that runs can be paired."""
@@ -59,16 +73,38 @@ class Job:
         one_at_a_time = self.policy.parallel or self.policy.is_supervised
         return load_problem(self.spec.problem, loaded, one_at_a_time)
 
-    def start_run(self, run_number: int, loaded: LoadedCode) -> tuple[Run, ObjectiveFunction]:
-        """Return the run with this number, before its first evaluation, and its objective."""
+    def start_run(
+        self, run_number: int, loaded: LoadedCode, inherited: Sequence[Evaluation] = ()
+    ) -> tuple[BaseRun, ObjectiveFunction]:
+        """Return the run with this number, before its first evaluation, and its objective.
+
+        It knows the `inherited` evaluations, as it does the rows of `start_from`.
+        """
         problem, objective = self.load_problem(loaded)
         stored = self.spec.algorithm
-        settings = {name: loaded.resolve(value) for name, value in stored.settings.items()}
+        settings = {name: loaded.resolve(value) for name, value in stored.own_settings.items()}
         implementation = as_algorithm(loaded.algorithm or stored.name)
-        algorithm = AlgorithmSpec(stored.name, implementation, settings)
+        x0 = self.spec.problem.options.get("x0")
+        known = [*self._known_evaluations(problem), *inherited]
+        algorithm = AlgorithmSpec(
+            stored.name, implementation, settings, x0, known, stored.is_asynchronous
+        )
         protocol = replace(self.spec.protocol, seed=self.seed_of(run_number))
-        return Run(RunSpec(problem, algorithm, protocol)), objective
+        return make_run(RunSpec(problem, algorithm, protocol)), objective
+
+    def _known_evaluations(self, problem: ProblemSpec) -> list[Evaluation]:
+        if not self.known:
+            return []
+        y0: list[Any] = [point.outputs for point in self.known]
+        if not (problem.objective_name or problem.constraints.returned):
+            y0 = [outputs["value"] for outputs in y0]
+        return known_evaluations([point.x for point in self.known], y0, problem)
+
+    def monitor(self) -> Monitor:
+        """Return a new monitor for one run, which ends it at the protocol's `tol`."""
+        tol = self.spec.protocol.tol
+        return Monitor(each_generation=[] if tol is None else [ConvergenceStop(tol)])
 
     def run(self, run_number: int, loaded: LoadedCode = NO_CODE) -> Result:
         """Make a whole run in this process, with no journal."""
-        return run_to_end(*self.start_run(run_number, loaded))
+        return run_to_end(*self.start_run(run_number, loaded), monitor=self.monitor())

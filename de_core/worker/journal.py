@@ -1,7 +1,7 @@
 """The journal of a study's run, and the rule for which runs are slow enough to have one."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from de_core.evaluations import Evaluation, Status
@@ -43,23 +43,28 @@ class WorkerJournal:
         stored: Iterable[Evaluation],
         send: Callable[[list[Evaluation]], None],
         records_all: bool = False,
+        related: Sequence[Sequence[Evaluation]] = (),
     ) -> None:
-        self._stored = list(stored)
+        self._stored, self._related = list(stored), related
+        self.most_replayed = max(map(len, [self._stored, *related]))
         self._send, self._records_all = send, records_all
         self._unsent: list[Evaluation] = []
         self._unsent_seconds = 0.0
         self._first_reading = self._last_reading = _Reading(0, 0.0)
         self._is_slow = True
-        self._has_history = bool(self._stored)
+        self._has_history = self.most_replayed > 0
 
     def read(self) -> Iterable[Evaluation]:
         return self._stored
 
+    def read_related(self) -> Sequence[Sequence[Evaluation]]:
+        return self._related
+
     def should_record(self, first_id: int) -> bool:
         now = _Reading(first_id, time.perf_counter())
-        if first_id <= len(self._stored):  # a replay takes no time
+        if first_id <= self.most_replayed:  # a replay takes no time
             self._first_reading = now
-        elif first_id > len(self._stored) + _ALWAYS_TIMED:
+        elif first_id > self.most_replayed + _ALWAYS_TIMED:
             readings = self._first_reading, self._last_reading
             self._is_slow = any(map(now.is_slow_since, readings))
         self._last_reading = now
@@ -89,3 +94,27 @@ class WorkerJournal:
     def may_replay_after_divergence(self, id: int) -> bool:
         print(f"delab: evaluation {id + 1} is not at its stored point; all from it on are new.")
         return False
+
+
+class AskTellJournal(WorkerJournal):
+    """The journal of a run whose owner makes its evaluations, and stores those in `stored_ids`.
+
+    Each other one is sent at once.
+    """
+
+    def __init__(
+        self,
+        stored: Iterable[Evaluation],
+        send: Callable[[list[Evaluation]], None],
+        related: Sequence[Sequence[Evaluation]],
+        stored_ids: Collection[int],
+    ) -> None:
+        super().__init__(stored, send, related=related)
+        self._stored_ids = stored_ids
+
+    def should_record(self, first_id: int) -> bool:
+        return True
+
+    def append(self, evaluation: Evaluation) -> None:
+        if evaluation.id not in self._stored_ids:
+            self._send([evaluation])

@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from de_core.worker.output import describe_error, location_of, output_captured_by, traceback_of
-from de_core.worker.program import CannotStart, ProgramFailed
+from de_core.worker.program import CannotStart
+from de_core.worker.programs.outputs import ProgramFailed
 from de_core.worker.snapshot.access_log import AccessLog
 
 GRACE_SECONDS = 2.0  # between asking an overdue run to stop and ending its process

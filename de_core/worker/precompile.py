@@ -92,9 +92,9 @@ def compile_objective(spec: CellSpec, loaded: LoadedCode = NO_CODE) -> None:
 
 def _trial_run(spec: CellSpec, algorithm: Algorithm) -> Run:
     """Return a run of the cell's algorithm and size, on the unit cube."""
-    dim, budget = spec.problem.dim, spec.protocol.budget
+    dim, budget = spec.problem.dim, spec.protocol.planned_budget
     problem = ProblemSpec(Space(Box.cube(0, 1, dim), Variables.checked(dim)))
-    with_settings = AlgorithmSpec(spec.algorithm.name, algorithm, spec.algorithm.settings)
+    with_settings = AlgorithmSpec(spec.algorithm.name, algorithm, spec.algorithm.own_settings)
     return Run(RunSpec(problem, with_settings, RunProtocol(budget, (budget,), seed=0)))
 
 

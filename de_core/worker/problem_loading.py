@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 from de_core.algorithms import Algorithm
 from de_core.cell_spec import StoredProblem
 from de_core.constraints import Constraint, from_scipy
-from de_core.jit import Floats, Matrix
 from de_core.optimize.metadata import metadata_of
 from de_core.optimize.objective import ObjectiveFunction, with_args
 from de_core.problems import Problem, get_problem
-from de_core.space import Variables
 from de_core.spec import ProblemSpec
 from de_core.worker import bbob
 from de_core.worker.program import Program
@@ -75,10 +73,13 @@ def load_problem(
         if keywords:
             function = partial(function, **keywords)
         if stored.has_named_variables:
-            function = partial(_call_by_names, function, stored.variables)
+            function = partial(stored.variables.call, function)
         return function
 
     options = stored.options
+    name, objectives = options.get("objective", ""), None
+    if name:
+        objectives = {name: "max" if stored.maximize else "min"}
     problem = metadata_of(found).problem_spec(
         options.get("bounds"),
         optimum=options.get("optimum"),
@@ -90,22 +91,29 @@ def load_problem(
         constraint_repair=options.get("constraint_repair"),
         names=options.get("variables", ()),
         choices=options.get("choices"),
+        objectives=objectives,
+        cache=options.get("cache"),
+        noisy=options.get("noisy"),
     )
     if isinstance(found, Program):
-        found = replace(found, outputs=tuple(problem.constraints.returned))
+        found = replace(
+            found,
+            outputs=tuple(problem.constraints.returned),
+            objective=name,
+            patterns=options.get("outputs"),
+            templates=tuple(options.get("templates", ())),
+            exit_statuses=tuple(options.get("exit_statuses", [0])),
+        )
     function = of_vector(found)
     if isinstance(function, Problem) and (one_at_a_time or loaded.wrapper):
         function = partial(function)  # a plain function, which adds the problem's bias itself
     if isinstance(function, Problem):
         problem = replace(problem, bias=function.bias)
     vectorized = options.get("vectorized", False)
-    objective = ObjectiveFunction(function, args, vectorized, problem.constraints, loaded.wrapper)
+    objective = ObjectiveFunction(
+        function, args, vectorized, problem.constraints, loaded.wrapper, name=name
+    )
     return problem, objective
-
-
-def _call_by_names(function: Function, variables: Variables, x: Floats | Matrix) -> Any:
-    """Call the function with a value for each name; or, for rows of points, with a column."""
-    return function(**(variables.by_name(x) if x.ndim == 1 else variables.columns_by_name(x)))
 
 
 def _load_constraints(

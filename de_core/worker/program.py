@@ -5,30 +5,30 @@ import re
 import select
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from de_core.cell_spec import OutputEntry
 from de_core.errors import InputError
 from de_core.stored_names import stored_as
 from de_core.worker.output import describe_exit
-from de_core.worker.start_failures import line_ends_hint, why_env_failed, why_not_started
+from de_core.worker.programs import templates
+from de_core.worker.programs.outputs import (
+    MAX_SEARCHED_BYTES,
+    ProgramFailed,
+    read_by_patterns,
+    read_last_line,
+)
+from de_core.worker.programs.start_failures import line_ends_hint, why_env_failed, why_not_started
+from de_core.worker.programs.words import words_for
 
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}|\{([^\W\d]\w*)\}")  # {{name}} is the text {name}
-_NUMBER = re.compile(r"[-+]?((\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)", re.ASCII)
-# A bare comma may be a decimal one. In fields of a fixed width, a sign may be all that separates.
-_SEPARATOR = re.compile(r"\s*,\s+|\s+|(?<=\d)(?=[-+]\d*\.\d)")
 _NEGATIVE_WITH_EXPONENT = re.compile(r"-\d(\.\d+)?e[-+]\d{2,3}", re.ASCII)  # as Python writes it
 _TAIL_BYTES = 65_536  # of a program's output, in which its last line is looked for
 _PIPE_CAPACITY = 2**20  # the most bytes that a program can leave unread when it exits
 _NOT_FOUND = 127  # the exit status of `env` if there is no such program
-_ASTERISKS_HINT = ". Fortran prints asterisks for a number that is too wide for its format."
-
-
-class ProgramFailed(Exception):
-    """Raised when a program ends with an error, or does not print the expected numbers."""
 
 
 class CannotStart(ProgramFailed):
@@ -40,13 +40,20 @@ class CannotStart(ProgramFailed):
 class Program:
     """A command line with placeholders, which is called like an objective.
 
-    Its fields are in the key of each of its runs. So a further field must be left out of its
-    pickled state while it is at its default.
+    The first three fields are pickled, and so are in the key of each of its runs. A worker sets the
+    others from the problem's options.
     """
 
     command: tuple[str, ...]
     title: str
     outputs: tuple[str, ...] = ()  # the constraints that it prints after its value
+    objective: str = ""  # the name of its value, if it has one
+    patterns: Mapping[str, OutputEntry] | None = None  # in place of its last line
+    templates: tuple[str, ...] = ()  # files in the working folder
+    exit_statuses: tuple[int, ...] = (0,)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"command": self.command, "title": self.title, "outputs": self.outputs}
 
     @property
     def __name__(self) -> str:
@@ -58,18 +65,41 @@ class Program:
         names = (match[2] for word in self.command for match in _PLACEHOLDER.finditer(word))
         return list(dict.fromkeys(filter(None, names)))
 
-    def __call__(self, point: Any = None, /, **values: Any) -> float | list[float]:
-        """Run the program, and return its value, or a list of its value and its `outputs`.
+    def __call__(self, point: Any = None, /, **values: Any) -> Any:
+        """Run the program, and return its results: by name if its objective has one.
 
-        {x} stands for the coordinates of `point`. With named variables there is no point, and they
-        are among the `values`.
+        Otherwise return its value, or a list of its value and its `outputs`. {x} stands for the
+        coordinates of `point`. With named variables there is no point, and they are among the
+        `values`.
         """
-        words = self.command_line(values if point is None else {"x": point} | values)
-        tail = b""
+        values = values if point is None else {"x": point} | values
+        self._prepare_files(values)
+        printed = self._run(self.command_line(values))
+        names = [self.objective or "value", *self.outputs]
+        if self.patterns:
+            return read_by_patterns(printed, self.patterns, needed=names)
+        further = [name for name in self.outputs if name != self.objective]
+        numbers = read_last_line(printed, [names[0], *further], self.title)
+        if self.objective:
+            return dict(zip([self.objective, *further], numbers, strict=True))
+        return numbers if self.outputs else numbers[0]
+
+    def _prepare_files(self, values: dict[str, Any]) -> None:
+        """Fill in the templates, and remove any copy of a file that the program is to write."""
+        for output in (self.patterns or {}).values():
+            if "file" in output and output["file"] not in self.templates:
+                Path(output["file"]).unlink(missing_ok=True)
+        for path in map(Path, self.templates):
+            path.write_bytes(templates.fill(path.read_bytes(), values))
+
+    def _run(self, words: list[str]) -> bytes:
+        """Run a command line, and return the end of what it has printed."""
+        tail, kept = bytearray(), MAX_SEARCHED_BYTES if self.patterns else _TAIL_BYTES
         with self._start(words) as program:
             try:
                 for printed in _read_output(program):
-                    tail = (tail + printed)[-_TAIL_BYTES:]
+                    tail += printed
+                    del tail[:-kept]
                     sys.stdout.buffer.write(printed)
                     sys.stdout.buffer.flush()
                 program.wait()
@@ -78,10 +108,10 @@ class Program:
                 raise
         if program.returncode == _NOT_FOUND and (cause := why_env_failed(words[0])):
             raise CannotStart(f"{cause}.")
-        if program.returncode:
+        if program.returncode not in self.exit_statuses:
             ending = describe_exit(program.returncode)
             raise ProgramFailed(f"{self.title} ended {ending}{line_ends_hint(words)}")
-        return self._parse_output(tail.decode(errors="replace"))
+        return bytes(tail)
 
     def _start(self, words: list[str]) -> subprocess.Popen[bytes]:
         try:
@@ -98,37 +128,22 @@ class Program:
 
         def substitute(match: re.Match[str]) -> str:
             escaped, name = match.groups()
-            return f"{{{escaped}}}" if escaped else " ".join(_words_for(values[name]))
+            return f"{{{escaped}}}" if escaped else " ".join(words_for(values[name]))
 
         words = []
         for word in self.command:
             if (whole := _PLACEHOLDER.fullmatch(word)) and whole[2]:
-                words += _words_for(values[whole[2]])
+                words += words_for(values[whole[2]])
             elif _NEGATIVE_WITH_EXPONENT.fullmatch(word):  # the study's file may say -0.00005
-                words += _words_for(float(word))
+                words += words_for(float(word))
             else:
                 words.append(_PLACEHOLDER.sub(substitute, word))
         return words
 
-    def _parse_output(self, printed: str) -> float | list[float]:
-        """Return the numbers in the last line that the program printed."""
-        lines = printed.strip().splitlines()
-        last = lines[-1].strip() if lines else ""
-        words = list(map(_in_python_notation, _SEPARATOR.split(last)))
-        if len(words) != 1 + len(self.outputs) or not all(map(_NUMBER.fullmatch, words)):
-            names = " ".join(["value", *self.outputs])
-            wanted = f"the numbers `{names}`" if self.outputs else "one number"
-            message = f"the last line that {self.title} prints must be {wanted}, not {last!r:.100}"
-            if "***" in last:
-                message += _ASTERISKS_HINT
-            elif len(words) > 1 + len(self.outputs) and all(map(_NUMBER.fullmatch, words)):
-                message += ". Name each further number under `constraints`, or leave it out"
-            raise ProgramFailed(message)
-        numbers = list(map(float, words))
-        return numbers if self.outputs else numbers[0]
-
-    def check_placeholders(self, variables: list[str], args: list[str]) -> None:
-        """Raise InputError unless the placeholders are exactly these variables and arguments."""
+    def check_placeholders(
+        self, variables: list[str], args: list[str], in_templates: Collection[str]
+    ) -> None:
+        """Raise InputError for an unknown placeholder, or an unused variable or argument."""
         known = dict.fromkeys([*(variables or ["x"]), *args])
         used = dict.fromkeys(self.placeholders)
         for name in used:
@@ -138,10 +153,9 @@ class Program:
                     f"{', '.join(known)}. For that very text, write {{{{{name}}}}}."
                 )
         for name in known:
-            if name not in used:
-                raise InputError(
-                    f'the command of {self.title} lacks "{{{name}}}", so it is unused.'
-                )
+            if name not in used and name not in in_templates:
+                where = "the command and each template" if in_templates else "the command"
+                raise InputError(f'{where} of {self.title} lacks "{{{name}}}", so it is unused.')
 
 
 def _read_output(program: subprocess.Popen[bytes]) -> Iterator[bytes]:
@@ -164,36 +178,3 @@ def _read_output(program: subprocess.Popen[bytes]) -> Iterator[bytes]:
             yield printed
         elif has_ended:
             return
-
-
-def _in_python_notation(number: str) -> str:
-    """Rewrite Fortran's 1.5D+03, 1.5Q+03, 0.25-101 and NaN(0x1) as `float` reads them."""
-    number = re.sub(r"(?<=[\d.])[dq]", "e", number.lower())
-    number = re.sub(r"(\.\d*)([-+]\d{3,4})$", r"\1e\2", number)
-    return re.sub(r"nan([qs]|\(\w*\))$", "nan", number)
-
-
-def _words_for(value: object) -> list[str]:
-    """Return the words for a value, or for each item of a list."""
-    plain = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    items = plain if isinstance(plain, list) else [plain]
-    return [_format_float(item) if isinstance(item, float) else as_word(item) for item in items]
-
-
-def _format_float(number: float) -> str:
-    """Return the fewest digits that give the same float back, as a rule without an exponent.
-
-    bc reads no exponents, and argparse takes -5e-05 for an option. But a solver that reads into a
-    buffer of fixed length would silently cut a long word, so extreme numbers keep theirs. Tiny
-    negative ones do not, since searches reach them often, and a cut only rounds them to zero.
-    """
-    if 0 < number < 1e-20 or abs(number) >= 1e30:
-        return str(number)
-    return np.format_float_positional(number, trim="0")
-
-
-def as_word(value: object) -> str:
-    """Return a value as a word of a command, with YAML's spelling of null, true and false."""
-    if value is None:
-        return "null"
-    return str(value).lower() if isinstance(value, bool) else str(value)

@@ -1,7 +1,9 @@
 """The three kinds of work that a process is forked for: a run, its algorithm, or one evaluation."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +16,21 @@ from de_core.problems import Problem
 from de_core.result import Result
 from de_core.worker.evaluators import OwnerEvaluator, SupervisedEvaluator
 from de_core.worker.job import Job
-from de_core.worker.journal import WorkerJournal
+from de_core.worker.journal import AskTellJournal, WorkerJournal
 from de_core.worker.outcome import Outcome
 from de_core.worker.problem_loading import LoadedCode
 from de_core.worker.sandbox.messages import EvaluationStarted
 from de_core.worker.sandbox.serving import tell_owner
+
+
+class OtherRuns(NamedTuple):
+    """The evaluations of other runs that a run may use."""
+
+    related: Sequence[Sequence[Evaluation]] = ()  # to be looked up, the most alike run first
+    inherited: Sequence[Evaluation] = ()  # to start from
+
+
+_NO_OTHERS = OtherRuns()
 
 
 @dataclass(frozen=True)
@@ -27,24 +39,27 @@ class WholeRun:
 
     run: int
     stored: dict[int, Evaluation] = field(default_factory=dict)  # by id, to be replayed
+    others: OtherRuns = _NO_OTHERS
 
     def __call__(self, job: Job, loaded: LoadedCode) -> Result:
-        run, objective = job.start_run(self.run, loaded)
+        run, objective = job.start_run(self.run, loaded, self.others.inherited)
         seed, skips_failures = job.seed_of(self.run), job.policy.skips_failures
 
         def send(evaluations: list[Evaluation]) -> None:
             loaded.report_access()
             tell_owner(evaluations)
 
-        journal = WorkerJournal(self.stored.values(), send, records_all=skips_failures)
-        seed_run(seed, replayed=0 if skips_failures else len(self.stored))
+        journal = WorkerJournal(self.stored.values(), send, skips_failures, self.others.related)
+        seed_run(seed, replayed=0 if skips_failures else journal.most_replayed)
+        monitor = job.monitor()
         try:
             if job.policy.is_supervised:
-                drive(run, SupervisedEvaluator(objective.of_point(), seed, skips_failures), journal)
+                evaluator = SupervisedEvaluator(objective.of_point(), seed, skips_failures)
+                drive(run, evaluator, journal, monitor)
                 return result_of(run)
             if isinstance(objective.function, Problem):  # which is too fast for a journal
-                return run_to_end(run, objective)
-            return run_to_end(run, objective, journal=journal)
+                return run_to_end(run, objective, monitor=monitor)
+            return run_to_end(run, objective, journal=journal, monitor=monitor)
         finally:
             journal.flush()
 
@@ -55,12 +70,16 @@ class AskTellTask:
 
     run: int
     stored: dict[int, Evaluation]
+    others: OtherRuns = _NO_OTHERS
 
     def __call__(self, job: Job, loaded: LoadedCode) -> Result:
-        run, _ = job.start_run(self.run, loaded)
+        run, _ = job.start_run(self.run, loaded, self.others.inherited)
         seed_run(job.seed_of(self.run))
-        journal = WorkerJournal(self.stored.values(), send=lambda _: None)  # the owner has them
-        drive(run, OwnerEvaluator(), journal)
+        evaluator = OwnerEvaluator(run.is_asynchronous)
+        journal = AskTellJournal(
+            self.stored.values(), tell_owner, self.others.related, evaluator.batch_ids
+        )
+        drive(run, evaluator, journal, job.monitor())
         return result_of(run)
 
 

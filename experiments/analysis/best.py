@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from de_core.engine.feasibility import feasibility_key
+from de_core.evaluations import Evaluation
 from de_core.jit import Floats
 from tracking.history import RunProgress
 from tracking.records import Cell, RunRecord, best_run, sort_by_problem, value_to_measure
@@ -27,6 +28,8 @@ class BestPoint:
     violation: float
     is_finished: bool
     constraint_values: list[list[float]] = field(default_factory=list)
+    outputs: dict[str, float | None] = field(default_factory=dict)  # that are neither of those
+    standard_error: float | None = None  # of a noisy value that has been measured
 
     @property
     def key(self) -> float:
@@ -73,6 +76,10 @@ class BestPoint:
         }
         if self.cell.is_constrained:
             record |= {"violation": self.violation, "constraints": self.constraints}
+        if self.outputs:
+            record["outputs"] = self.outputs
+        if self.standard_error is not None:
+            record["standard_error"] = self.standard_error
         return record
 
     def lines(self) -> list[str]:
@@ -81,11 +88,13 @@ class BestPoint:
             result = f"nothing feasible; the least violation is {self.violation:.6g}"
         else:
             result = repr(self.value)
+            if self.standard_error is not None:
+                result += f" ± {self.standard_error:.2g}"
         state = "" if self.is_finished else ", so far"
         return [
             f"{self.cell.problem_label}: {result}, by {self.cell.variant} in run {self.run}{state}",
             *(f"  {name} = {value!r}" for name, value in self.named_design.items()),
-            *(f"  ({name} is {values!r})" for name, values in self.constraints.items()),
+            *(f"  ({name} is {v!r})" for name, v in (self.constraints | self.outputs).items()),
         ]
 
 
@@ -99,7 +108,7 @@ def best_points(store: ResultsStore, cells: list[Cell]) -> list[BestPoint]:
     for cell in sort_by_problem([cell for cell in cells if not cell.is_imported]):
         candidates = []
         if stored_runs := store.runs(cell):
-            candidates.append(_point_of_stored_run(cell, best_run(cell, stored_runs)))
+            candidates.append(_point_of_stored_run(store, cell, best_run(cell, stored_runs)))
         for run in unfinished_runs.get(cell.key, []):
             if run.run < cell.runs:
                 candidates.append(_point_of_unfinished_run(store, cell, run))
@@ -112,7 +121,19 @@ def best_points(store: ResultsStore, cells: list[Cell]) -> list[BestPoint]:
     return list(best.values())
 
 
-def _point_of_stored_run(cell: Cell, run: RunRecord) -> BestPoint:
+def _further_outputs(cell: Cell, evaluation: Evaluation | None) -> dict[str, float | None]:
+    """Return an evaluation's named outputs, other than the objective and the constraints."""
+    shown = {cell.problem.options.get("objective"), *(c.name for c in cell.problem.constraints)}
+    named = (evaluation and evaluation.named) or {}
+    return {
+        n: value if math.isfinite(value) else None for n, value in named.items() if n not in shown
+    }
+
+
+def _point_of_stored_run(store: ResultsStore, cell: Cell, run: RunRecord) -> BestPoint:
+    evaluation = None
+    if "objective" in cell.problem.options:
+        evaluation = store.history.evaluation_at(cell.key, run.run, run.x.tobytes())
     score = float(getattr(run, cell.measure)[-1])
     return BestPoint(
         cell=cell,
@@ -123,10 +144,14 @@ def _point_of_stored_run(cell: Cell, run: RunRecord) -> BestPoint:
         violation=float(run.violations[-1]),
         is_finished=True,
         constraint_values=run.constraints,
+        outputs=_further_outputs(cell, evaluation),
+        standard_error=run.standard_error,
     )
 
 
 def _point_of_unfinished_run(store: ResultsStore, cell: Cell, run: RunProgress) -> BestPoint:
+    evaluation = store.history.evaluation_at(run.cell, run.run, run.point)
+    constraints = (evaluation and evaluation.constraints) or ()
     return BestPoint(
         cell=cell,
         run=run.run,
@@ -135,5 +160,6 @@ def _point_of_unfinished_run(store: ResultsStore, cell: Cell, run: RunProgress) 
         score=math.inf if run.best is None else value_to_measure(cell, run.best),
         violation=run.violation,
         is_finished=False,
-        constraint_values=store.history.constraints_at(run),
+        constraint_values=[list(values or ()) for values in constraints],
+        outputs=_further_outputs(cell, evaluation),
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from de_core.errors import InputError
 from de_core.evaluations import Evaluation
-from tracking.records import PROTOCOL_KEYS, Cell, Study, as_text, tabulate_runs
+from tracking.records import Cell, Study, as_text, protocol_fields, tabulate_runs
 from tracking.store import ResultsStore
 
 if TYPE_CHECKING:
@@ -33,18 +33,23 @@ def checkpoint_rows(store: ResultsStore, study: Study) -> Iterator[list[object]]
     has_constraints = any(cell.is_constrained for cell in study.cells)
     feasibility_columns = _FEASIBILITY_COLUMNS if has_constraints else ()
     point_columns = [f"x.{name}" for name in variables]
+    is_noisy = any("noisy" in cell.problem.options for cell in study.cells)
     header = [*_CELL_COLUMNS, *_CHECKPOINT_COLUMNS, *feasibility_columns]
-    yield [*header, *point_columns, *setting_names]
+    yield [*header, *point_columns, *["value_stderr"] * is_noisy, *setting_names]
 
     for cell, settings in zip(study.cells, settings_by_cell, strict=True):
         cell_fields = [cell.algorithm.name, cell.problem.name, cell.problem.dim]
         setting_fields = [settings.get(name) for name in setting_names]
-        for result_fields in _checkpoint_fields(store, cell, variables, has_constraints):
+        for result_fields in _checkpoint_fields(store, cell, variables, has_constraints, is_noisy):
             yield [*cell_fields, *result_fields, *setting_fields]
 
 
 def _checkpoint_fields(
-    store: ResultsStore, cell: Cell, variables: list[str], has_feasibility_columns: bool
+    store: ResultsStore,
+    cell: Cell,
+    variables: list[str],
+    has_feasibility_columns: bool,
+    has_error_column: bool,
 ) -> Iterator[list[object]]:
     """Yield the part of each of a cell's rows that depends on the run and the checkpoint."""
     runs = store.runs(cell)
@@ -64,6 +69,8 @@ def _checkpoint_fields(
                 fields += [None] * len(_FEASIBILITY_COLUMNS)
             point = best_point if evaluations == checkpoints[-1] else {}
             fields.extend(map(point.get, variables))
+            if has_error_column:
+                fields.append(run.standard_error if evaluations == checkpoints[-1] else None)
             yield fields
 
 
@@ -107,8 +114,9 @@ def evaluation_rows(store: ResultsStore, study: Study) -> Iterator[list[object]]
     header = [*_CELL_COLUMNS, *_EVALUATION_COLUMNS]
     if constraint_columns:
         header += [*_FEASIBILITY_COLUMNS, *constraint_columns]
+    outputs = _ordered_union(_output_names(store, cell) for cell in cells_with_history)
     point_columns = [f"x.{name}" if name in header else name for name in variables]
-    yield [*header, *point_columns, *setting_names]
+    yield [*header, *point_columns, *(f"output.{name}" for name in outputs), *setting_names]
 
     for cell, settings in zip(study.cells, settings_by_cell, strict=True):
         cell_fields = [cell.algorithm.name, cell.problem.name, cell.problem.dim]
@@ -126,11 +134,20 @@ def evaluation_rows(store: ResultsStore, study: Study) -> Iterator[list[object]]
                 fields += _feasibility_fields(cell, evaluation, constraint_columns)
             point = cell.problem.variables.by_name(evaluation.x)
             fields.extend(map(point.get, variables))
+            fields.extend(map((evaluation.named or {}).get, outputs))
             yield [*cell_fields, *fields, *setting_fields]
 
 
 def _has_history(store: ResultsStore, cell: Cell) -> bool:
     return next(store.history.cell_evaluations(cell.key, cell.runs), None) is not None
+
+
+def _output_names(store: ResultsStore, cell: Cell) -> list[str]:
+    """Return the names of all outputs that the cell's evaluations have."""
+    if "objective" not in cell.problem.options:
+        return []
+    evaluations = store.history.cell_evaluations(cell.key, cell.runs)
+    return _ordered_union(evaluation.named or () for _, evaluation in evaluations)
 
 
 def _constraint_columns(cell: Cell) -> list[str]:
@@ -168,9 +185,10 @@ def _setting_columns(study: Study) -> list[dict[str, object]]:
     columns_by_cell = []
     for cell in study.cells:
         columns = {f"algorithm.{key}": value for key, value in cell.algorithm.settings.items()}
+        protocol = protocol_fields(cell)
         if has_labels:
             columns["algorithm.label"] = cell.label
-        columns |= {key: getattr(cell.protocol, key) for key in varying if key in PROTOCOL_KEYS}
+        columns |= {key: protocol[key] for key in varying if key in protocol}
         columns |= {
             f"problem.{key}": cell.flat_options[key] for key in cell.flat_options if key in varying
         }

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 
+from de_core import asynchronous
 from de_core.result import Result
 from de_core.worker.job import DEFAULT_FAILURE_LIMIT
 from experiments.common.console import format_command, format_count, warn, warn_once
@@ -12,7 +13,7 @@ from tracking.records import Cell
 from tracking.store import ResultsStore
 
 
-def warn_of_idle_workers(scheduler: RunScheduler, slots: int) -> None:
+def warn_of_idle_workers(scheduler: RunScheduler, journals: StoredJournals, slots: int) -> None:
     """Say how a few slow runs could keep all workers busy."""
     if scheduler.total >= slots:
         return
@@ -24,12 +25,18 @@ def warn_of_idle_workers(scheduler: RunScheduler, slots: int) -> None:
             "problem.parallel=true: the runs then go on from where they are, on all workers."
         )
         return
-    algorithms = [job.spec.algorithm for job in jobs]
-    if any(a.name == "auto" and a.settings.get("batch", 1) == 1 for a in algorithms):
+    waiting = [job.spec.algorithm for job in jobs if not job.spec.algorithm.is_asynchronous]
+    if any(a.name == "auto" and a.settings.get("batch", 1) == 1 for a in waiting):
         batch = math.ceil(slots / scheduler.total)
         warn_once(
             f"auto often asks for one point at a time, so most of the {slots} workers will "
-            f"wait. With algorithm.batch={batch} it keeps them busy, in new runs."
+            f"wait. In new runs, algorithm.asynchronous=true keeps them busy; with "
+            f"algorithm.batch={batch} they wait less, and the seed still repeats the runs."
+        )
+    elif any(a.name in asynchronous.NAMES for a in waiting) and journals.has_uneven_evaluations():
+        warn_once(
+            "the evaluations' times differ widely, so workers wait for the slowest of each "
+            "generation. In new runs, algorithm.asynchronous=true keeps them busy."
         )
 
 

@@ -1,11 +1,12 @@
 """The one loop of a study: give tasks to a backend, and pass on what it reports."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import NamedTuple
 
-from de_core.evaluations import Evaluation
 from de_core.worker.sandbox.server_pool import MAX_KEPT_PROCESSES
 from de_core.worker.work import WholeRun
 from experiments.execution.backends import (
@@ -21,8 +22,11 @@ from experiments.execution.backends import (
 from experiments.execution.evaluation_scheduler import EvaluationScheduler, PendingEvaluation
 from experiments.execution.events import Events, RunId
 from experiments.execution.run_scheduler import RunScheduler
+from experiments.execution.stored_journals import StoredJournals
 
 _POLL_SECONDS = 0.1
+# Of the workers' number, for the points of asynchronous runs. A point grows stale in the queue.
+_QUEUED_SHARE = 1 / 8
 
 
 class _Submission(NamedTuple):
@@ -40,12 +44,12 @@ class Dispatcher:
         self,
         runs: RunScheduler,
         evaluations: EvaluationScheduler,
-        stored_evaluations: Callable[[RunId], dict[int, Evaluation]],
+        journals: StoredJournals,
         record: Callable[[Events], None],
         time_limit: float | None,
     ) -> None:
         self._runs, self._evaluations = runs, evaluations
-        self._stored_evaluations, self._record = stored_evaluations, record
+        self._journals, self._record = journals, record
         self._time_limit = time_limit
         self._in_flight: dict[Task, _Submission] = {}
 
@@ -113,10 +117,11 @@ class Dispatcher:
     def _submit_evaluation(self, backend: Backend) -> bool:
         """Submit the next evaluation of a parallel run. Return whether there was one."""
         open_runs = 1 if backend.is_blocking else MAX_KEPT_PROCESSES
-        pending = self._evaluations.take(open_runs)
+        has_free_worker = len(self._in_flight) < math.ceil(backend.slots * (1 + _QUEUED_SHARE))
+        pending = self._evaluations.take(open_runs, has_free_worker)
         if not pending:
             return False
-        task = Task([(pending.run.job, pending.work)])
+        task = Task([(replace(pending.run.job, known=()), pending.work)])
         backend.submit(task)
         self._in_flight[task] = _Submission(backend, [], pending)
         return True
@@ -132,7 +137,8 @@ class Dispatcher:
         return True
 
     def _whole_run(self, run_id: RunId) -> WholeRun:
-        return WholeRun(run_id.run, self._stored_evaluations(run_id))
+        journals = self._journals
+        return WholeRun(run_id.run, journals.read(run_id), journals.related.evaluations(run_id))
 
     def _poll(self) -> list[BackendReport]:
         """Return the reports of all backends, waiting a little only for the one used last."""

@@ -1,7 +1,8 @@
 """Handing out the single evaluations of runs with `parallel`.
 
 Each run's algorithm stays on the driver's machine, in a process of its own. There `drive` asks for
-a batch at a time, and this module gets the evaluations made.
+a batch at a time, and this module gets the evaluations made. An asynchronous run is instead asked
+for a point whenever a worker is free, and is given each evaluation as it ends.
 """
 
 import math
@@ -17,11 +18,12 @@ from de_core.worker.job import Job
 from de_core.worker.outcome import Outcome, time_limit_message
 from de_core.worker.output import OutputExcerpt
 from de_core.worker.sandbox.isolation import Isolation
-from de_core.worker.sandbox.messages import EvaluationRequest
+from de_core.worker.sandbox.messages import EvaluationAnswer, EvaluationRequest
 from de_core.worker.sandbox.supervisor import MessageStream
 from de_core.worker.work import AskTellTask, OneEvaluation, failure_at_limit
 from experiments.execution.events import Events, RunId
 from experiments.execution.run_scheduler import TRIES, RunScheduler
+from experiments.execution.stored_journals import StoredJournals
 
 _MOST_OPEN_RUNS = 500
 # Short evaluations end in waves, and storing each at once would hold up the next wave.
@@ -43,7 +45,17 @@ class OpenRun:
     seconds: float = 0.0  # of its evaluations
     failure: Outcome[Any] | None = None  # which counts unless an earlier point reaches the target
     has_result: bool = False
+    has_no_point: bool = False  # it is asynchronous, and must have an evaluation before it goes on
     opened_at: float = field(default_factory=time.monotonic)
+
+    @property
+    def is_asynchronous(self) -> bool:
+        return self.job.spec.algorithm.is_asynchronous
+
+    @property
+    def takes_room(self) -> bool:
+        """Whether it may give a further point when it is asked for one."""
+        return self.is_asynchronous and not (self.has_no_point or self.failure)
 
     def stop_waiting_from(self, id: int) -> None:
         """Stop waiting for evaluations with this id or a higher one, to match a serial run."""
@@ -70,12 +82,12 @@ class EvaluationScheduler:
     def __init__(
         self,
         runs: RunScheduler,
-        stored_evaluations: Callable[[RunId], dict[int, Evaluation]],
+        journals: StoredJournals,
         review: Callable[[Job, Outcome[Any]], Outcome[Any]],
         isolation: Isolation,
         time_limit: float | None,
     ) -> None:
-        self._runs, self._stored_evaluations, self._review = runs, stored_evaluations, review
+        self._runs, self._journals, self._review = runs, journals, review
         self._isolation, self._time_limit = isolation, time_limit
         self._open_runs: list[OpenRun] = []
         self._waiting: deque[PendingEvaluation] = deque()
@@ -97,18 +109,30 @@ class EvaluationScheduler:
         self._events, self._events_due_at = Events(), math.inf
         return events
 
-    def take(self, open_runs: int) -> PendingEvaluation | None:
+    def take(self, open_runs: int, has_free_worker: bool) -> PendingEvaluation | None:
         """Return the next evaluation to make, if there is one.
 
         At least `open_runs` are kept open to fill each other's gaps, and more if none has a point.
+        An asynchronous run with evaluations under way gives a point only for a free worker.
         """
         while self._waiting and not self._waiting[0].is_awaited:
             self._waiting.popleft()
-        while len(self._open_runs) < (open_runs if self._waiting else _MOST_OPEN_RUNS):
-            if not (run_id := self._runs.take_parallel()):
-                break
-            self._open(run_id)
-        return self._waiting.popleft() if self._waiting else None
+        while True:
+            if len(self._open_runs) < open_runs and self._open_next():
+                continue
+            if self._waiting:
+                return self._waiting.popleft()
+            if takers := [run for run in self._open_runs if run.takes_room]:
+                run = min(takers, key=lambda run: len(run.awaited))
+                if run.awaited and not has_free_worker:
+                    return None
+                self._offer_room(run)
+            elif len(self._open_runs) >= _MOST_OPEN_RUNS or not self._open_next():
+                return None
+
+    def _offer_room(self, run: OpenRun) -> None:
+        self._next_request(run, EvaluationAnswer([], room=1))
+        run.has_no_point = not (run.request and run.request.points)
 
     def give_back(self, pending: PendingEvaluation) -> None:
         """Queue an evaluation again that was not made, through no fault of its own."""
@@ -133,61 +157,85 @@ class EvaluationScheduler:
             if pending.is_awaited:
                 failure = f"evaluation {work.id + 1}: {evaluation.failure}"
                 run.failure = replace(outcome, failure=failure, access_log=None)
-                run.stop_waiting_from(work.id)
+                if run.is_asynchronous:  # the others are paid for, so it still takes them
+                    run.awaited.remove(work.id)
+                else:
+                    run.stop_waiting_from(work.id)
                 self._continue(run)
             return
         if run.has_result:  # it has finished without this one
             return
-        self._events.evaluations.append((run.id, evaluation))
-        delay = _GATHERING_SECONDS if evaluation.seconds < _LONG_EVALUATION_SECONDS else 0.0
-        self._events_due_at = min(self._events_due_at, time.monotonic() + delay)
+        if not run.is_asynchronous:
+            self._store(run, evaluation)
         if pending.is_awaited:
             run.output.add(outcome.output.encode(errors="replace"))
             self._accept(run, evaluation)
+
+    def _store(self, run: OpenRun, evaluation: Evaluation) -> None:
+        self._events.evaluations.append((run.id, evaluation))
+        delay = _GATHERING_SECONDS if evaluation.seconds < _LONG_EVALUATION_SECONDS else 0.0
+        self._events_due_at = min(self._events_due_at, time.monotonic() + delay)
 
     def close(self) -> None:
         """End the processes of the runs that are still open."""
         for run in self._open_runs:
             run.algorithm.close()
 
-    def _open(self, run_id: RunId) -> None:
-        job, stored = self._runs.jobs[run_id.key], self._stored_evaluations(run_id)
-        algorithm = self._isolation.run_with_messages(job, AskTellTask(run_id.run, stored), None)
-        run = OpenRun(run_id, job, stored, algorithm)
+    def _open_next(self) -> bool:
+        """Start the algorithm of the next run, and return whether there was one."""
+        run_id = self._runs.take_parallel()
+        if not run_id:
+            return False
+        job, stored = self._runs.jobs[run_id.key], self._journals.read(run_id)
+        task = AskTellTask(run_id.run, stored, self._journals.related.evaluations(run_id))
+        run = OpenRun(run_id, job, stored, self._isolation.run_with_messages(job, task, None))
         self._open_runs.append(run)
         self._next_request(run, None)
+        return True
 
-    def _next_request(self, run: OpenRun, answer: list[Evaluation] | None) -> None:
+    def _next_request(self, run: OpenRun, answer: EvaluationAnswer | None) -> None:
         """Answer the algorithm's last request, and queue the points of its next one."""
         try:
-            request = run.algorithm.send(answer)
+            message = run.algorithm.send(answer)
+            while isinstance(message, list):  # what its journal records
+                for evaluation in message:
+                    run.evaluations[evaluation.id] = evaluation
+                    self._store(run, evaluation)
+                message = next(run.algorithm)
         except StopIteration as end:
             self._end(run, replace(end.value, seconds=run.seconds))
             return
-        run.request, run.awaited = request, set(request.points)
-        for id, point in request.points.items():
-            self._waiting.append(PendingEvaluation(run, OneEvaluation(run.id.run, id, point)))
+        run.request = message
+        for id, point in message.points.items():
+            if id not in run.awaited:  # as it is if the algorithm has crashed and started again
+                run.awaited.add(id)
+                self._waiting.append(PendingEvaluation(run, OneEvaluation(run.id.run, id, point)))
 
     def _accept(self, run: OpenRun, evaluation: Evaluation) -> None:
         assert run.request
-        run.evaluations[evaluation.id] = evaluation
         run.seconds += evaluation.seconds
         run.awaited.remove(evaluation.id)
-        if run.request.stop_rule.reaches_target(evaluation.value, evaluation.violation):
-            run.stop_waiting_from(evaluation.id)
-            run.failure = None
-        self._continue(run)
+        if run.is_asynchronous:
+            run.has_no_point = False
+            self._next_request(run, EvaluationAnswer([evaluation]))
+        else:
+            run.evaluations[evaluation.id] = evaluation
+            if run.request.stop_rule.reaches_target(evaluation.value, evaluation.violation):
+                run.stop_waiting_from(evaluation.id)
+                run.failure = None
+        if run in self._open_runs:
+            self._continue(run)
 
     def _continue(self, run: OpenRun) -> None:
-        """End the run if it has failed, or else answer its request if nothing more is awaited."""
+        """End the run if it has failed, or else answer its request if its batch is whole."""
         assert run.request
         if failure := failure_at_limit(run.job, run.evaluations, run.seconds):
             self._end(run, failure)
         elif run.failure and not run.awaited:
             self._end(run, run.failure)
-        elif not run.awaited:
+        elif not (run.awaited or run.is_asynchronous):
             ids = [id for id in run.request.points if id in run.evaluations]
-            self._next_request(run, [run.evaluations[id] for id in ids])
+            self._next_request(run, EvaluationAnswer([run.evaluations[id] for id in ids]))
 
     def _end(self, run: OpenRun, outcome: Outcome[Result]) -> None:
         run.algorithm.close()

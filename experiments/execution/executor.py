@@ -68,6 +68,7 @@ class Executor:
                 f"{format_count(total, 'run')}; {total - scheduler.total:,} already stored, "
                 f"{scheduler.total:,} to run."
             )
+            journals.related.advise([cells[key] for key, runs in missing.items() if runs])
         begun = self._store.history.progress_by_cell().keys() & plan.jobs.keys()
         self._cache_warnings.repeat_stored(plan.jobs[key] for key in [*with_stored_runs, *begun])
 
@@ -124,14 +125,12 @@ class Executor:
                     without_value.note(cells[run_id.key], outcome.result)
             bar.update(progress)
             if journals.has_slow_evaluations:
-                advice.warn_of_idle_workers(scheduler, self._backends.usable_slots)
+                advice.warn_of_idle_workers(scheduler, journals, self._backends.usable_slots)
                 advice.warn_of_unfinished_runs_without_value(journals, cells)
 
         isolation, time_limit = self._request.code.isolation, self._request.time_limit
-        evaluations = EvaluationScheduler(
-            scheduler, journals.read, self._review, isolation, time_limit
-        )
-        dispatcher = Dispatcher(scheduler, evaluations, journals.read, record, time_limit)
+        evaluations = EvaluationScheduler(scheduler, journals, self._review, isolation, time_limit)
+        dispatcher = Dispatcher(scheduler, evaluations, journals, record, time_limit)
         with closing(evaluations), bar:
             self._backends.dispatch(scheduler, dispatcher)
         without_value.warn()

@@ -17,6 +17,7 @@ from tracking.records import Cell, RunRecord
 from tracking.store import ResultsStore
 
 _MOST_FAILURES_SHOWN = 50
+_ASYNCHRONOUS = "the result follows from the seed and from the order in which evaluations ended"
 
 RunOutcomes = list[tuple[RunId, Outcome[Result]]]
 
@@ -26,7 +27,7 @@ class RunWriter:
 
     def __init__(self, store: ResultsStore) -> None:
         self._store = store
-        self._provenance_keys: dict[str, str] = {}  # by the CPU's name
+        self._provenance_keys: dict[tuple[str, bool], str] = {}  # by `_provenance_key`'s arguments
         self.failed: set[RunId] = set()  # the runs whose last try failed
         self.logged = 0  # the runs that printed something
 
@@ -39,7 +40,6 @@ class RunWriter:
         journals: StoredJournals,
     ) -> None:
         """Store the runs that have ended on this CPU, with their logs, and warn of failures."""
-        provenance_key = self._provenance_key(cpu)
         records = []
         for (key, run), outcome in outcomes:
             log = outcome.log
@@ -47,6 +47,7 @@ class RunWriter:
                 save_log(self._store.folder, key, run, log)
             self.logged += bool(log)
             if outcome.result:
+                provenance_key = self._provenance_key(cpu, jobs[key].spec.algorithm.is_asynchronous)
                 records.append((key, _run_record(jobs[key], run, outcome, provenance_key)))
         with self._store.transaction():
             self._store.save_runs(records)
@@ -60,11 +61,13 @@ class RunWriter:
             else:
                 self._save_failure(cells[run_id.key], run_id, outcome.failure)
 
-    def _provenance_key(self, cpu: str) -> str:
-        if cpu not in self._provenance_keys:
+    def _provenance_key(self, cpu: str, is_asynchronous: bool) -> str:
+        if (cpu, is_asynchronous) not in self._provenance_keys:
             facts = provenance.describe_software() | {"cpu": cpu}
-            self._provenance_keys[cpu] = self._store.save_provenance(facts)
-        return self._provenance_keys[cpu]
+            if is_asynchronous:
+                facts["asynchronous"] = _ASYNCHRONOUS
+            self._provenance_keys[cpu, is_asynchronous] = self._store.save_provenance(facts)
+        return self._provenance_keys[cpu, is_asynchronous]
 
     def _save_failure(self, cell: Cell, run_id: RunId, failure: str) -> None:
         self._store.save_failure(run_id.key, run_id.run, failure)
@@ -92,4 +95,5 @@ def _run_record(job: Job, run: int, outcome: Outcome[Result], provenance_key: st
         violation=trace.violation,
         constraints=[values.tolist() for values in result.constraint_values],
         objective_calls=result.objective_calls,
+        standard_error=result.fun_stderr,
     )

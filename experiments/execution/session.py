@@ -13,7 +13,7 @@ from experiments.execution.executor import Executor
 from experiments.execution.signals import stop_on_signal
 from experiments.planning.expand.plan import Plan
 from experiments.planning.request import Request
-from experiments.validity import outdated
+from experiments.validity import comment_edits, outdated
 from tracking.credentials import redact
 from tracking.membership import merge_cells
 from tracking.records import Cell, Study
@@ -113,6 +113,8 @@ class Session:
                 say(change)
 
         code = {key: job.code for key, job in plan.jobs.items()}
+        snapshots = (snapshot for of_job in code.values() for snapshot in of_job.snapshots())
+        comment_edits.note_syntax(self.store, snapshots)
         if sources := outdated.sources_to_store(self.store.folder, earlier, code, cells):
             info["sources"] = sources
         study = Study(name, {"config": self.request.printable_config, **info}, cells)

@@ -1,5 +1,6 @@
 """The driver's side of the runs' journals: reading them from the store, and adding to them."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterable
@@ -12,9 +13,12 @@ from de_core.worker.journal import is_clearly_slow, is_slow
 from de_core.worker.outcome import Outcome
 from experiments.execution.events import RunId
 from experiments.execution.failure_limits import FailureLimits
+from experiments.execution.related_runs import RelatedRuns
 from tracking.history import RunProgress
 from tracking.records import Cell, key_without_skipping
 from tracking.store import ResultsStore
+
+_JUDGED = 16  # evaluations, by which their times are judged to be uneven
 
 
 @dataclass
@@ -42,6 +46,7 @@ class StoredJournals:
 
     def __init__(self, store: ResultsStore, cells: dict[str, Cell], limits: FailureLimits) -> None:
         self._history, self._cells, self._limits = store.history, cells, limits
+        self.related = RelatedRuns(store, list(cells.values()))
         self._begun = {
             RunId(progress.cell, progress.run)
             for of_cell in store.history.progress_by_cell().values()
@@ -54,9 +59,9 @@ class StoredJournals:
         self.has_slow_evaluations = False
 
     def read(self, run_id: RunId) -> dict[int, Evaluation]:
-        """Return by id the evaluations that a run need not make again."""
+        """Return by id, in the order of their arrival, the evaluations that a run has made."""
         if run_id in self._begun:
-            stored = self._history.run_evaluations(*run_id)
+            stored = self._history.run_evaluations(*run_id, by_arrival=True)
         elif stored := self._from_before_skipping(run_id):
             self.append([(run_id, evaluation) for evaluation in stored])
         is_first_try = run_id not in self._tried
@@ -76,7 +81,7 @@ class StoredJournals:
         if not policy.skips_failures:
             return []
         earlier = self._history.run_evaluations(
-            key_without_skipping(self._cells[run_id.key]), run_id.run
+            key_without_skipping(self._cells[run_id.key]), run_id.run, by_arrival=True
         )
         timeout = policy.timeout or math.inf
         return earlier if all(evaluation.seconds <= timeout for evaluation in earlier) else []
@@ -85,6 +90,14 @@ class StoredJournals:
         if run_id not in self.summaries:
             self.summaries[run_id] = JournalSummary(-1 if self._cells[run_id.key].maximizes else 1)
         return self.summaries[run_id]
+
+    def has_uneven_evaluations(self) -> bool:
+        """Return whether the quartiles of some run's latest times differ by a factor of two."""
+        for summary in self.summaries.values():
+            latest = sorted(itertools.islice(reversed(summary.seconds.values()), _JUDGED))
+            if len(latest) == _JUDGED and latest[-_JUDGED // 4] >= 2 * latest[_JUDGED // 4 - 1]:
+                return True
+        return False
 
     def distrust(self, run_id: RunId) -> None:
         """Store no more evaluations of a run that uses other code than its key stands for."""

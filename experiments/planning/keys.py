@@ -11,6 +11,7 @@ ENTRY_KINDS = ("algorithm", "problem")  # an entry is one algorithm or one probl
 CONFIG_GROUPS = ("study", "tune", "cluster", "tracking")  # those whose options are not entries
 
 PROTOCOL_KEYS = (*records.PROTOCOL_KEYS, "runs")
+ALL_PROTOCOL_KEYS = (*PROTOCOL_KEYS, *records.OPTIONAL_PROTOCOL_KEYS)
 PART_KEYS = ("algorithms", "problems", *ENTRY_KINDS, *PROTOCOL_KEYS)
 WHOLE_STUDY_KEYS = (
     "name",
@@ -47,8 +48,22 @@ OWN_PROBLEM_KEYS = (
     "integrality",
     "log_scale",
 )
+# A `_target_` with **keywords gets these as its own, unlike those above.
+SEARCH_KEYS = ("x0", "cache", "noisy")  # of any problem
+OUTPUT_KEYS = ("objectives", "start_from")  # of a user's
+PROGRAM_KEYS = ("templates", "outputs", "exit_statuses")
 # Under these keys of a problem, a list is one value and not a sweep.
-LIST_VALUED_KEYS = ("bounds", "args", "constraints", "equalities", "integrality", "log_scale")
+LIST_VALUED_KEYS = (
+    "bounds",
+    "args",
+    "constraints",
+    "equalities",
+    "integrality",
+    "log_scale",
+    "x0",
+    "templates",
+    "exit_statuses",
+)
 
 # What other tools and the papers call our keys and flags.
 _SYNONYMS = {
@@ -76,11 +91,11 @@ def suggest_key(name: object, settings: Iterable[str], cutoff: float = 1.0) -> s
     full_keys: dict[str, str] = {}
     for key, synonyms in _SYNONYMS.items():
         full_keys |= dict.fromkeys(synonyms, key)
-    for key in (*sorted(settings), "label"):
+    for key in (*sorted(settings), "label", "asynchronous"):
         full_keys[simplified(key)] = f"algorithm.{key}"
-    for key in (*OWN_PROBLEM_KEYS, "noise", "instance"):
+    for key in (*OWN_PROBLEM_KEYS, *SEARCH_KEYS, *OUTPUT_KEYS, *PROGRAM_KEYS, "noise", "instance"):
         full_keys[simplified(key)] = f"problem.{key}"
-    for key in (*STUDY_KEYS, "study"):
+    for key in (*STUDY_KEYS, *records.OPTIONAL_PROTOCOL_KEYS, "study"):
         full_keys[simplified(key)] = key
     matches = difflib.get_close_matches(simplified(name)[:200], full_keys, n=1, cutoff=cutoff)
     return full_keys[matches[0]] if matches else ""

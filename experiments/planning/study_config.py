@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from de_core import Algorithm
+from de_core.asynchronous import asynchronous_form
 from de_core.engine.run import REVISION
+from de_core.errors import flag
 from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
 from de_core.worker.snapshot.records import Snapshot
@@ -56,7 +58,11 @@ class AlgorithmEntry:
 
     @cached_property
     def defaults(self) -> Values:
-        """The default of each of its settings."""
+        """The default of each of its settings. All have `asynchronous`, if only to refuse it."""
+        return {"asynchronous": False} | self._own_defaults
+
+    @cached_property
+    def _own_defaults(self) -> Values:
         return self.definition.defaults()
 
     @property
@@ -77,7 +83,7 @@ class AlgorithmEntry:
         Keys that are not settings are left out, as they are only there to be referred to. So is
         one of the algorithm's `additions` that has its default, which keeps older keys valid.
         """
-        settings = only_keys(given, self.defaults)
+        settings = only_keys(given, self._own_defaults)
         for key, value in settings.items():
             if isinstance(value, str) and (self._is_numeric(key) or is_multiple_of_dim(value)):
                 settings[key] = evaluate_product(parse_scalar(value), dim)
@@ -86,6 +92,10 @@ class AlgorithmEntry:
             for key, default in self.definition.additions.items():
                 if checked[key] == default:
                     del checked[key]
+        mode = False if "asynchronous" in self._own_defaults else given.get("asynchronous", False)
+        if flag("asynchronous", parse_scalar(mode)):
+            asynchronous_form(self.definition, self.name, checked)
+            checked["asynchronous"] = True
         return checked
 
     def _is_numeric(self, setting: str) -> bool:
@@ -178,4 +188,4 @@ class StudyConfig:
             layer=Layer(),
         )
         settings = self.values_for(part, algorithm, no_problem).settings
-        return algorithm.defaults | only_keys(settings, algorithm.defaults)
+        return algorithm.definition.defaults() | only_keys(settings, algorithm.defaults)

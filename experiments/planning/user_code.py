@@ -113,6 +113,14 @@ class UserCode:
             parameters += [key for key in entry_keys if key not in _RESERVED_KEYS]
         return replace(own, parameters=(*parameters, *instantiate.HYDRA_KEYS))
 
+    def find_file(self, name: object) -> Path:
+        """Return the file that a study names, or raise InputError."""
+        if isinstance(name, str | os.PathLike):
+            for folder in self._folders:
+                if os.path.isfile(path := folder / os.path.expanduser(name)):
+                    return path
+        raise InputError(f"there is no file {name} in {', '.join(map(str, self._folders))}.")
+
     def algorithm(self, source: object, files: Sequence[str]) -> OwnAlgorithm:
         """Capture an algorithm."""
         return self._cached(self._capture_algorithm, source, files)

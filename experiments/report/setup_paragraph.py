@@ -24,6 +24,12 @@ from experiments.report.protocol import (
 from tracking.records import Cell, as_text
 
 _MAX_NAMES = 30  # in a list of algorithms or problems
+_OPTION_SENTENCES = {
+    "x0": "the first population held given points",
+    "start_from": "the runs started from earlier evaluations, which the budget leaves out",
+    "cache": "a point that already had a value cost no evaluation",
+    "noisy": "each result is the mean of new evaluations at the point that its run chose",
+}
 _QUANTITY_DEFINITIONS = {
     "error": "the error, which is the distance of the best value from the optimal one",
     "value": "the best value",
@@ -109,6 +115,8 @@ def _components_of_auto(cell: Cell) -> tuple[str, str]:
     """Return the names of the algorithms that `auto` is built on, and their BibTeX keys."""
     if cell.algorithm.revision.endswith(".1"):  # runs that version 0.1.0 stored
         return "L-SHADE and L-SRTDE", "tanabe2014,stanovov2024"
+    if cell.algorithm.is_asynchronous:
+        return "L-SHADE and CMA-ES", f"{ALGORITHM_SOURCES['lshade']},{ALGORITHM_SOURCES['cmaes']}"
     return "L-SHADE, RDE26 and CMA-ES", ALGORITHM_SOURCES["auto"]
 
 
@@ -125,7 +133,7 @@ def _changed_settings(cells: list[Cell]) -> list[dict[str, str]]:
         defaults = {}
         if algorithm.name in list_algorithms():
             implementation = get_algorithm(algorithm.name)
-            defaults = implementation.checked({}, cell.problem.dim, cell.protocol.budget)
+            defaults = implementation.checked({}, cell.problem.dim, cell.protocol.planned_budget)
         for key, value in algorithm.settings.items():
             values[key].append(as_text(value))
             is_changed = key not in defaults or defaults[key] != value
@@ -264,6 +272,7 @@ def _describe_runs(samples: list[Sample]) -> str:
         which = "A run" if len(targets) == len(cells) else "On some problems, a run"
         values = join_words((f"{target:g}" for target in targets), conjunction="or")
         sentences.append(f"{which} stopped once it reached the target of {values}.")
+    sentences += _describe_search_options(cells)
     if failed := sum(sample.failed for sample in samples):
         sentences.append(f"{format_count(failed, 'run')} failed; a failed run counts as the worst.")
 
@@ -277,6 +286,28 @@ def _describe_runs(samples: list[Sample]) -> str:
     if any(cell.is_constrained for cell in cells):
         sentences.append(_describe_constraint_handling(cells))
     return " ".join(sentences)
+
+
+def _describe_search_options(cells: list[Cell]) -> list[str]:
+    """Return a sentence for each option of the runs that a reader needs in order to repeat them."""
+    sentences = []
+    if horizons := [cell.protocol.horizon for cell in cells if cell.protocol.horizon]:
+        sentences.append(
+            f"Runs with a horizon were planned for {join_numbers(horizons, 'or')} evaluations, and "
+            "past that went on from their best points."
+        )
+    if tolerances := [f"{cell.protocol.tol:g}" for cell in cells if cell.protocol.tol is not None]:
+        values = join_words(tolerances, conjunction="or")
+        sentences.append(f"A run stopped once it had converged to a tolerance of {values}.")
+    if any(cell.algorithm.is_asynchronous for cell in cells):
+        sentences.append(
+            "An asynchronous run depends on the order in which its evaluations ended, so its seed "
+            "alone does not repeat it."
+        )
+    for option, sentence in _OPTION_SENTENCES.items():
+        if problems := [cell.problem.name for cell in cells if cell.problem.options.get(option)]:
+            sentences.append(f"On {join_words(problems)}, {sentence}.")
+    return sentences
 
 
 def _describe_runs_and_budgets(samples: list[Sample]) -> str:

@@ -10,10 +10,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from de_core.algorithms import get_algorithm, list_algorithms
 from de_core.engine.run import REVISION
+from de_core.identity.syntax import syntax_digest
 from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
 from de_core.worker.snapshot.records import Code, Snapshot, file_digest
@@ -30,6 +31,7 @@ class StoredSource(TypedDict):
 
     folders: list[str]  # its root: relative to the results folder, and absolute
     files: dict[str, str]  # digests, by the path from that root
+    syntax: NotRequired[dict[str, str]]  # the same for the syntax of its Python files
     cells: list[str]
 
 
@@ -68,8 +70,13 @@ def _stored_sources(study: Study) -> dict[str, StoredSource]:
 
 def _source_without_cells(snapshot: Snapshot, results: Path) -> StoredSource:
     root = snapshot.root
-    files = {os.path.relpath(path, root): file.digest for path, file in snapshot.files.items()}
-    return {"folders": [os.path.relpath(root, results), root], "files": files, "cells": []}
+    files = {os.path.relpath(path, root): file for path, file in snapshot.files.items()}
+    return {
+        "folders": [os.path.relpath(root, results), root],
+        "files": {name: file.digest for name, file in files.items()},
+        "syntax": {name: file.syntax_digest for name, file in files.items() if file.syntax_digest},
+        "cells": [],
+    }
 
 
 def outdated_result_warnings(store: ResultsStore, study: Study) -> list[str]:
@@ -127,17 +134,20 @@ def _edited_files_by_cell(store: ResultsStore, study: Study) -> dict[str, list[s
     """
     cached_digest = cache(file_digest)
 
-    def is_edited(name: str, noted_digest: str, roots: list[str]) -> bool:
-        for root in roots:  # the first that has the file decides
-            if present_digest := cached_digest(os.path.join(root, name)):
-                return present_digest != noted_digest
+    def is_edited(name: str, noted_digest: str, source: StoredSource) -> bool:
+        for folder in source["folders"]:  # the first that has the file decides
+            path = Path(os.path.abspath(store.folder / folder), name)
+            if present_digest := cached_digest(str(path)):
+                if present_digest == noted_digest:
+                    return False
+                syntax = source.get("syntax", {}).get(name)
+                return not syntax or syntax_digest(path.read_bytes()) != syntax
         return False
 
     edited_by_cell: dict[str, list[str]] = defaultdict(list)
     for revision, source in _stored_sources(study).items():
-        roots = [os.path.abspath(store.folder / folder) for folder in source["folders"]]
         digests = source["files"] | runtime_file_digests(store, revision)
-        edited = [name for name, noted in digests.items() if is_edited(name, noted, roots)]
+        edited = [name for name, noted in digests.items() if is_edited(name, noted, source)]
         for key in source["cells"]:
             edited_by_cell[key] += edited
     return {key: list(dict.fromkeys(names)) for key, names in edited_by_cell.items()}

@@ -38,10 +38,10 @@ def show_result_warnings(store: ResultsStore, study: Study) -> None:
 
 
 def _stored_run_warnings(store: ResultsStore, study: Study) -> list[str]:
-    """Return each warning that runs on constrained problems gave, once for all its cells."""
+    """Return each warning that runs gave, once for all its cells."""
     cells_by_warning: dict[str, list[Cell]] = defaultdict(list)
     for cell in study.cells:
-        if cell.is_constrained:
+        if cell.is_constrained or cell.problem.is_users:  # others have none, and may be many
             for warning in store.notes(_notes_key(cell.key)):
                 cells_by_warning[warning].append(cell)
     return [f"{describe_cells(cells)}: {warning}" for warning, cells in cells_by_warning.items()]

@@ -8,6 +8,7 @@ import os
 from pathlib import Path
 
 from de_core.worker.snapshot.records import Snapshot, file_digest
+from experiments.validity.comment_edits import first_digest
 from tracking.records import digest
 from tracking.store import ResultsStore, store_path
 
@@ -24,13 +25,13 @@ def _notes_key(revision: str) -> str:
 def current_revision(snapshot: Snapshot, results: Path | None) -> str:
     """Return the revision that stands for the snapshot and for the files that its runs load.
 
-    This is the snapshot's digest, unless a file that is noted under it has changed. Then another
-    revision is derived from the files' present digests, and is checked in the same way.
+    This is the snapshot's `first_digest`, unless a file that is noted under it has changed. Then
+    another revision is derived from the files' present digests, and is checked in the same way.
     """
-    revision = snapshot.digest
     if results is None or not store_path(results).is_file():
-        return revision
+        return snapshot.digest
     with ResultsStore(results) as store:
+        revision = first_digest(store, snapshot)
         while noted := runtime_file_digests(store, revision):
             present = {name: file_digest(os.path.join(snapshot.root, name)) for name in noted}
             if present == noted:

@@ -6,6 +6,7 @@ Beside these, it sends lists of evaluations to be stored, and the `AccessLog` so
 from typing import NamedTuple
 
 from de_core.engine.stop_rule import StopRule
+from de_core.evaluations import Evaluation
 
 
 class EvaluationStarted(NamedTuple):
@@ -24,3 +25,10 @@ class EvaluationRequest(NamedTuple):
 
     points: dict[int, bytes]  # by id
     stop_rule: StopRule
+
+
+class EvaluationAnswer(NamedTuple):
+    """Answers a request. An asynchronous run gets each evaluation as it ends, or else `room`."""
+
+    evaluations: list[Evaluation]
+    room: int = 0  # for so many further points

@@ -57,6 +57,7 @@ class AccessTracker:
         self.scratch_folders = tuple(scratch_folders)
         self._ignored_prefixes = (*_SYSTEM_PREFIXES, str(cache.folder()), *self.scratch_folders)
         self.read: set[str] = set()  # before this code wrote them, if it did
+        self.opened_sources: set[str] = set()  # Python files that it opened, and did not import
         self.written: set[str] = set()
         self.appended: set[str] = set()
         self.code: dict[str, FileVersion] = {}  # modules, libraries and programs, at first use
@@ -89,6 +90,7 @@ class AccessTracker:
         if can_read_content and path not in self.written and os.path.isfile(path):
             if path.endswith(".py"):  # presumably to be executed
                 self.record_code(path)
+                self.opened_sources.add(path)
             else:
                 self.read.add(path)
         if mode == os.O_RDONLY:

@@ -16,6 +16,7 @@ from de_core.algorithms import Algorithm, as_algorithm
 from de_core.errors import InputError
 from de_core.identity.digests import Digest, module_state
 from de_core.identity.packages import installed_versions
+from de_core.identity.syntax import syntax_digest
 from de_core.optimize.metadata import ProblemMetadata, metadata_of
 from de_core.settings import Description
 from de_core.worker import instantiate
@@ -62,7 +63,9 @@ def take_snapshot(located: Snapshot, scratch: Path) -> Snapshot:
         state=module_state(modules),
     )
     is_program = isinstance(_loaded_object, Program)
-    return replace(snapshot, digest=_snapshot_digest(snapshot, identity, is_program))
+    of_text = _snapshot_digest(snapshot, identity, is_program, by_syntax=False)
+    of_syntax = _snapshot_digest(snapshot, identity, is_program, by_syntax=True)
+    return replace(snapshot, digest=of_text, text_digest=of_text, syntax_digest=of_syntax)
 
 
 def _load_with_tracking(located: Snapshot, scratch: Path) -> tuple[object, AccessTracker]:
@@ -112,11 +115,13 @@ def _collect_files(
             bytes_left -= os.path.getsize(path)
         content = Path(path).read_bytes() if is_required or bytes_left >= 0 else None
         digest = file_digest(path) if content is None else hashlib.sha256(content).hexdigest()[:24]
-        files[path] = File(digest, content, os.access(path, os.X_OK), is_source=path in sources)
+        is_only_run = is_required and path.endswith(".py") and path not in tracker.opened_sources
+        syntax = syntax_digest(content) if content is not None and is_only_run else ""
+        files[path] = File(digest, content, os.access(path, os.X_OK), path in sources, syntax)
     return files
 
 
-def _snapshot_digest(snapshot: Snapshot, identity: str, is_program: bool) -> str:
+def _snapshot_digest(snapshot: Snapshot, identity: str, is_program: bool, by_syntax: bool) -> str:
     """Return the digest that stands for a snapshot in keys.
 
     `identity` is the name of its object, or the object's digest if it is pickled.
@@ -128,7 +133,8 @@ def _snapshot_digest(snapshot: Snapshot, identity: str, is_program: bool) -> str
         if is_program or path in snapshot.files
     )
     file_digests = sorted(
-        (os.path.relpath(path, snapshot.root), file.digest) for path, file in snapshot.files.items()
+        (os.path.relpath(path, snapshot.root), (by_syntax and file.syntax_digest) or file.digest)
+        for path, file in snapshot.files.items()
     )
     text = repr((identity, declared_names, file_digests, snapshot.packages))
     return hashlib.sha256(text.encode()).hexdigest()[:24]

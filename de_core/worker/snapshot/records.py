@@ -19,6 +19,7 @@ class File:
     content: bytes | None = field(repr=False)  # None if it is too large to send
     is_executable: bool = False
     is_source: bool = False  # of a Python module, which is then loaded from `content`
+    syntax_digest: str = ""  # if it is Python that is only run, so that its comments do not matter
 
     def write(self, path: Path) -> None:
         """Write the file to this path, creating its folder if necessary."""
@@ -65,6 +66,8 @@ class Snapshot:
     state: dict[str, str] = field(default_factory=dict, repr=False)  # `module_state` after import
     uses_atexit: bool = False
     digest: str = ""  # stands for the snapshot in keys
+    text_digest: str = ""  # what `digest` is unless the store knows the snapshot by another
+    syntax_digest: str = ""  # the same, but with the syntax of its Python files for their text
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # tells equal snapshots apart
 
     @property

@@ -17,6 +17,7 @@ from de_core.errors import InputError, simplified, unknown
 from de_core.optimize.metadata import is_ioh_problem
 from de_core.problems import DEFINITIONS
 from de_core.worker import bbob
+from de_core.worker.program import Program
 from de_core.worker.snapshot.records import Snapshot
 from experiments.common.console import warn_once
 from experiments.planning.config.interpolation import Interpolator
@@ -25,7 +26,14 @@ from experiments.planning.config.loader import ConfigLoader
 from experiments.planning.config.merging import merge_values
 from experiments.planning.config.programs import make_program
 from experiments.planning.deferred import Deferred, Lookup, resolve
-from experiments.planning.keys import LIST_VALUED_KEYS, OWN_PROBLEM_KEYS, PROTOCOL_KEYS
+from experiments.planning.keys import (
+    LIST_VALUED_KEYS,
+    OUTPUT_KEYS,
+    OWN_PROBLEM_KEYS,
+    PROGRAM_KEYS,
+    PROTOCOL_KEYS,
+    SEARCH_KEYS,
+)
 from experiments.planning.study_config import AlgorithmEntry, Layer, ProblemEntry
 from experiments.planning.user_code import OwnAlgorithm, Target, UserCode
 from experiments.planning.values import ABSENT, Values, as_list, check_text, mark_sweeps
@@ -105,15 +113,24 @@ class EntryBuilder:
             name = raw.source
             if name in bbob.NAMES:
                 bbob.revision()  # raises InputError if ioh is not installed
-            option_names = _shipped_option_names(name)
+            option_names = (*_shipped_option_names(name), *SEARCH_KEYS)
             if label not in (None, raw.choice, name):
                 _warn_of_unused_key(name, "label")
             label = None
         else:
             keys = [*raw.file_values, *raw.values]
+            program_keys = PROGRAM_KEYS if isinstance(raw.source, Program) else ()
+            if program_keys:
+                files += self._templates(raw)
             own = self.code.problem(raw.source, files, [*keys, *self.added_problem_keys])
             name = _name_of_own_code(raw.source, own.snapshot)
-            option_names = (*OWN_PROBLEM_KEYS, *(own.parameters or ()))
+            option_names = (
+                *OWN_PROBLEM_KEYS,
+                *SEARCH_KEYS,
+                *OUTPUT_KEYS,
+                *program_keys,
+                *(own.parameters or ()),
+            )
             if "name" in keys and "name" not in option_names:  # beside `_target_`, it is a label
                 label = label or raw.pop("name")
 
@@ -155,6 +172,12 @@ class EntryBuilder:
         if is_shipped and "files" not in overridden:
             _warn_of_unused_key(raw.source, "files")
         return [*map(str, as_list(files)), *raw.program_files]
+
+    def _templates(self, raw: _RawEntry) -> list[str]:
+        """Return a program's `templates`, which its snapshot must hold too."""
+        given = (raw.file_values | raw.values | self.command_line.options).get("templates")
+        names = resolve(given, self.lookup)
+        return [] if names is None or names is ABSENT else list(map(str, as_list(names)))
 
     def _expand(
         self, kind: str, given: Any, labels: Sequence[str], open_files: tuple[str, ...] = ()

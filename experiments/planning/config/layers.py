@@ -6,7 +6,7 @@ from typing import Any
 
 from experiments.planning.config.merging import merge_values, set_key
 from experiments.planning.deferred import Deferred
-from experiments.planning.keys import PROTOCOL_KEYS
+from experiments.planning.keys import ALL_PROTOCOL_KEYS
 from experiments.planning.study_config import AlgorithmEntry, Layer, Part, ProblemEntry, StudyConfig
 from experiments.planning.values import ABSENT, Values
 
@@ -48,7 +48,7 @@ def merge_for_entries(
         Layer(
             _applicable_values(study, layer.settings, "algorithm.", algorithm.defaults),
             _applicable_values(study, layer.options, "problem.", problem.option_names),
-            _applicable_values(study, layer.protocol, "", PROTOCOL_KEYS),
+            _applicable_values(study, layer.protocol, "", ALL_PROTOCOL_KEYS),
         )
         for layer in layers
     )

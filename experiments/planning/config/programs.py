@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from de_core.errors import InputError
-from de_core.worker.program import Program, as_word
+from de_core.worker.program import Program
+from de_core.worker.programs.words import as_word
 
 _SHELL_OPERATORS = ("|", ">", ">>", "<", "&&", "||", ";", "2>&1")
 

@@ -22,9 +22,11 @@ from experiments.planning.config.loader import DEFAULT_VALUES
 from experiments.planning.config.merging import are_both_mappings, merge_values
 from experiments.planning.config.overrides import Override
 from experiments.planning.config.selection import select_entries
+from experiments.planning.config.shared_names import with_optional_protocol
 from experiments.planning.deferred import resolve
 from experiments.planning.grid import is_varied
 from experiments.planning.keys import (
+    ALL_PROTOCOL_KEYS,
     ENTRY_KINDS,
     LIST_VALUED_KEYS,
     PART_KEYS,
@@ -35,6 +37,7 @@ from experiments.planning.keys import (
 from experiments.planning.study_config import Layer, Part, StudyConfig
 from experiments.planning.user_code import UserCode
 from experiments.planning.values import ABSENT, Values, as_list, as_sweep, mark_sweeps, only_keys
+from tracking.records import OPTIONAL_PROTOCOL_KEYS
 
 
 def read_studies(composed: ComposedConfig, code: UserCode) -> list[StudyConfig]:
@@ -95,7 +98,8 @@ class StudyReader:
         if study.algorithms and study.problems:
             unused_keys.check_entries(study, whole_study, replaced_algorithms)
             unused_keys.check_overrides(study, self.overrides)
-        return study
+        overridden = [override.key for override in self._composed.overrides]
+        return with_optional_protocol(study, self.config, overridden)
 
     def lookup(self, key: str) -> Any:
         """Return the whole study's value for a key. Raise InputError if cells differ in it."""
@@ -141,7 +145,7 @@ class StudyReader:
                 f"each of `parts` must have keys such as algorithms and problems: {part!r}"
             )
         for key in part:
-            if key not in PART_KEYS:
+            if key not in (*PART_KEYS, *ALL_PROTOCOL_KEYS):
                 raise unknown_key_error("key in a part", key, PART_KEYS)
         part = self._resolve_entry_keys(part)
         algorithms = _named_entries("algorithm", part) or _named_entries("algorithm", config)
@@ -149,10 +153,11 @@ class StudyReader:
         if "problem" in self._composed.replaced_choices:
             # A suite that an override replaces by one of its members still gives the dimension.
             problems.append(self._composed.replaced_choices["problem"])
+        optional = only_keys(part, OPTIONAL_PROTOCOL_KEYS)
         return Part(
             algorithms=self._builder.algorithms(algorithms),
             problems=self._builder.problems(problems),
-            layer=_shared_layer(part),
+            layer=merge_layers([_shared_layer(part), Layer(protocol=mark_sweeps(optional))]),
         )
 
     def _resolve_entry_keys(self, level: Values) -> Values:

@@ -11,8 +11,8 @@ from experiments.planning.config.composition import ComposedConfig, check_overri
 from experiments.planning.config.layers import file_layers, merge_layers
 from experiments.planning.config.overrides import Override
 from experiments.planning.keys import (
+    ALL_PROTOCOL_KEYS,
     ENTRY_KINDS,
-    PROTOCOL_KEYS,
     STUDY_KEYS,
     shipped_settings,
     unknown_key_error,
@@ -29,7 +29,8 @@ def check_top_level(
 
     An unused key within a helper key gets only a warning, unless it is overridden or mandatory.
     """
-    helpers = {key: value for key, value in config.items() if key not in STUDY_KEYS}
+    ours = (*STUDY_KEYS, *ALL_PROTOCOL_KEYS)
+    helpers = {key: value for key, value in config.items() if key not in ours}
     referenced_heads = {key.partition(".")[0] for key in referenced_keys}
     for key in helpers:
         if key not in referenced_heads:
@@ -73,7 +74,7 @@ def check_entries(
             raise InputError(f"{algorithm.label}: {error}") from None
     for problem in study.problems:
         given = problem.file_layer.options | problem.layer.options
-        allowed = (*problem.option_names, *PROTOCOL_KEYS, "algorithm")
+        allowed = (*problem.option_names, *ALL_PROTOCOL_KEYS, "algorithm")
         check("problem", f"key of {problem.label}:", given, allowed)
 
     shared_layers = [study.layer, *(part.layer for part in study.parts)]

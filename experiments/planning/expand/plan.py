@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from de_core.cell_spec import CellSpec, StoredAlgorithm
+from de_core.cell_spec import CellSpec, StoredAlgorithm, StoredProblem
+from de_core.engine.phases.run import check_noisy
 from de_core.errors import InputError, flag, real, whole
 from de_core.problems import DEFINITIONS
-from de_core.spec import MAX_BUDGET, RunProtocol, checked_checkpoints
+from de_core.spec import MAX_BUDGET, RunProtocol, checked_checkpoints, checked_horizon, checked_tol
 from de_core.worker import bbob
 from de_core.worker.job import OFFICIAL_SEEDS, Job
 from de_core.worker.snapshot.records import Code, Snapshot
@@ -17,8 +18,8 @@ from experiments.common.console import warn_once
 from experiments.planning.deferred import Deferred
 from experiments.planning.expand.problems import check_problem, key_order_suffix
 from experiments.planning.expand.sweep import Pairing, SweepPoint, pairings
-from experiments.planning.study_config import Layer, StudyConfig
-from experiments.planning.user_code import UserCode
+from experiments.planning.study_config import AlgorithmEntry, Layer, StudyConfig
+from experiments.planning.user_code import OwnAlgorithm, UserCode
 from experiments.planning.values import (
     MAX_CELLS,
     Values,
@@ -106,6 +107,8 @@ def _cells_and_jobs(pairing: Pairing, code: UserCode) -> Iterator[tuple[Cell, Jo
             protocol = _checked_protocol(values.protocol, dim, pairing.study.command_line)
             runs = _checked_runs(values.protocol["runs"])
             _check_official_seeds(protocol, problem.name, runs)
+            if checked.problem.options.get("noisy"):
+                check_noisy(checked.problem.options.get("cache"), protocol)
         previous = values
 
         algorithm_label = _resolve_label(algorithm.label, point)
@@ -118,7 +121,8 @@ def _cells_and_jobs(pairing: Pairing, code: UserCode) -> Iterator[tuple[Cell, Jo
 
         objects = dict(checked.objects)
         try:
-            settings = algorithm.checked_settings(values.settings, dim, protocol.budget)
+            settings = algorithm.checked_settings(values.settings, dim, protocol.planned_budget)
+            _check_x0(algorithm, stored_problem, settings)
         except InputError as error:
             raise InputError(f"{algorithm_label} on {problem_label}: {error}") from None
         algorithm_revision = algorithm.revision
@@ -131,9 +135,20 @@ def _cells_and_jobs(pairing: Pairing, code: UserCode) -> Iterator[tuple[Cell, Jo
             StoredAlgorithm(algorithm.name, settings, algorithm_revision),
             protocol,
         )
-        job = Job(spec, Code(algorithm.snapshot, problem.snapshot, objects), checked.policy)
+        job_code = Code(algorithm.snapshot, problem.snapshot, objects)
+        job = Job(spec, job_code, checked.policy, checked.known)
         stored = spec.to_json()
         yield Cell(digest(stored), stored, algorithm_label, runs, checked.measure), job
+
+
+def _check_x0(algorithm: AlgorithmEntry, problem: StoredProblem, settings: Values) -> None:
+    """Raise InputError unless the algorithm's first population has room for the problem's `x0`."""
+    rows = len(problem.options.get("x0", ()))
+    definition = algorithm.definition
+    if rows and isinstance(definition, OwnAlgorithm) and not definition.description.is_compiled:
+        raise InputError("x0 cannot be passed to an algorithm written as a Python class.")
+    if rows and rows > settings["pop_size"]:
+        raise InputError(f"x0 has {rows} points, but pop_size={settings['pop_size']}.")
 
 
 def _resolve_label(label: str | Deferred, point: SweepPoint) -> str:
@@ -157,6 +172,7 @@ def _checked_protocol(given: Values, dim: int, command_line: Layer) -> RunProtoc
     target = parse_scalar(given["target"])
     stop_at_target = parse_scalar(given["stop_at_target"])
     seed = parse_scalar(given["seed"])
+    horizon = evaluate_product(parse_scalar(given.get("horizon")), dim)
     return RunProtocol(
         budget=budget,
         checkpoints=checked_checkpoints(checkpoints, budget),
@@ -164,6 +180,8 @@ def _checked_protocol(given: Values, dim: int, command_line: Layer) -> RunProtoc
         # Without a target the flag has no effect, so it must not change the cell's key.
         stop_at_target=flag("stop_at_target", stop_at_target) or target is None,
         seed=seed if seed == OFFICIAL_SEEDS else whole("seed", seed, 0, 2**63 - 1),
+        horizon=checked_horizon(horizon, budget),
+        tol=checked_tol(parse_scalar(given.get("tol"))),
     )
 
 

@@ -12,18 +12,23 @@ import numpy as np
 from de_core import get_problem
 from de_core.box import MAX_DIM, Box
 from de_core.cell_spec import ConstraintEntry, ProblemOptions, StoredProblem, Workdir
+from de_core.engine.first_population import checked_x0
 from de_core.errors import InputError, flag, real, unknown, whole
-from de_core.optimize.metadata import IGNORED_OPTIMUM, ProblemMetadata
+from de_core.optimize.metadata import IGNORED_OPTIMUM, ProblemMetadata, metadata_of
 from de_core.optimize.migration_hints import transposed_bounds_warning
+from de_core.optimize.starting_points import as_coordinates
 from de_core.problems import DEFINITIONS
+from de_core.space import Space, Variables
 from de_core.spec import ProblemSpec
+from de_core.variables import Variable, read_variables
 from de_core.worker import bbob
-from de_core.worker.job import EvaluationPolicy
+from de_core.worker.job import EvaluationPolicy, KnownPoint
 from de_core.worker.snapshot.records import Snapshot
 from experiments.common.console import warn_once
 from experiments.planning.expand.constraints import store_constraints
-from experiments.planning.expand.variables import Variable, read_variables, variable_options
-from experiments.planning.keys import check_known_keys
+from experiments.planning.expand.programs import program_options
+from experiments.planning.expand.start_table import read_start_table
+from experiments.planning.keys import SEARCH_KEYS, check_known_keys
 from experiments.planning.nested import find_all, map_leaves
 from experiments.planning.study_config import ProblemEntry
 from experiments.planning.user_code import OwnProblem, UserCode
@@ -52,6 +57,7 @@ class CheckedProblem:
     measure: str  # what tables show
     objects: dict[str, Snapshot] = field(default_factory=dict)  # by their names in its options
     policy: EvaluationPolicy = field(default_factory=EvaluationPolicy)
+    known: tuple[KnownPoint, ...] = ()  # the rows of `start_from`
 
 
 def check_problem(entry: ProblemEntry, given: Values, code: UserCode) -> CheckedProblem:
@@ -78,9 +84,9 @@ def key_order_suffix(values: list[Any]) -> str:
 def _check_bbob(problem: ProblemEntry, given: Values) -> CheckedProblem:
     number = whole("instance", given.get("instance", 1), 1, 10**6)
     dim = whole("dim", given.get("dim", 10), 2, 1000)
-    return CheckedProblem(
-        StoredProblem(problem.name, dim, {"instance": number}, problem.revision), "error"
-    )
+    options: ProblemOptions = {"instance": number}
+    options |= _search_options(given, Space(Box.cube(-5, 5, dim), Variables.checked(dim)))
+    return CheckedProblem(StoredProblem(problem.name, dim, options, problem.revision), "error")
 
 
 def _check_shipped(problem: ProblemEntry, given: Values) -> CheckedProblem:
@@ -92,8 +98,23 @@ def _check_shipped(problem: ProblemEntry, given: Values) -> CheckedProblem:
         options["constraint_repair"] = flag("constraint_repair", repair)
     if definition.integrality:
         options["integrality"] = list(definition.integrality)
+    if not given.keys().isdisjoint(SEARCH_KEYS):
+        options |= _search_options(given, metadata_of(shipped).problem_spec().space)
     stored = StoredProblem(problem.name, shipped.dim, options, problem.revision)
     return CheckedProblem(stored, definition.measure)
+
+
+def _search_options(given: Values, space: Space) -> ProblemOptions:
+    """Return the options `x0`, `cache` and `noisy`, where they are given."""
+    options: ProblemOptions = {}
+    if (x0 := given.get("x0")) is not None:
+        x0 = x0 if space.variables.choices else _parse_leaves(x0)
+        options["x0"] = checked_x0(as_coordinates(x0, space.variables), space.box).tolist()
+    if (cache := parse_scalar(given.get("cache"))) is not None:
+        options["cache"] = flag("cache", cache)
+    if flag("noisy", parse_scalar(given.get("noisy")) or False):
+        options["noisy"] = True
+    return options
 
 
 def _check_own(
@@ -144,34 +165,57 @@ def _check_own(
     if own.parameters is not None:
         options["init"] = init
     if variables:
-        options |= variable_options(variables)
+        options["variables"] = list(variables)
+    if choices := spec.space.variables.choices:
+        options["choices"] = {variable: list(listed) for variable, listed in choices.items()}
     options |= _spec_options(name, declared, spec, constraints, given)
     policy = _checked_policy(given)
     options |= _evaluation_options(policy, given)
+    options |= _search_options(given, spec.space)
+
+    returned = [entry["name"] for entry in constraints if entry["name"] not in objects]
+    outputs = list(dict.fromkeys([spec.objective_name or "value", *returned]))
+    if own.program:
+        options |= program_options(own, given, variables, outputs)
+    if spec.objective_name or "outputs" in options:
+        options["objective"] = outputs[0]
+    known: list[KnownPoint] = []
+    if given.get("start_from") is not None:
+        known = read_start_table(code.find_file(given["start_from"]), name, spec.space, outputs)
+        options["start_from"] = digest(known)[:16]
 
     revision = problem.revision + key_order_suffix([*_arg_values(options["args"]), *init.values()])
-    return CheckedProblem(
-        StoredProblem(name, spec.dim, options, revision), _measure(spec), objects, policy
-    )
+    stored = StoredProblem(name, spec.dim, options, revision)
+    return CheckedProblem(stored, _measure(spec), objects, policy, tuple(known))
 
 
 def _checked_variables(name: str, own: OwnProblem, given: Values) -> dict[str, Variable]:
     """Return the named variables, after checking that the objective takes each as a keyword."""
-    variables = read_variables(name, given.get("variables") or {})
+    variables = read_variables(name, _parse_ranges(given.get("variables") or {}), warn_once)
     args = given.get("args") or {}
     if (variables or own.program) and not isinstance(args, dict):
         raise InputError(f"the `args` of {name} must have names too.")
     for key in ("bounds", "integrality", "log_scale"):
         if variables and given.get(key) is not None:
             raise InputError(f"{name} has both `variables` and `{key}`; give one of them.")
-    if own.program:
-        own.program.check_placeholders(list(variables), list(args))
     for variable in variables:
         if own.keywords is not None and variable not in own.keywords:
             raise unknown(f"keyword of {name}:", variable, own.keywords)
         if variable in args:
             raise InputError(f"{variable} is both a variable of {name} and one of its `args`.")
     return variables
+
+
+def _parse_ranges(variables: Any) -> Any:
+    """Parse the numbers and flags that are text in each variable's range. Choices stay as given."""
+    if not isinstance(variables, dict):
+        return variables
+    return {
+        name: {key: parse_scalar(v) for key, v in about.items()}
+        if isinstance(about, dict)
+        else about
+        for name, about in variables.items()
+    }
 
 
 def _checked_bounds(name: str, given: Any, dim: int | None) -> list[list[float]] | None:
@@ -231,7 +275,11 @@ def _make_spec(
         chosen["log_scale"] = [variable.log for variable in variables.values()]
     if has_constraints:  # they may rule out the declared optimum
         declared = replace(declared, optimum=None)
-    return declared.problem_spec(box, names=list(variables), **chosen)
+    choices = {name: variable.choices for name, variable in variables.items() if variable.choices}
+    objectives = given.get("objectives")
+    return declared.problem_spec(
+        box, names=list(variables), choices=choices, objectives=objectives, **chosen
+    )
 
 
 def _measure(spec: ProblemSpec) -> str:

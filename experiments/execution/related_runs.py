@@ -1,0 +1,100 @@
+"""Finding the stored runs that begin as a planned one will, so that it can look up their values.
+
+The run takes a stored value only where both the evaluation's number and its point agree. That
+makes any run with the same objective and seed safe to offer; the rule here only keeps them few.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+from de_core.cell_spec import CellSpec
+from de_core.evaluations import Evaluation
+from de_core.worker.work import OtherRuns
+from experiments.common.console import format_count, say
+from experiments.execution.events import RunId
+from experiments.validity.result_warnings import note_run_warnings
+from tracking.records import Cell, canonical_json
+from tracking.store import ResultsStore
+
+_MOST_RELATED = 8  # cells for one cell
+_SEARCH_OPTIONS = ("cache", "noisy", "x0", "start_from")  # of a problem; no value depends on them
+_INHERITED = (
+    "A run that an earlier auto had left unfinished was continued from its evaluations, which the "
+    "budget leaves out."
+)
+
+
+class RelatedRuns:
+    """For some cells, the stored cells that differ only in how far their runs go."""
+
+    def __init__(self, store: ResultsStore, cells: list[Cell]) -> None:
+        self._store, self._history = store, store.history
+        self._specs = {cell.key: cell.spec for cell in cells if cell.problem.is_users}
+        self._by_cell: dict[str, dict[str, CellSpec]] = {}  # the most alike first
+        families: dict[str, dict[str, CellSpec]] = defaultdict(dict)
+        if self._specs:
+            for key, stored in store.history.specs_of_cells().items():
+                families[_family(stored)][key] = CellSpec.from_json(stored)
+        for cell in cells if families else ():
+            others = [
+                item for item in families[_family(cell.stored_spec)].items() if item[0] != cell.key
+            ]
+            planned = cell.protocol.planned_budget
+            others.sort(key=lambda item: _unlikeness(item[1], planned))
+            self._by_cell[cell.key] = dict(others[:_MOST_RELATED])
+
+    def evaluations(self, run_id: RunId) -> OtherRuns:
+        """Return the evaluations of each related run, in the order in which they arrived."""
+        related: list[list[Evaluation]] = []
+        for key, spec in self._by_cell.get(run_id.key, {}).items():
+            evaluations = self._history.run_evaluations(key, run_id.run, by_arrival=True)
+            if evaluations and self._cannot_be_replayed(RunId(key, run_id.run), spec, run_id.key):
+                note_run_warnings(self._store, run_id.key, [_INHERITED])
+                return OtherRuns(inherited=evaluations)
+            related += [evaluations] if evaluations else []
+        return OtherRuns(related)
+
+    def _cannot_be_replayed(self, other: RunId, spec: CellSpec, planned_key: str) -> bool:
+        """Return whether this is the planned run, which an `auto` that chose otherwise has begun.
+
+        Revision 2 of `auto` lacked the cache and the scaling of constraints, and nothing else.
+        """
+        planned, problem = self._specs[planned_key], spec.problem
+        is_earlier = spec.algorithm.name == "auto" and spec.algorithm.revision.endswith(".2")
+        is_same_run = (problem, spec.protocol) == (planned.problem, planned.protocol)
+        has_changed = problem.is_constrained or problem.variables.integer.all()
+        if not (is_earlier and is_same_run and has_changed) or spec.protocol.target is not None:
+            return False
+        unfinished = self._history.progress_by_cell().get(other.key, ())
+        return any(progress.run == other.run for progress in unfinished)
+
+    def advise(self, cells: list[Cell]) -> None:
+        """Say what `horizon` would save, for the first cell whose budget has been raised."""
+        for cell in cells:
+            nearest = next(iter(self._by_cell.get(cell.key, {}).items()), None)
+            if not nearest or cell.protocol.horizon:
+                continue
+            key, spec = nearest
+            horizon = spec.protocol.planned_budget
+            if horizon < cell.protocol.budget and (count := self._history.count(key, cell.runs)):
+                stored = format_count(count, "evaluation")
+                say(
+                    f"{cell.variant} on {cell.problem_label} has {stored} "
+                    "from a smaller budget, which are used as long as the points agree. Most "
+                    f"algorithms soon take another path; with horizon={horizon} all are used."
+                )
+                return
+
+
+def _family(spec: dict[str, Any]) -> str:
+    """Return what related cells share. The default `pop_size` may follow from the budget."""
+    settings = {name: value for name, value in spec["settings"].items() if name != "pop_size"}
+    options = {
+        name: value for name, value in spec["options"].items() if name not in _SEARCH_OPTIONS
+    }
+    problem = [spec["problem"], spec["dim"], spec["problem_revision"], options]
+    return canonical_json([problem, spec["seed"], spec["algorithm"], settings])
+
+
+def _unlikeness(other: CellSpec, planned_budget: int) -> tuple[bool, int]:
+    return other.protocol.planned_budget != planned_budget, -other.protocol.budget
