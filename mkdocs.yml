@@ -47,6 +47,7 @@ nav:
           - guides/scipy.md
           - guides/constraints.md
           - guides/variables.md
+          - guides/noisy.md
           - guides/workers.md
           - guides/journal.md
           - guides/ask-and-tell.md
@@ -60,6 +61,7 @@ nav:
       - Your own problem:
           - guides/own-function.md
           - guides/program.md
+          - guides/costly-study.md
       - Your own algorithm:
           - guides/variant.md
           - guides/numpy-algorithm.md
@@ -89,6 +91,7 @@ nav:
           - reference/constraint-forms.md
           - reference/constraints.md
           - reference/workers.md
+          - reference/asynchronous.md
           - reference/journals.md
       - Studies:
           - reference/studies.md
@@ -102,6 +105,7 @@ nav:
           - reference/reuse.md
           - reference/programs.md
           - reference/slow-runs.md
+          - reference/going-on.md
           - reference/variants.md
           - reference/kernels.md
       - Algorithms and problems:

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from de_core import variables
+from de_core.cell_spec import OutputEntry
 from de_core.errors import InputError
 from de_core.worker.instantiate import HYDRA_KEYS
 from experiments import studies
@@ -17,9 +19,10 @@ from experiments.planning import keys, options
 from experiments.planning.config import entries
 from experiments.planning.config.loader import SHIPPED
 from experiments.planning.config.yaml_files import read_yaml
-from experiments.planning.expand import constraints, variables
+from experiments.planning.expand import constraints
 from experiments.planning.values import parse_scalar
 from experiments.tuning import space
+from tracking.records import OPTIONAL_PROTOCOL_KEYS
 
 PAGE = (Path(__file__).parents[2] / "docs/reference/config.md").read_text()
 ROWS = re.findall(r"^\| `(\S+)` \|(?: `(.*?)`)? \| (.+) \|$", PAGE, re.MULTILINE)
@@ -54,14 +57,16 @@ def accepted_keys():
     builder = entries.EntryBuilder
     shipped = map(entries._shipped_option_names, entries._SHIPPED_NAMES["problem"])
     by_prefix = {
-        "": {*keys.STUDY_KEYS, *keys.CONFIG_GROUPS},
-        "algorithm.": {*keys_taken_out_by(builder._build_algorithm), "_target_"},
+        "": {*keys.STUDY_KEYS, *keys.CONFIG_GROUPS, *OPTIONAL_PROTOCOL_KEYS},
+        "algorithm.": {*keys_taken_out_by(builder._build_algorithm), "_target_", "asynchronous"},
         "problem.": {
             *keys_taken_out_by(builder._build_problem, builder._problem_layer),
             *(*keys.NAMING_KEYS, *keys.OWN_PROBLEM_KEYS, *HYDRA_KEYS),
+            *(*keys.SEARCH_KEYS, *keys.OUTPUT_KEYS, *keys.PROGRAM_KEYS),
             *(key for names in shipped for key in names),
         },
         "problem.variables.NAME.": variables._VARIABLE_KEYS,
+        "problem.outputs.NAME.": OutputEntry.__annotations__,
         "problem.constraints.NAME.": constraint_limits(),
         "tune.space.NAME.": re.findall(
             r'values(?:\[|\.get\()"(\w+)"', inspect.getsource(space.parse_distribution)
