@@ -12,5 +12,6 @@ scan: true
 descend: true
 hop: true
 constrained_share: 0.75
+scale_constraints: true
 assist: none # or uniform, gaussian, subspace
 assist_rate: 0.01

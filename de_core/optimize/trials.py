@@ -23,7 +23,7 @@ class Trial:
     >>> import delab
     >>> optimizer = delab.Optimizer(variables={"kind": ["oak", "ash"]}, budget=2, seed=0)
     >>> [(trial.id, trial.params) for trial in optimizer.suggest(2)]
-    [(0, {'kind': 'oak'}), (1, {'kind': 'ash'})]
+    [(0, {'kind': 'ash'}), (1, {'kind': 'oak'})]
 
     Attributes:
         id: the number under which its value is reported.

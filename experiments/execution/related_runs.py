@@ -48,10 +48,12 @@ class RelatedRuns:
         related: list[list[Evaluation]] = []
         for key, spec in self._by_cell.get(run_id.key, {}).items():
             evaluations = self._history.run_evaluations(key, run_id.run, by_arrival=True)
-            if evaluations and self._cannot_be_replayed(RunId(key, run_id.run), spec, run_id.key):
+            if all(evaluation.failure for evaluation in evaluations):
+                continue  # whatever made them all fail may have been mended since
+            if self._cannot_be_replayed(RunId(key, run_id.run), spec, run_id.key):
                 note_run_warnings(self._store, run_id.key, [_INHERITED])
                 return OtherRuns(inherited=evaluations)
-            related += [evaluations] if evaluations else []
+            related.append(evaluations)
         return OtherRuns(related)
 
     def _cannot_be_replayed(self, other: RunId, spec: CellSpec, planned_key: str) -> bool:

@@ -153,11 +153,11 @@ class StudyReader:
         if "problem" in self._composed.replaced_choices:
             # A suite that an override replaces by one of its members still gives the dimension.
             problems.append(self._composed.replaced_choices["problem"])
-        optional = only_keys(part, OPTIONAL_PROTOCOL_KEYS)
+        layer, optional = _shared_layer(part), only_keys(part, OPTIONAL_PROTOCOL_KEYS)
         return Part(
             algorithms=self._builder.algorithms(algorithms),
             problems=self._builder.problems(problems),
-            layer=merge_layers([_shared_layer(part), Layer(protocol=mark_sweeps(optional))]),
+            layer=replace(layer, protocol=layer.protocol | mark_sweeps(optional)),
         )
 
     def _resolve_entry_keys(self, level: Values) -> Values:

@@ -7,7 +7,6 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from experiments.common.console import warn_once
-from experiments.planning.config.layers import merge_layers
 from experiments.planning.study_config import Layer, ProblemEntry, StudyConfig
 from experiments.planning.values import Values, mark_sweeps, only_keys
 from tracking.records import OPTIONAL_PROTOCOL_KEYS
@@ -18,7 +17,6 @@ def with_optional_protocol(
 ) -> StudyConfig:
     """Return the study with the optional keys of its top level and its problems in the protocol."""
     given = _unreferenced(study, config, prefix="")
-    on_command_line = Layer(protocol=only_keys(given, overridden))
     parts = [
         replace(part, problems=[_for_problem(study, problem) for problem in part.problems])
         for part in study.parts
@@ -26,8 +24,8 @@ def with_optional_protocol(
     return replace(
         study,
         parts=parts,
-        layer=merge_layers([study.layer, Layer(protocol=given)]),
-        command_line=merge_layers([study.command_line, on_command_line]),
+        layer=_with_protocol(study.layer, given),
+        command_line=_with_protocol(study.command_line, only_keys(given, overridden)),
     )
 
 
@@ -35,7 +33,11 @@ def _for_problem(study: StudyConfig, problem: ProblemEntry) -> ProblemEntry:
     options = problem.file_layer.options | problem.layer.options
     not_its_own = {key: value for key, value in options.items() if key not in problem.option_names}
     given = _unreferenced(study, not_its_own, prefix="problem.")
-    return replace(problem, layer=merge_layers([problem.layer, Layer(protocol=given)]))
+    return replace(problem, layer=_with_protocol(problem.layer, given))
+
+
+def _with_protocol(layer: Layer, values: Values) -> Layer:
+    return replace(layer, protocol=layer.protocol | values)
 
 
 def _unreferenced(study: StudyConfig, values: Values, prefix: str) -> Values:

@@ -207,7 +207,12 @@ def test_a_small_budget_goes_to_a_guided_gaussian_to_hops_and_to_a_wide_one():
 
 @pytest.mark.parametrize(
     "design",
-    [{"integrality": [True] * DIM}, {"dim": 201}, {"repair": "clip"}, {"assist": "uniform"}],
+    [
+        {"integrality": [True] * DIM, "cache": False},
+        {"dim": 201},
+        {"repair": "clip"},
+        {"assist": "uniform"},
+    ],
 )
 def test_without_a_model_or_if_set_up_for_de_a_small_budget_goes_to_lshade(design):
     budget = 1000 * DIM

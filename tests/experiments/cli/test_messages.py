@@ -34,7 +34,7 @@ def unknown_suggestions(text):
     names = {group: configs.options(group) for group in (*keys.CONFIG_GROUPS, *keys.ENTRY_KINDS)}
     names["problem"] = [*names["problem"], *list_problems()]
     within = {
-        "algorithm": {*keys.shipped_settings(), "label", "files", "name"},
+        "algorithm": {*keys.shipped_settings(), "label", "files", "name", "asynchronous"},
         "problem": {*keys.OWN_PROBLEM_KEYS, "label", "files", "noise", "instance", "name"},
         "cluster": options.ClusterOptions.__annotations__,
         "tracking": options.TrackingOptions.__annotations__,
