@@ -55,7 +55,7 @@ def test_the_value_is_the_mean_of_the_last_evaluations_alone(sign, budget):
 
 def test_it_returns_a_better_point_than_the_luckiest_draw():
     def errors(**options):
-        calls = [dict(fun=with_noise(seed), seed=seed, **options) for seed in range(30)]
+        calls = [dict(fun=with_noise(seed), seed=seed, **options) for seed in range(100)]
         return [true(minimize(**call, bounds=BOUNDS, budget=1500).x) for call in calls]
 
     with pytest.warns(RuntimeWarning, match="seems to be noisy"):
