@@ -51,18 +51,22 @@ def read_start_table(
     mark = guess_decimal_mark(fields, delimiter, advice="write it with an exponent")
 
     known: list[KnownPoint] = []
-    without_value = outside = 0
+    without_value: list[_Row] = []
+    outside: list[_Row] = []
     for row in rows:
         returned = {name: _output(row, columns[name], mark) for name in outputs}
         if None in returned.values():
-            without_value += 1
+            without_value.append(row)
         elif (x := _point(row, columns, space, mark)) is None:
-            outside += 1
+            outside.append(row)
         else:
             known.append(KnownPoint(x, returned))
-    for count, reason in ((without_value, "without a value"), (outside, "outside the ranges")):
-        if count:
-            warn_once(f"{path.name} has {format_count(count, 'row')} {reason}, which no run uses.")
+    for left_out, reason in ((without_value, "without a value"), (outside, "outside the ranges")):
+        if left_out:
+            warn_once(
+                f"{path.name} has {format_count(len(left_out), 'row')} {reason}, which no run "
+                f"uses. The first is {left_out[0].location}."
+            )
     if not known:
         raise InputError(f"{path} has no row with a value within the ranges of {problem}.")
     return known
@@ -151,11 +155,11 @@ def _number(field: object, mark: str) -> float | None:
 
 
 def _checked_number(row: _Row, title: str, mark: str) -> float:
-    number = _number(row.fields[title], mark)
+    field = row.fields[title]
+    number = _number(field, mark)
     if number is None or not math.isfinite(number):
-        raise InputError(
-            f"{row.location}: {title} must be a number, not {row.fields[title]!r:.60}."
-        )
+        found = "empty" if field is None else f"{field!r:.60}"
+        raise InputError(f"{row.location}: {title} must be a number, not {found}.")
     return number
 
 
@@ -203,4 +207,5 @@ def _position(field: object, choices: Sequence[object], mark: str) -> int | None
             is_named = choice == number
         if is_named:
             return position
-    return None
+    in_any_case = [k for k, choice in enumerate(choices) if str(choice).lower() == text.lower()]
+    return in_any_case[0] if len(in_any_case) == 1 else None

@@ -60,6 +60,11 @@ def test_rows_that_no_run_can_use_are_counted_in_a_warning(capsys):
     assert read(TABLE + unusable + rounded) == [*ROWS, ([5, 1, 3], {"mass": 1, "stress": 1})]
     warnings = capsys.readouterr().err
     assert "3 rows without a value" in warnings and "2 rows outside" in warnings
+    assert "The first is t.csv, line 6." in warnings
+
+
+def test_a_choice_may_be_typed_in_another_case():
+    assert read(TABLE.replace("chêne", "Chêne")) == ROWS
 
 
 def test_an_export_of_several_problems_gives_only_this_one():
