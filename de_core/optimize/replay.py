@@ -21,10 +21,11 @@ class Replay:
         self, run: BaseRun, journal: Journal, record_and_tell: Callable[[Evaluations], None]
     ) -> None:
         self._run, self._journal, self._record_and_tell = run, journal, record_and_tell
-        self._stored: dict[int, Evaluation] = {}  # by id
+        self._stored: dict[int, list[Evaluation]] = {}  # by id, the latest last
         self._related: dict[int, list[Evaluation]] = {}
         self._events: deque[Event] = deque()
         self._related_events: deque[Evaluation] = deque()
+        self.most_proposals = 0  # that any event has recorded
         self.is_ordered = isinstance(run, PhasedRun) and run.counts_on_arrival
 
         own, related = list(journal.read()), journal.read_related()
@@ -38,13 +39,14 @@ class Replay:
     def add(self, events: Iterable[Event]) -> None:
         """Take further events of the run's own journal."""
         for event in events:
+            self.most_proposals = max(self.most_proposals, event.proposals or 0)
             is_evaluation = isinstance(event, Evaluation)
             if is_evaluation and self._run.problem.constraints and lacks_constraints(event):
                 continue
             if self.is_ordered:
                 self._events.append(event)
             elif isinstance(event, Evaluation):
-                self._stored[event.id] = event
+                self._stored.setdefault(event.id, []).append(event)
 
     @property
     def has_evaluations(self) -> bool:
@@ -84,7 +86,7 @@ class Replay:
         ):
             run.tell(Evaluations.from_rows([event]))
         else:
-            self._stored[id] = event
+            self._stored.setdefault(id, []).append(event)
 
     def look_up(self, points: Points) -> tuple[Evaluations, Evaluations, Points]:
         """Return the evaluations to tell, those to record and tell, and the points without one."""
@@ -106,10 +108,12 @@ class Replay:
         return from_rows(own), from_rows(to_record), points.select(missing_rows)
 
     def _look_up_own(self, id: int, x: Floats) -> Evaluation | None:
-        stored = self._stored.pop(id, None)
-        if not stored or is_same_point(stored, x):
-            return stored
-        if not self._journal.may_replay_after_divergence(id):
+        """Return the latest evaluation with this id and point. Budgets may differ in the point."""
+        stored = self._stored.pop(id, [])
+        for evaluation in reversed(stored):
+            if is_same_point(evaluation, x):
+                return evaluation
+        if stored and not self._journal.may_replay_after_divergence(id):
             self._stored.clear()
         return None
 

@@ -72,7 +72,10 @@ def _conclude_on_designs(designs: Sequence[BestPoint]) -> Conclusion:
 
 
 def _format_value(best: BestPoint) -> str:
-    return f"{best.value:.{COMPARED_DIGITS}g}"
+    value = f"{best.value:.{COMPARED_DIGITS}g}"
+    if best.standard_error is None:
+        return value
+    return f"{value} (standard error {best.standard_error:.2g})"
 
 
 def _describe_variables(best: BestPoint) -> str:

@@ -142,6 +142,8 @@ def design_params(cell: Cell, run: RunRecord, names: StudyNames) -> dict[str, st
     params = {name: _param_text(value) for name, value in pairs}
     if cell.is_constrained:
         params["best is feasible"] = as_text(_ends_feasible(run))
+    if run.standard_error is not None:
+        params["standard error of best"] = f"{run.standard_error:.2g}"
     return params
 
 

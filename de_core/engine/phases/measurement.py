@@ -47,14 +47,15 @@ class Measurement(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Repeat(Proposal):
+class _CandidateRepeat(Proposal):
     candidate: int
 
 
 class MeasurementPhase(Phase):
     """Evaluates the candidates in rounds. After each the worse half drops out, until one is left.
 
-    `key_of` gives the key by which an evaluation ranks.
+    `key_of` gives the key by which an evaluation ranks. The `result` stays None if all the last
+    evaluations fail.
     """
 
     repeats_points = True
@@ -76,10 +77,10 @@ class MeasurementPhase(Phase):
 
     @property
     def has_ended(self) -> bool:
-        return self.result is not None
+        return not self._awaited
 
     def tell(self, proposal: Proposal, evaluation: Evaluation) -> None:
-        assert isinstance(proposal, _Repeat)
+        assert isinstance(proposal, _CandidateRepeat)
         self._samples[proposal.candidate].append(evaluation)
         self._awaited -= 1
         if self._awaited:
@@ -87,13 +88,14 @@ class MeasurementPhase(Phase):
         if len(self._samples) == 1:
             self.result = measure(self._samples[proposal.candidate], self._constraints)
             return
-        keys = {
-            candidate: self._key_of(measure(sample, self._constraints).mean)
-            for candidate, sample in self._samples.items()
-        }
+        keys = {candidate: self._mean_key(sample) for candidate, sample in self._samples.items()}
         better_half = sorted(keys, key=keys.__getitem__)[: (len(keys) + 1) // 2]
         self._samples = {candidate: self._samples[candidate] for candidate in better_half}
         self._begin_round()
+
+    def _mean_key(self, sample: list[Evaluation]) -> float:
+        measurement = measure(sample, self._constraints)
+        return self._key_of(measurement.mean) if measurement else math.inf
 
     def _begin_round(self) -> None:
         """Queue equally many repeats of each candidate. The last one gets all that is left."""
@@ -107,25 +109,39 @@ class MeasurementPhase(Phase):
             self._choosing -= repeats * count
         self._awaited = repeats * count
         for candidate in list(self._samples) * repeats:
-            self._queue.append(_Repeat(self, self._candidates[candidate], candidate))
+            self._queue.append(_CandidateRepeat(self, self._candidates[candidate], candidate))
 
 
-def measure(sample: list[Evaluation], constraints: Constraints) -> Measurement:
-    """Return the mean value and the mean constraints of those evaluations that have a value."""
+def measure(sample: list[Evaluation], constraints: Constraints) -> Measurement | None:
+    """Return the mean value and the mean constraints, or None if every evaluation has failed.
+
+    A guard's mean includes the evaluations that it has stopped, or one lucky pass would do.
+    """
     usable = [evaluation for evaluation in sample if math.isfinite(evaluation.value)]
-    if not usable:
-        return Measurement(sample[0], math.nan)
-    values = [evaluation.value for evaluation in usable]
-    mean = usable[0]._replace(value=statistics.mean(values))
+    means = [
+        _mean_of_constraint(index, sample if constraint.fun else usable)
+        for index, constraint in enumerate(constraints.each)
+    ]
+    violation = sum(
+        constraint.violation(mean, constraints.equality_tol)
+        for constraint, mean in zip(constraints.each, means, strict=True)
+        if mean is not None
+    )
+    if not (usable or violation):
+        return None
+    values = [evaluation.value for evaluation in usable] or [math.nan]
+    mean = sample[0]._replace(value=statistics.mean(values), failure="")
     if constraints:
-        by_constraint = zip(*(evaluation.constraints or () for evaluation in usable), strict=True)
-        mean = mean._replace(constraints=list(map(_mean_row, by_constraint)))
+        mean = mean._replace(constraints=means, violation=violation)
     spread = statistics.stdev(values) if len(values) > 1 else math.nan
     return Measurement(mean, spread / math.sqrt(len(values)))
 
 
-def _mean_row(rows: object) -> list[float]:
-    """Return the mean of each column. Rounding does not move it if all its entries are equal."""
-    table = np.array(rows, float)
+def _mean_of_constraint(index: int, sample: list[Evaluation]) -> list[float] | None:
+    """Return a constraint's mean values. Rounding does not move one whose entries are all equal."""
+    rows = [evaluation.constraints[index] for evaluation in sample if evaluation.constraints]
+    table = np.array([row for row in rows if row is not None], float)
+    if not len(table):
+        return None
     with np.errstate(invalid="ignore"):
         return np.clip(table.mean(axis=0), table.min(axis=0), table.max(axis=0)).tolist()

@@ -32,6 +32,8 @@ _FORMAT_KEY = "delab journal"
 _HEADER = {_FORMAT_KEY: 1}
 _SEED_EVERY = 10  # lines; a seed that was drawn must outlast damage to the start of the file
 _SHARED_WAIT_SECONDS = 60.0  # for the lock, which each process holds for one call at a time
+_CHECKED = "Its last point still has the same value, so the journal is used."
+_NOT_CHECKED = "With noise that cannot be checked. The journal is used; else name another file."
 _ADVICE = {
     "seed": ", or give no seed to use the journal's",
     "budget": ", or give that number as the `horizon`",
@@ -62,7 +64,7 @@ class JournalFile:
         self._objective_digests: set[str] = set()  # of the states in which it has been accepted
         self._objective: ObjectiveIdentity | None = None
         self._damaged_lines: list[int] = []  # counted from 1
-        self._has_diverged = False
+        self._has_diverged = self._expects_divergence = self._is_noisy = False
 
     def __enter__(self) -> Self:
         self._file.open(_SHARED_WAIT_SECONDS if self._is_shared else 0.0)
@@ -141,7 +143,8 @@ class JournalFile:
         call = _HEADER | describe_call(spec)
         self._seed = call["seed"]
         # A noisy run with a larger budget searches on where the earlier one began to measure.
-        self._has_diverged = bool(spec.problem.noisy and spec.protocol.horizon)
+        self._expects_divergence = bool(spec.problem.noisy and spec.protocol.horizon)
+        self._is_noisy = spec.problem.noisy
         if not self._call and not self._stored:
             self._file.append(call)
             self._line_count += 1
@@ -149,9 +152,12 @@ class JournalFile:
             verb = "are" if name in ("bounds", "settings", "constraints", "variables") else "is"
             advice = _ADVICE.get(name, "")
             then, now = _without_common_entries(self._call.get(name), call[name])
+            difference = f"{verb} {then!r:.80}, not {now!r:.80}"
+            if name == "y0" or now is True or then is True:  # a digest or None would say little
+                difference = "differs"
             raise InputError(
-                f"{self._path} is the journal of another call: its {name} {verb} "
-                f"{then!r:.80}, not {now!r:.80}. Name another file{advice}."
+                f"{self._path} is the journal of another call: its {name} {difference}. "
+                f"Name another file{advice}."
             )
 
     def check_objective(self, objective: ObjectiveFunction) -> None:
@@ -161,12 +167,13 @@ class JournalFile:
         had_an_objective = self._objective_digests or self._damaged_lines
         if had_an_objective and self._objective_digests.isdisjoint(digests):
             samples = self._samples()
-            for sample in samples:
+            for sample in [] if self._is_noisy else samples:
                 self._check_sample(sample, objective)
             if samples and self._objective_digests:
+                verdict = _NOT_CHECKED if self._is_noisy else _CHECKED
                 warnings.warn(
-                    f"the objective or its args have changed since {self._path} was written. Its "
-                    "last point still has the same value, so the journal is used.",
+                    f"the objective or its args have changed since {self._path} was written. "
+                    + verdict,
                     stacklevel=4,
                 )
         self._objective, self._first_digests = identity, digests
@@ -254,6 +261,8 @@ class JournalFile:
                 f"{self._path} is the journal of another call: evaluation {id + 1} was at "
                 f"another point. {advice}"
             )
+        if self._expects_divergence:
+            return True
         self._has_diverged = True
         warnings.warn(
             f"evaluation {id + 1} is not at the point that {self._path} has for it, so the "

@@ -89,7 +89,7 @@ def test_constraints_are_judged_by_their_means_and_failures_are_left_out():
 
 
 def test_a_run_that_is_stopped_before_it_measures_says_so():
-    with pytest.warns(RuntimeWarning, match="before it could measure"):
+    with pytest.warns(RuntimeWarning, match="could not measure"):
         result = minimize(with_noise(0), BOUNDS, noisy=True, callback=lambda _: True)
     assert result.fun_stderr is None
 
@@ -124,3 +124,46 @@ def test_rounding_and_a_benchmarks_own_noise_get_no_warning():
     rng = np.random.default_rng(0)
     rounded = minimize(lambda x: true(x) * (1 + 1e-14 * rng.random()), BOUNDS, budget=2000, seed=0)
     assert not rounded.warnings and not minimize(get_problem("yao_f07", 3), budget=2000).warnings
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_noisy_guard_is_judged_by_all_its_draws(seed):
+    rng, draws = np.random.default_rng(seed), []
+
+    def guard(x):
+        draws.append((x.tolist(), -x[0] + rng.normal()))
+        return draws[-1][1]
+
+    limit = {"type": "ineq", "fun": guard}
+    with warnings.catch_warnings(action="ignore"):
+        result = minimize(
+            lambda x: -x[0], BOUNDS, budget=1000, seed=seed, noisy=True, constraints=limit
+        )
+    fresh = [value for x, value in draws if x == result.x.tolist()]
+    means = [np.mean(fresh[-n:]) for n in range(50, len(fresh) + 1)]
+    [[reported]] = result.constraint_values
+    assert any(reported == pytest.approx(mean) for mean in means)
+    assert result.feasible == (reported >= 0)
+
+
+def test_if_the_last_evaluations_fail_the_best_draw_is_kept_with_a_warning():
+    values, f = [], with_noise(0)
+
+    def expiring(x):
+        values.append(f(x) if len(values) < 90 else math.nan)
+        return values[-1]
+
+    with pytest.warns(RuntimeWarning, match="could not measure"):
+        result = minimize(expiring, BOUNDS, budget=100, noisy=True, seed=0)
+    assert (result.fun, result.fun_stderr) == (np.nanmin(values), None)
+
+
+def test_a_journal_serves_each_budget_that_it_has_seen_and_outlasts_an_edit(counted):
+    f, paid, results = counted(with_noise(0)), [], []
+    call = {"noisy": True, "seed": 0, "journal": "j"}
+    for budget in (100, 320, 100, 320):
+        results.append(minimize(f, BOUNDS, budget=budget, **call).fun)
+        paid.append(len(f.points))
+    assert paid[1:] == [paid[1]] * 3 and results[:2] == results[2:]
+    with pytest.warns(UserWarning, match="cannot be checked"):
+        assert minimize(lambda x: 1 / 0, BOUNDS, budget=320, **call).fun == results[1]
