@@ -22,7 +22,7 @@ from experiments.planning.config.loader import DEFAULT_VALUES
 from experiments.planning.config.merging import are_both_mappings, merge_values
 from experiments.planning.config.overrides import Override
 from experiments.planning.config.selection import select_entries
-from experiments.planning.config.shared_names import with_optional_protocol
+from experiments.planning.config.shared_names import with_shared_names_resolved
 from experiments.planning.deferred import resolve
 from experiments.planning.grid import is_varied
 from experiments.planning.keys import (
@@ -99,7 +99,7 @@ class StudyReader:
             unused_keys.check_entries(study, whole_study, replaced_algorithms)
             unused_keys.check_overrides(study, self.overrides)
         overridden = [override.key for override in self._composed.overrides]
-        return with_optional_protocol(study, self.config, overridden)
+        return with_shared_names_resolved(study, self.config, overridden)
 
     def lookup(self, key: str) -> Any:
         """Return the whole study's value for a key. Raise InputError if cells differ in it."""
