@@ -7,8 +7,10 @@ makes any run with the same objective and seed safe to offer; the rule here only
 from collections import defaultdict
 from typing import Any
 
+from de_core.box import Box
 from de_core.cell_spec import CellSpec
 from de_core.evaluations import Evaluation
+from de_core.space import Space
 from de_core.worker.work import OtherRuns
 from experiments.common.console import format_count, say
 from experiments.execution.events import RunId
@@ -17,7 +19,6 @@ from tracking.records import Cell, canonical_json
 from tracking.store import ResultsStore
 
 _MOST_RELATED = 8  # cells for one cell
-_SEARCH_OPTIONS = ("cache", "noisy", "x0", "start_from")  # of a problem; no value depends on them
 _INHERITED = (
     "A run that an earlier auto had left unfinished was continued from its evaluations, which the "
     "budget leaves out."
@@ -37,7 +38,9 @@ class RelatedRuns:
                 families[_family(stored)][key] = CellSpec.from_json(stored)
         for cell in cells if families else ():
             others = [
-                item for item in families[_family(cell.stored_spec)].items() if item[0] != cell.key
+                (key, spec)
+                for key, spec in families[_family(cell.stored_spec)].items()
+                if key != cell.key and not _has_other_size(spec, cell.spec)
             ]
             planned = cell.protocol.planned_budget
             others.sort(key=lambda item: _unlikeness(item[1], planned))
@@ -50,19 +53,21 @@ class RelatedRuns:
             evaluations = self._history.run_evaluations(key, run_id.run, by_arrival=True)
             if all(evaluation.failure for evaluation in evaluations):
                 continue  # whatever made them all fail may have been mended since
-            if self._cannot_be_replayed(RunId(key, run_id.run), spec, run_id.key):
+            is_inherited = self._is_inherited(RunId(key, run_id.run), spec, run_id.key)
+            if is_inherited and _has_points_left(spec, evaluations):
                 note_run_warnings(self._store, run_id.key, [_INHERITED])
                 return OtherRuns(inherited=evaluations)
             related.append(evaluations)
         return OtherRuns(related)
 
-    def _cannot_be_replayed(self, other: RunId, spec: CellSpec, planned_key: str) -> bool:
+    def _is_inherited(self, other: RunId, spec: CellSpec, planned_key: str) -> bool:
         """Return whether this is the planned run, which an `auto` that chose otherwise has begun.
 
         Revision 2 of `auto` lacked the cache and the scaling of constraints, and nothing else.
         """
         planned, problem = self._specs[planned_key], spec.problem
-        is_earlier = spec.algorithm.name == "auto" and spec.algorithm.revision.endswith(".2")
+        _, _, revision = spec.algorithm.revision.partition(".")  # after that of the engine
+        is_earlier = (spec.algorithm.name, revision) == ("auto", "2")
         is_same_run = (problem, spec.protocol) == (planned.problem, planned.protocol)
         has_changed = problem.is_constrained or problem.variables.integer.all()
         if not (is_earlier and is_same_run and has_changed) or spec.protocol.target is not None:
@@ -91,11 +96,20 @@ class RelatedRuns:
 def _family(spec: dict[str, Any]) -> str:
     """Return what related cells share. The default `pop_size` may follow from the budget."""
     settings = {name: value for name, value in spec["settings"].items() if name != "pop_size"}
-    options = {
-        name: value for name, value in spec["options"].items() if name not in _SEARCH_OPTIONS
-    }
-    problem = [spec["problem"], spec["dim"], spec["problem_revision"], options]
+    problem = [spec["problem"], spec["dim"], spec["problem_revision"], spec["options"]]
     return canonical_json([problem, spec["seed"], spec["algorithm"], settings])
+
+
+def _has_points_left(spec: CellSpec, evaluations: list[Evaluation]) -> bool:
+    """Return whether a run could start from these evaluations, which needs a point to evaluate."""
+    space = Space(Box.of(spec.problem.options["bounds"]), spec.problem.variables)
+    return len({evaluation.point for evaluation in evaluations}) < space.point_count
+
+
+def _has_other_size(other: CellSpec, planned: CellSpec) -> bool:
+    """Return whether two cells differ in `pop_size`, although they plan for one budget."""
+    sizes = {spec.algorithm.settings.get("pop_size") for spec in (other, planned)}
+    return len(sizes) > 1 and other.protocol.planned_budget == planned.protocol.planned_budget
 
 
 def _unlikeness(other: CellSpec, planned_budget: int) -> tuple[bool, int]:

@@ -85,6 +85,20 @@ def test_another_objective_or_seed_looks_nothing_up(run, change):
 @pytest.mark.parametrize("is_discrete", [False, True])
 def test_an_unfinished_run_of_the_earlier_auto_keeps_its_evaluations(run, monkeypatch, is_discrete):
     words = [f"+problem.variables.{name}.integer={is_discrete}" for name in "ab"] + ["budget=12"]
+    first = leave_unfinished_by_the_earlier_auto(run, monkeypatch, words)
+    second = run(*words)
+    assert len(second) == 12 * is_discrete and set(first).isdisjoint(second)
+    assert ("an earlier auto" in run.output.err) == is_discrete
+
+
+def test_one_that_has_tried_every_point_ends_too(run, monkeypatch):
+    words = [f"problem.variables.{name}={{low:0,high:1,integer:true}}" for name in "ab"]
+    assert len(set(leave_unfinished_by_the_earlier_auto(run, monkeypatch, words))) == 4
+    run(*words)
+    assert "failed" not in run.output.err and "The best on" in run.output.out
+
+
+def leave_unfinished_by_the_earlier_auto(run, monkeypatch, words):
     with monkeypatch.context() as patch:
         patch.setattr(auto, "ALGORITHM", replace(auto.ALGORITHM, revision=2))
         first = run(*words)
@@ -93,9 +107,7 @@ def test_an_unfinished_run_of_the_earlier_auto_keeps_its_evaluations(run, monkey
         store.history.save([], [RunProgress(cell.key, 0, 12, None, b"", 0.0)])
     with closing(sqlite3.connect("results/results.db")) as db, db:
         db.execute("DELETE FROM runs")
-    second = run(*words)
-    assert len(second) == 12 * is_discrete and set(first).isdisjoint(second)
-    assert ("an earlier auto" in run.output.err) == is_discrete
+    return first
 
 
 def test_a_comment_costs_nothing_and_gets_no_warning_but_any_other_edit_does(run, delab):
@@ -115,6 +127,29 @@ def test_a_comment_counts_in_a_file_that_is_read_as_data(study):
         Path("m.py").write_text(text)
         words = "problem=m.py:f", "problem.bounds=[[0,1]]", "algorithm=de", "budget=5", "runs=1"
         assert "1 to run" in study(*words).err
+
+
+def test_of_a_programs_files_only_its_script_may_have_its_comments_edited(study):
+    Path("s.yaml").write_text(
+        "problem: {command: [python3, solver.py, deck.py, '{x}'], bounds: [[0, 1]]}\n"
+        "algorithm: de\nbudget: 2\nruns: 1"
+    )
+    script = "print(open('deck.py').read().split()[-1])\n"
+    edits = [("", 1, "1 to run"), ("# reads the deck", 1, "0 to run"), ("", 2, "1 to run")]
+    for comment, scale, plan in edits:
+        Path("solver.py").write_text(script + comment)
+        Path("deck.py").write_text(f"# scale {scale}")
+        assert plan in study("study=s.yaml").err
+
+
+def test_another_pop_size_does_not_change_the_noise_of_a_run(run, study, exported):
+    Path("m.py").write_text(Path("m.py").read_text().replace("- b)\n", "- b) + random.random()\n"))
+    run("algorithm=de", "algorithm.pop_size=5")
+    run("algorithm=de", "algorithm.pop_size=6", "keep=false")
+    after_another = stored(exported)
+    Path("results").rename("earlier")
+    run("algorithm=de", "algorithm.pop_size=6")
+    assert stored(exported) == after_another
 
 
 def test_a_study_starts_from_its_export_after_its_bounds_have_changed(run, delab):
@@ -152,6 +187,13 @@ def test_a_helper_key_named_horizon_keeps_its_meaning(run):
     assert "is a helper key of your own" in run.output.err and "horizon" not in run.output.out
 
 
+def test_a_helper_key_named_x0_is_swept_and_starts_no_run(run, exported):
+    helper = "  x0: [1, 2]\n  args: {shift: '${problem.x0}'}\nruns:"
+    Path("s.yaml").write_text(STUDY.replace("runs:", helper))
+    points = run("budget=5")
+    assert len(points) == 10 and (1, 2) not in points and len(exported("s")) == 2
+
+
 def test_a_noisy_study_stores_its_standard_errors_and_a_plain_one_is_warned(run, delab, exported):
     words = "problem.name=m.py:noisy", "budget=200"
     run(*words)
@@ -160,6 +202,9 @@ def test_a_noisy_study_stores_its_standard_errors_and_a_plain_one_is_warned(run,
     early, last = exported("t")
     assert early["value_stderr"] == "" and 0.1 < float(last["value_stderr"]) < 0.7
     assert f"{last['value']} ± " in delab("best", "t").out and "noisy" not in run.output.err
+    delab("report", "t")
+    shown = f"(standard error {float(last['value_stderr']):.2g})"
+    assert shown in Path("results/t/report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,9 @@ def _collect_files(
         raise InputError(f"the files of {located.title} exceed the limit of {MAX_BYTES:,} bytes.")
     module_files = [module.file for module in modules.values() if module.file]
     sources = {path for path in module_files if path.endswith(".py")}
+    # A program's script gives it its title. Its other files may be read as data.
+    script = _loaded_object.title if isinstance(_loaded_object, Program) else ""
+    scripts = {path for path in declared if path.endswith(".py") and Path(path).name == script}
     data_files = [path for path in tracker.read - tracker.appended if not tracker.is_modified(path)]
     used = sorted(filter(os.path.isfile, [*tracker.code, *data_files]), key=os.path.getsize)
 
@@ -115,7 +118,7 @@ def _collect_files(
             bytes_left -= os.path.getsize(path)
         content = Path(path).read_bytes() if is_required or bytes_left >= 0 else None
         digest = file_digest(path) if content is None else hashlib.sha256(content).hexdigest()[:24]
-        is_only_run = is_required and path.endswith(".py") and path not in tracker.opened_sources
+        is_only_run = path in sources | scripts and path not in tracker.opened_sources
         syntax = syntax_digest(content) if content is not None and is_only_run else ""
         files[path] = File(digest, content, os.access(path, os.X_OK), path in sources, syntax)
     return files
