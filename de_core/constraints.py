@@ -132,6 +132,8 @@ def _from_limits(fun: object, limits: Mapping[str, Any]) -> Constraint:
     for key in limits:
         if key not in ("low", "high"):
             raise unknown(f"limit of the constraint {name}:", key, ("low", "high"))
+    if fun == "value":
+        raise InputError("`value` names the objective's value, so a constraint needs another name.")
     if not limits:
         raise InputError(f"the constraint {name} needs `low`, `high` or both.")
     return Constraint.between(name, fun, limits.get("low", -math.inf), limits.get("high", math.inf))

@@ -1,7 +1,7 @@
 """`auto` without generations: episodes of CMA-ES and of L-SHADE, one after another.
 
 The scan and the descents of the usual form are left out, as each of their steps waits for the last.
-docs/reference/auto.md lists the episodes.
+docs/reference/asynchronous.md lists the episodes.
 """
 
 import math

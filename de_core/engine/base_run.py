@@ -70,6 +70,11 @@ class BaseRun(ABC):
     def has_seen_noise(self) -> bool:
         """Whether the algorithm has noticed two different values at one point."""
 
+    @property
+    def is_best_known_before(self) -> bool:
+        """Whether the best value is one that was given with `y0`."""
+        return False
+
     @abstractmethod
     def best_x(self) -> Floats:
         """Return a copy of the best point."""

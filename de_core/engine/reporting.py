@@ -15,8 +15,13 @@ _SEEN_NOISE = (
     "The objective gave two different values at one point, so it seems to be noisy, and the best "
     "value is then a lucky draw. With `noisy`, the run measures its best point afresh."
 )
+_KNOWN_BEFORE = (
+    "No evaluation has improved on the known ones. The best value is one that you gave, and the "
+    "run has not checked it."
+)
 _NOT_MEASURED = (
-    "The run ended before it could measure its best point, so that noisy value is a lucky draw."
+    "The run could not measure its best point, as it ended early or those evaluations failed. That "
+    "noisy value is therefore a lucky draw."
 )
 
 
@@ -101,7 +106,8 @@ def _message(run: BaseRun, feasibility: FeasibilityReport) -> str:
     if not math.isfinite(ledger.best):
         return f"The objective gave no finite value {within}."
     if ledger.reached:
-        return f"The target was reached after {ledger.reached:,} evaluations."
+        plural = "s" * (ledger.reached > 1)
+        return f"The target was reached after {ledger.reached:,} evaluation{plural}."
     ending = "." if run.protocol.target is None else "; the target was missed."
     if run.is_exhausted:
         return f"No point is left to evaluate{ending}"
@@ -120,6 +126,8 @@ def _warnings(run: BaseRun, x: Floats) -> tuple[str, ...]:
         warnings.append("The best point is outside the bounds, which the algorithm does not keep.")
     if run.table and (warning := run.table.equality_warning()):
         warnings.append(warning)
+    if run.is_done and run.is_best_known_before:
+        warnings.append(_KNOWN_BEFORE)
     if run.problem.noisy:
         if run.is_done and run.standard_error is None:
             warnings.append(_NOT_MEASURED)

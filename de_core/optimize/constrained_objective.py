@@ -55,9 +55,12 @@ def add_objective(
     constraints: Constraints, guards: ConstrainedValue, returned: object, name: str = ""
 ) -> ConstrainedValue:
     """Return the whole output at a point that passes its guards, from what the objective gave."""
+    if isinstance(returned, float) and math.isnan(returned):  # a failure needs no other outputs
+        return guards._replace(violation=math.inf if constraints.returned else 0.0)
     if name:
         by_name = _checked_mapping(returned, [name, *constraints.returned])
-        unnamed = {**by_name, "value": by_name[name]} if constraints.returned else by_name[name]
+        in_order = [by_name[key] for key in (name, *constraints.returned)]
+        unnamed = in_order if constraints.returned else by_name[name]
         numbers = {str(k): float(v) for k, v in by_name.items() if isinstance(v, Real)}
         return add_objective(constraints, guards, unnamed)._replace(named=numbers)
     if not constraints.returned:

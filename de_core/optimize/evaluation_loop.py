@@ -64,9 +64,11 @@ class EvaluationLoop:
         if self.replay and self.replay.repeat_next_event():
             return True
         room = self._concurrent.room if self._concurrent else 1
-        points, evaluations_before = run.ask(room), run.ledger.evaluations
+        proposals_before, evaluations_before = run.proposals, run.ledger.evaluations
+        points = run.ask(room)
         self.submit(points)
-        if run.ledger.evaluations > evaluations_before or self.collect_once():
+        may_have_more = len(points) < room and run.proposals > proposals_before
+        if may_have_more or run.ledger.evaluations > evaluations_before or self.collect_once():
             return True
         if run.pending and not run.has_evaluations and time.monotonic() >= self._stop_rule.deadline:
             self._evaluate_in_spite_of_deadline(points)

@@ -1,5 +1,6 @@
 """The trials of an `Optimizer`: points that are handed out by id, and reported in any order."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -55,15 +56,28 @@ class TrialExchange:
                 replay.add(self._journal.read())
                 while replay.repeat_next_event():
                     pass
+                self._warn_if_behind(replay.most_proposals)
                 self._loop.submit(self._run.ask_unsent())
                 self._loop.collect_once()
             yield
+
+    def _warn_if_behind(self, journalled_proposals: int) -> None:
+        run = self._run
+        if run.next_id >= run.protocol.budget and journalled_proposals > run.proposals:
+            warnings.warn(
+                f"the journal has gone on with a larger budget than {run.protocol.budget}, and "
+                "this optimizer does not see its later trials.",
+                stacklevel=7,
+            )
 
     def suggest(self, count: int | None) -> list[Trial]:
         """Return so many new trials, or as many as there are; with None, all that there are."""
         run, ids = self._run, list[int]()
         while len(ids) != count:
+            proposals_before = run.proposals
             points = run.ask(None if count is None else count - len(ids))
+            if not len(points) and run.proposals > proposals_before:
+                continue  # they were all known
             if not len(points):
                 break
             self._append(Suggestion(run.proposals))

@@ -82,7 +82,7 @@ class OwnerEvaluator:
         if self._is_asynchronous:
             self.room -= len(points)
         else:
-            self.batch_ids.clear()
+            self.batch_ids.clear()  # in place, as the journal holds this set too
             self.batch_ids.update(points.ids)
 
     def collect(self, promptly: bool) -> Evaluations:

@@ -154,8 +154,10 @@ class Program:
                 )
         for name in known:
             if name not in used and name not in in_templates:
-                where = "the command and each template" if in_templates else "the command"
-                raise InputError(f'{where} of {self.title} lacks "{{{name}}}", so it is unused.')
+                where = " So does each template." if in_templates else ""
+                raise InputError(
+                    f'the command of {self.title} lacks "{{{name}}}", so it is unused.{where}'
+                )
 
 
 def _read_output(program: subprocess.Popen[bytes]) -> Iterator[bytes]:

@@ -92,6 +92,7 @@ class PhasedRun(BaseRun):
         self._known = self._sequence.known
         for evaluation in spec.algorithm.known:
             self._start_from(evaluation)
+        self._best_known_before = self.ledger.best
         if len(self._known.by_point) >= self.problem.space.point_count and not self.problem.noisy:
             raise InputError("every point has a known value already, so none is left to evaluate.")
 
@@ -121,14 +122,15 @@ class PhasedRun(BaseRun):
     def ask(self, limit: int | None = None) -> Points:
         """Return up to `limit` new points. They are fewer if the phase must wait for values.
 
-        A batch is empty if a whole generation was known, so that the callbacks see each one.
+        It also stops after a generation of known points, so that callbacks and the time limit get
+        their turn. That does not cut a batch short.
         """
         ids: list[int] = []
         generation = self.generation
         while len(ids) != limit and (self._unsent or self.propose()):
             if self._unsent and (id := self._unsent.popleft()) in self.pending:
                 ids.append(id)
-            elif not (ids or self.counts_on_arrival) and self.generation != generation:
+            elif self.generation != generation and (self.is_asynchronous or not ids):
                 break
         points = self._points(ids)
         if ids and not self.counts_on_arrival:
@@ -249,7 +251,7 @@ class PhasedRun(BaseRun):
             self._signal_rows.append(self._search.signals())
         if isinstance(self._phase, MeasurementPhase) and self._phase.result:
             self._report_measured(*self._phase.result)
-        elif len(self._known.by_point) >= self._points_to_try and not self.ledger.reached:
+        elif len(self._known.by_point) >= self._points_to_try and not self.ledger.done:
             self._end_exhausted()
 
     def cancel(self, id: int) -> None:
@@ -270,6 +272,10 @@ class PhasedRun(BaseRun):
         np.maximum(self.ledger.trace, key, out=self.ledger.trace)
         self.ledger.trace[self.ledger.noted - 1] = key
         self.standard_error = standard_error
+
+    @property
+    def is_best_known_before(self) -> bool:
+        return self.ledger.best == self._best_known_before < math.inf
 
     @property
     def has_evaluations(self) -> bool:

@@ -159,7 +159,10 @@ def _checked_number(row: _Row, title: str, mark: str) -> float:
     number = _number(field, mark)
     if number is None or not math.isfinite(number):
         found = "empty" if field is None else f"{field!r:.60}"
-        raise InputError(f"{row.location}: {title} must be a number, not {found}.")
+        raise InputError(
+            f"{row.location}: {title} must be a number, not {found}. To leave out a row, empty its "
+            "value."
+        )
     return number
 
 

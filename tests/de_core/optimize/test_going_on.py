@@ -189,3 +189,28 @@ def test_a_journal_of_auto_without_the_cache_or_scaling_goes_on_so(counted, now,
     first = minimize(counted(valley), **call, **before)
     again = minimize(f := counted(valley), **call)
     assert (f.points, again.nfev, again.fun) == ([], 300, first.fun)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_run_that_goes_on_past_its_target_ends_when_no_point_is_left(asynchronous):
+    call = {"target": 0, "stop_at_target": False, "asynchronous": asynchronous, "time_limit": 20}
+    result = minimize(valley, [(-1, 1)] * 3, integrality=[True] * 3, budget=100, seed=0, **call)
+    assert (result.nfev, result.fun) == (27, 0) and "target was reached" in result.message
+
+
+def test_an_asynchronous_run_that_finds_only_known_points_still_calls_back():
+    counts = []
+
+    def stop_when_stuck(progress):
+        counts.append(progress.nfev)
+        return counts[-20:] == [progress.nfev] * 20
+
+    call = {"cache": True, "asynchronous": True, "callback": stop_when_stuck, "pop_size": 5}
+    result = minimize(valley, BOUNDS, "de", integrality=[True] * 3, budget=1000, seed=0, **call)
+    assert "callback" in result.message
+
+
+def test_a_best_value_that_was_only_given_gets_a_warning():
+    with pytest.warns(RuntimeWarning, match="one that you gave"):
+        assert minimize(valley, BOUNDS, x0=[0, 0, 0], y0=-1, budget=20, seed=0).fun == -1
+    assert not minimize(valley, BOUNDS, x0=[0, 0, 0], y0=1e9, budget=20, seed=0).warnings

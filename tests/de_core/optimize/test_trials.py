@@ -109,7 +109,7 @@ def test_a_bad_report_changes_nothing():
 
 def test_another_call_and_a_removed_journal_are_refused():
     lab = Optimizer(**LAB, asynchronous=True)
-    with pytest.raises(InputError, match="its asynchronous is True"):
+    with pytest.raises(InputError, match="its asynchronous differs"):
         Optimizer(**LAB)
     Path("lab.journal").unlink()
     with pytest.raises(InputError, match="has been removed"):
@@ -140,3 +140,32 @@ def test_suggest_after_ask_is_refused():
     lab.ask()
     with pytest.raises(InputError, match="has begun with ask"):
         lab.suggest()
+
+
+@pytest.mark.parametrize(
+    ("options", "returned"),
+    [
+        ({"constraints": {"gap": {"high": 1}}}, (3.0, 0.0)),
+        ({"objectives": {"cost": "min"}}, {"cost": 3.0}),
+    ],
+)
+def test_nan_alone_reports_a_failure_whatever_else_is_returned(options, returned):
+    Optimizer(**LAB, **options).suggest(2)
+    Optimizer(**LAB, **options).report(0, math.nan)
+    Optimizer(**LAB, **options).report(1, returned)
+    result = Optimizer(**LAB, **options).result
+    assert (result.nfev, result.fun, result.feasible) == (2, 3, True)
+
+
+def test_no_constraint_may_be_named_value():
+    with pytest.raises(InputError, match="needs another name"):
+        Optimizer(BOUNDS, objectives={"cost": "min"}, constraints={"value": {"low": 5}})
+
+
+def test_an_optimizer_with_the_earlier_budget_is_told_that_the_journal_has_gone_on():
+    for budget in (4, 8):
+        optimizer = Optimizer(**LAB | {"budget": budget}, asynchronous=True)
+        for trial in optimizer.suggest(4):
+            optimizer.report(trial.id, bowl(trial.x))
+    with pytest.warns(UserWarning, match="larger budget than 4"):
+        assert Optimizer(**LAB | {"budget": 4}, asynchronous=True).done

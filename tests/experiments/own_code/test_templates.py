@@ -105,7 +105,7 @@ def test_a_value_that_could_break_out_of_its_place_is_refused(run, text):
         ({"outputs": {"cost": "(", "load": "(a)"}}, "is not valid"),
         ({"outputs": {"cost": {"file": "../a", "pattern": "(a)"}, "load": "(a)"}}, "must lie in"),
         ({"templates": ["none.in"]}, "'none.in' must be a file"),
-        ({"args": {"status": 0, "unused": 1}}, 'each template of solver lacks "{unused}"'),
+        ({"args": {"status": 0, "unused": 1}}, '"{unused}", so it is unused. So does each'),
         ({"workdir": "run"}, "a folder of its own"),
         ({"exit_statuses": [300]}, "an exit status must be"),
     ],
