@@ -82,6 +82,9 @@ class PhasedRun(BaseRun):
         self._unsent: deque[int] = deque()  # ids that `ask` has yet to return
         self._arrived: list[Evaluation] = []  # of the open batch
         self._has_cache = uses_cache(spec)
+        is_exact = not (self.problem.noisy or self.problem.has_known_noise)
+        self._caches_past_horizon = is_exact and bool(self.protocol.horizon)
+        self._before_horizon: list[Evaluation] = []
         self._final_shares = Shares.of(self.protocol.budget) if self.problem.noisy else Shares(0, 0)
 
         unrepaired = replace(self.problem.constraints, repair=False)
@@ -193,11 +196,16 @@ class PhasedRun(BaseRun):
         return self.problem.space.point_count if self._has_cache else math.inf
 
     def _begin_next_phase(self) -> None:
+        if self._caches_past_horizon:
+            self._has_cache = True
+            while self._before_horizon:
+                self._known.remember(self._before_horizon.pop())
         has_improved = self.ledger.best < self._best_before_phase
         new_points = self.next_id - self._first_id_of_phase
         self._best_before_phase, self._first_id_of_phase = self.ledger.best, self.next_id
         self._fruitless_phases = 0 if new_points or self.pending else self._fruitless_phases + 1
-        if self._fruitless_phases == _MOST_FRUITLESS_PHASES:
+        is_all_known = len(self._known.by_point) >= self._points_to_try
+        if is_all_known or self._fruitless_phases == _MOST_FRUITLESS_PHASES:
             self._end_exhausted()
         elif self._phase is self._search and self._has_cache:
             taken = self._known.by_point.keys() | self._pending_ids.keys()
@@ -245,6 +253,8 @@ class PhasedRun(BaseRun):
         self._known.rank(evaluation, key)
         if self._has_cache:
             self._known.remember(evaluation)
+        elif self._caches_past_horizon:
+            self._before_horizon.append(evaluation)
         for proposal in proposals:
             proposal.phase.tell(proposal, evaluation)
         while len(self._signal_rows) < self.ledger.noted:

@@ -214,3 +214,23 @@ def test_a_best_value_that_was_only_given_gets_a_warning():
     with pytest.warns(RuntimeWarning, match="one that you gave"):
         assert minimize(valley, BOUNDS, x0=[0, 0, 0], y0=-1, budget=20, seed=0).fun == -1
     assert not minimize(valley, BOUNDS, x0=[0, 0, 0], y0=1e9, budget=20, seed=0).warnings
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("integrality", [None, [True, True, False]])
+def test_past_the_horizon_no_point_is_evaluated_again(counted, integrality, asynchronous):
+    call = {"integrality": integrality, "asynchronous": asynchronous, "seed": 0}
+    minimize(f := counted(valley), BOUNDS, budget=500, horizon=100, **call)
+    points = list(map(tuple, f.points))
+    assert len(set(points[100:]) - set(points[:100])) == 400
+
+
+def test_past_the_horizon_a_run_ends_when_no_point_is_left(counted):
+    call = {"integrality": [True] * 3, "budget": 500, "horizon": 40, "pop_size": 5, "seed": 0}
+    result = minimize(f := counted(valley), [(-1, 1)] * 3, "de", **call)
+    assert len(set(map(tuple, f.points))) == 27 and "No point is left" in result.message
+
+
+def test_that_holds_if_none_is_left_at_the_horizon_already():
+    result = minimize(np.sum, [(0, 1)], "de", integrality=[True], budget=99, horizon=40, seed=0)
+    assert (result.nfev, result.message) == (40, "No point is left to evaluate.")
