@@ -53,6 +53,7 @@ def test_the_value_is_the_mean_of_the_last_evaluations_alone(sign, budget):
     assert result.trace.value[-1] == result.fun and (np.diff(sign * result.trace.value) <= 0).all()
 
 
+@pytest.mark.long
 def test_it_returns_a_better_point_than_the_luckiest_draw():
     def errors(**options):
         calls = [dict(fun=with_noise(seed), seed=seed, **options) for seed in range(100)]
