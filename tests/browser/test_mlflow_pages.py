@@ -101,8 +101,12 @@ def chart(page, title):
 
 def drawn_curves(card):
     """Return the points of each curve that a chart draws, by the name of its run."""
-    script = "plot => plot.data.filter(t => t.y?.length).map(t => [t.name, t.y])"
-    return dict(card.locator(".js-plotly-plot").evaluate(script))
+    script = "plot => plot.data?.filter(t => t.y?.length).map(t => [t.name, t.y])"
+    for _ in range(50):
+        if (curves := card.locator(".js-plotly-plot").evaluate(script)) is not None:
+            return dict(curves)
+        card.page.wait_for_timeout(100)  # a plot has no data while MLflow replaces it
+    raise AssertionError("the chart has no data")
 
 
 def column(page, name):
