@@ -1,7 +1,7 @@
 """Finding the stored runs that begin as a planned one will, so that it can look up their values.
 
-The run takes a stored value only where both the evaluation's number and its point agree. That
-makes any run with the same objective and seed safe to offer; the rule here only keeps them few.
+The run takes a stored value only where both the evaluation's number and its point agree. Even
+so, an offered run changes the seed of the global generators, so it must have the same settings.
 """
 
 from collections import defaultdict

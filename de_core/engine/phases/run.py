@@ -195,6 +195,10 @@ class PhasedRun(BaseRun):
     def _points_to_try(self) -> float:
         return self.problem.space.point_count if self._has_cache else math.inf
 
+    @property
+    def _is_every_point_known(self) -> bool:
+        return len(self._known.by_point) >= self._points_to_try
+
     def _begin_next_phase(self) -> None:
         if self._caches_past_horizon:
             self._has_cache = True
@@ -204,8 +208,7 @@ class PhasedRun(BaseRun):
         new_points = self.next_id - self._first_id_of_phase
         self._best_before_phase, self._first_id_of_phase = self.ledger.best, self.next_id
         self._fruitless_phases = 0 if new_points or self.pending else self._fruitless_phases + 1
-        is_all_known = len(self._known.by_point) >= self._points_to_try
-        if is_all_known or self._fruitless_phases == _MOST_FRUITLESS_PHASES:
+        if self._is_every_point_known or self._fruitless_phases == _MOST_FRUITLESS_PHASES:
             self._end_exhausted()
         elif self._phase is self._search and self._has_cache:
             taken = self._known.by_point.keys() | self._pending_ids.keys()
@@ -261,7 +264,7 @@ class PhasedRun(BaseRun):
             self._signal_rows.append(self._search.signals())
         if isinstance(self._phase, MeasurementPhase) and self._phase.result:
             self._report_measured(*self._phase.result)
-        elif len(self._known.by_point) >= self._points_to_try and not self.ledger.done:
+        elif self._is_every_point_known and not self.ledger.done:
             self._end_exhausted()
 
     def cancel(self, id: int) -> None:

@@ -33,7 +33,7 @@ _HEADER = {_FORMAT_KEY: 1}
 _SEED_EVERY = 10  # lines; a seed that was drawn must outlast damage to the start of the file
 _SHARED_WAIT_SECONDS = 60.0  # for the lock, which each process holds for one call at a time
 _CHECKED = "Its last point still has the same value, so the journal is used."
-_NOT_CHECKED = "With noise that cannot be checked. The journal is used; else name another file."
+_NOT_CHECKED = "Noisy values cannot be checked, so the journal is used as it is."
 _ADVICE = {
     "seed": ", or give no seed to use the journal's",
     "budget": ", or give that number as the `horizon`",

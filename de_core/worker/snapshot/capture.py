@@ -118,7 +118,8 @@ def _collect_files(
             bytes_left -= os.path.getsize(path)
         content = Path(path).read_bytes() if is_required or bytes_left >= 0 else None
         digest = file_digest(path) if content is None else hashlib.sha256(content).hexdigest()[:24]
-        is_only_run = path in sources | scripts and path not in tracker.opened_sources
+        is_code = path in sources or path in scripts
+        is_only_run = is_code and path not in tracker.opened_sources
         syntax = syntax_digest(content) if content is not None and is_only_run else ""
         files[path] = File(digest, content, os.access(path, os.X_OK), path in sources, syntax)
     return files
