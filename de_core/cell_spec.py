@@ -7,11 +7,15 @@ run. A worker that has loaded that code makes a `RunSpec` of it.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, Literal, NotRequired, Self, TypedDict
 
 from de_core import asynchronous
-from de_core.space import Choice, Variables
+from de_core.algorithms.auto.gp_de_share import gp_de_evaluations
+from de_core.box import Box
+from de_core.jit import Floats
+from de_core.space import Naming, Space, Variables
 from de_core.spec import RunProtocol
 
 Workdir = Literal["shared", "run", "evaluation"]
@@ -33,7 +37,7 @@ class OutputEntry(TypedDict):
     file: NotRequired[str]  # in place of its standard output
 
 
-class ProblemOptions(TypedDict, total=False):
+class ProblemOptions(Naming, total=False):
     """What decides a problem's values beside its name and its code.
 
     An option that is absent is not in the key. So a new one must be left out where it has no
@@ -49,8 +53,6 @@ class ProblemOptions(TypedDict, total=False):
     vectorized: bool
     args: list[Any] | dict[str, Any]
     init: dict[str, Any]  # the arguments of a `_target_`
-    variables: list[str]
-    choices: dict[str, list[Choice]]
     maximize: bool
     log_scale: list[bool]
     constraints: list[ConstraintEntry]
@@ -130,13 +132,17 @@ class StoredProblem:
     @cached_property
     def variables(self) -> Variables:
         options = self.options
-        return Variables.checked(
-            self.dim,
-            options.get("integrality"),
-            options.get("log_scale"),
-            options.get("variables", ()),
-            options.get("choices"),
-        )
+        integrality, log_scale = options.get("integrality"), options.get("log_scale")
+        return Variables.checked(self.dim, integrality, log_scale, naming=options)
+
+    @cached_property
+    def space(self) -> Space:
+        """The space of a problem whose options have its bounds, as named variables always do."""
+        return Space(Box.of(self.options["bounds"]), self.variables)
+
+    def cost(self, x: Floats) -> Fraction | int:
+        """Return what a point costs of the budget. That is below 1 only at a lower fidelity."""
+        return self.space.cost(x) if "lowest_fidelity" in self.options else 1
 
     @property
     def constraints(self) -> list[StoredConstraint]:
@@ -171,6 +177,16 @@ class CellSpec:
     problem: StoredProblem
     algorithm: StoredAlgorithm
     protocol: RunProtocol
+
+    @property
+    def gp_de_evaluations(self) -> int:
+        """How many evaluations today's `auto` gives to `gp_de` here; 0 for another algorithm."""
+        if self.algorithm.name != "auto":
+            return 0
+        problem, budget = self.problem, self.protocol.planned_budget
+        return gp_de_evaluations(
+            self.algorithm.own_settings, problem.variables, budget, problem.is_constrained
+        )
 
     def to_json(self) -> dict[str, Any]:
         """Return what is stored, and digested for the key.

@@ -59,7 +59,7 @@ class Result:
         fun: the value at `x`, or inf if no point was feasible or no value was finite. With
             `noisy`, it is the mean of new evaluations at `x`.
         nfev: the number of evaluated points, infeasible ones included. Points whose values came
-            from `y0` or from the `cache` are left out.
+            from `y0` or from the `cache` are left out. With `fidelity`, it is their cost.
         nit: the number of generations.
         error: the distance of `fun` from the optimum, or None if the optimum is unknown.
         success: whether `fun` is finite, and the target was reached if there was one.
@@ -74,10 +74,10 @@ class Result:
         constr: for each constraint, how far its values at `x` are outside their limits.
         constraint_values: for each constraint, its values at `x`.
         objective_calls: the number of points that passed the constraint functions, and for which
-            the objective was therefore called.
+            the objective was therefore called. Each point at a lower `fidelity` counts too.
         warnings: the reasons to doubt the result, such as an equality that is written as two
             inequalities. They are also issued as a `RuntimeWarning`.
-        params: the best point by the names of the `variables`, or None if they have no names.
+        params: the best point's active `variables` by name, or None if they have no names.
         fun_stderr: the standard error of `fun` with `noisy`, and otherwise None.
     """
 

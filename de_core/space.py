@@ -3,13 +3,15 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from de_core.box import Box
+from de_core.conditions import Conditions
 from de_core.errors import InputError, real, unknown
 from de_core.jit import Floats, Matrix
 
@@ -17,6 +19,25 @@ _LARGEST_INTEGER = 10**15  # beyond it, a double has hardly any room between who
 
 Flags = NDArray[np.bool_]
 Choice = str | bool | int | float | None
+
+
+class Naming(TypedDict, total=False):
+    """What named variables have beside their bounds and scales, as a study stores it."""
+
+    variables: list[str]  # the names
+    choices: dict[str, list[Choice]]  # also the values of a variable with a `step`
+    ordered: list[str]  # the variables whose choices have an order, but are not all numbers
+    when: dict[str, dict[str, list[Choice]]]  # by variable and parent, where it is active
+    lowest_fidelity: float  # of the last variable, whose bounds are both the highest one
+
+
+def position_of(value: object, choices: Sequence[Choice], description: str) -> int:
+    """Return the position of a choice. 1 is the same choice as 1.0, but not as true."""
+    is_flag = isinstance(value, bool | np.bool_)
+    for position, choice in enumerate(choices):
+        if choice == value and isinstance(choice, bool) == is_flag:
+            return position
+    raise unknown(description, value, map(str, choices))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +48,9 @@ class Variables:
     log: Flags
     names: tuple[str, ...] = ()  # empty if the objective takes a vector
     choices: Mapping[str, Sequence[Choice]] = field(default_factory=dict)
+    ordered: Sequence[str] = ()  # these three are as in `Naming`
+    when: Mapping[str, Mapping[str, Sequence[Choice]]] | None = None
+    lowest_fidelity: float | None = None
 
     @classmethod
     def checked(
@@ -34,13 +58,40 @@ class Variables:
         dim: int,
         integrality: ArrayLike | None = None,
         log_scale: ArrayLike | None = None,
-        names: Sequence[str] = (),
-        choices: Mapping[str, Sequence[Choice]] | None = None,
+        naming: Naming | None = None,
     ) -> Self:
         """Return the variables from a flag for each of them, or from one flag for all."""
-        integer = _checked_flags("integrality", integrality, dim)
-        log = _checked_flags("log_scale", log_scale, dim)
-        return cls(integer, log, tuple(names), choices or {})
+        naming = naming or {}
+        return cls(
+            integer=_checked_flags("integrality", integrality, dim),
+            log=_checked_flags("log_scale", log_scale, dim),
+            names=tuple(naming.get("variables", ())),
+            choices=naming.get("choices", {}),
+            ordered=naming.get("ordered", ()),
+            when=naming.get("when"),
+            lowest_fidelity=naming.get("lowest_fidelity"),
+        )
+
+    @cached_property
+    def unordered(self) -> Flags:
+        """For each variable, whether it is a choice among things that have no order."""
+        flags = np.zeros(len(self.integer), bool)
+        for name, choices in self.choices.items():
+            has_no_number = any(isinstance(choice, str | bool | None) for choice in choices)
+            flags[self.names.index(name)] = has_no_number and name not in self.ordered
+        return flags
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """The entries of `when`, in coordinates."""
+        rules = [
+            {
+                self.names.index(parent): frozenset(self.coordinate(parent, v) for v in values)
+                for parent, values in (self.when or {}).get(name, {}).items()
+            }
+            for name in self.labels
+        ]
+        return Conditions(rules)
 
     @cached_property
     def need_decoding(self) -> bool:
@@ -53,35 +104,21 @@ class Variables:
         return self.names or tuple(f"x{j + 1}" for j in range(len(self.integer)))
 
     def by_name(self, x: Floats) -> dict[str, Any]:
-        """Return a point as the user's function gets it: with ints, and each choice itself."""
+        """Return the active variables as the user's function gets them: as ints or as choices."""
         values = dict(zip(self.labels, x.tolist(), strict=True))
         for name in self._integer_labels:
             values[name] = int(values[name])
         for name, choices in self.choices.items():
             values[name] = choices[values[name]]
+        if self.when:
+            return {self.names[j]: values[self.names[j]] for j in sorted(self.conditions.active(x))}
         return values
 
-    def from_names(self, point: Mapping[str, Any]) -> list[float]:
-        """Return the coordinates of a point that is given by name, or raise InputError."""
-        for name in point:
-            if name not in self.labels:
-                raise unknown("variable", name, self.labels)
-        coordinates = []
-        for name in self.labels:
-            if name not in point:
-                raise InputError(f"the point {point!r:.100} lacks the variable {name}.")
-            value = point[name]
-            is_choice = name in self.choices
-            coordinates.append(self._position(name, value) if is_choice else real(name, value))
-        return coordinates
-
-    def _position(self, name: str, value: object) -> float:
-        """Return the position of a choice. 1 is the same choice as 1.0, but not as true."""
-        is_flag = isinstance(value, bool | np.bool_)
-        for position, choice in enumerate(self.choices[name]):
-            if choice == value and isinstance(choice, bool) == is_flag:
-                return position
-        raise unknown(f"choice of {name}:", value, map(str, self.choices[name]))
+    def coordinate(self, name: str, value: object) -> float:
+        """Return the coordinate for a variable's value, or raise InputError."""
+        if name in self.choices:
+            return position_of(value, self.choices[name], f"choice of {name}:")
+        return real(name, value)
 
     def call(self, function: Callable[..., Any], x: Floats | Matrix, *args: Any) -> Any:
         """Call the function with a value for each name; or, for rows of points, with a column."""
@@ -146,7 +183,44 @@ class Space:
         box = self.rounded_box
         if not (box.bounded and (self.variables.integer | (box.lower == box.upper)).all()):
             return math.inf
-        return math.prod((box.upper - box.lower + 1).tolist())
+        sizes = (box.upper - box.lower + 1).tolist()
+        if self.variables.when:
+            return self.variables.conditions.point_count(sizes)
+        return math.prod(sizes)
+
+    def canonical(self, x: Floats) -> Floats:
+        """Return a point with each inactive variable at its lower bound, so that equal is equal."""
+        if not self.variables.when:
+            return x
+        canonical, active = self.rounded_box.lower.copy(), list(self.variables.conditions.active(x))
+        canonical[active] = x[active]
+        return canonical
+
+    def from_names(self, point: Mapping[str, Any]) -> list[float]:
+        """Return the coordinates of a point that is given by name, or raise InputError.
+
+        Inactive variables are not read. The fidelity may be left out, and is then the highest.
+        """
+        variables = self.variables
+        for name in point:
+            if name not in variables.labels:
+                raise unknown("variable", name, variables.labels)
+        x = self.rounded_box.lower.tolist()
+        for j in variables.conditions.active(x):
+            name, is_fidelity = variables.labels[j], variables.lowest_fidelity and j == len(x) - 1
+            if name in point:
+                x[j] = variables.coordinate(name, point[name])
+            elif not is_fidelity:
+                raise InputError(f"the point {point!r:.100} lacks the variable {name}.")
+            if is_fidelity and x[j] != self.box.upper[j]:
+                raise InputError(f"the point {point!r:.100} must have the highest {name}.")
+        return x
+
+    def cost(self, x: Floats) -> Fraction | int:
+        """Return what a point costs of the budget: its fidelity as a share of the highest, or 1."""
+        if not self.variables.lowest_fidelity:
+            return 1
+        return Fraction(repr(float(x[-1]))) / Fraction(repr(float(self.box.upper[-1])))
 
     def encode(self, points: Matrix) -> Matrix:
         """Return the user's points in the search box, each integer in the middle of its share."""

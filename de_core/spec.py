@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from de_core.algorithms.algorithm import Algorithm, PythonAlgorithm
+from de_core.algorithms.algorithm import PythonAlgorithm, ShippedAlgorithm
 from de_core.constraints import Constraints
 from de_core.errors import InputError, flag, real, whole
 from de_core.evaluations import Evaluation
@@ -55,7 +55,7 @@ class AlgorithmSpec:
     """
 
     name: str
-    implementation: Algorithm | PythonAlgorithm
+    implementation: ShippedAlgorithm | PythonAlgorithm
     settings: Mapping[str, Any] = field(default_factory=dict)
     x0: ArrayLike | None = None
     known: Sequence[Evaluation] = ()  # paid for before the run; their ids mean nothing

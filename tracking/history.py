@@ -19,7 +19,7 @@ class RunProgress(NamedTuple):
 
     cell: str  # the cell's key
     run: int
-    evaluations: int  # how many are stored
+    evaluations: int  # how many are stored, as the budget counts them
     best: float | None  # None while no feasible point has a finite value
     point: bytes  # the best point, as doubles; empty if there is none
     updated: float  # Unix time
@@ -72,14 +72,14 @@ class EvaluationHistory:
             row.update(cell=cell, run=run, arrival=next(arrivals[cell, run]))
             yield row
 
-    def finish_run(self, cell: str, run: int, was_slow: bool) -> None:
-        """Delete the progress of a finished run, and its successful evaluations unless it was slow.
+    def finish_run(self, cell: str, run: int, is_kept: bool) -> None:
+        """Delete the progress of a finished run, and its successful evaluations unless `is_kept`.
 
         A fast run can have stored a few evaluations that happened to be slow.
         """
         with self._db.transaction():
             self._query("DELETE FROM underway WHERE cell = ? AND run = ?", cell, run)
-            if not was_slow:
+            if not is_kept:
                 sql = "DELETE FROM evaluations WHERE cell = ? AND run = ? AND failure = ''"
                 self._query(sql, cell, run)
 
@@ -110,9 +110,14 @@ class EvaluationHistory:
 
     def cell_evaluations(self, cell: str, runs: int) -> Iterator[tuple[int, Evaluation]]:
         """Yield each stored evaluation of the cell's first `runs` runs, after its run's number."""
+        for run, evaluations in self.evaluations_by_run(cell, runs):
+            yield from ((run, evaluation) for evaluation in evaluations)
+
+    def evaluations_by_run(self, cell: str, runs: int) -> Iterator[tuple[int, list[Evaluation]]]:
+        """Yield the number and the evaluations of each of the first `runs` runs that has any."""
         sql = "SELECT DISTINCT run FROM evaluations WHERE cell = ? AND run < ? ORDER BY run"
         for (run,) in self._query(sql, cell, runs):
-            yield from ((run, evaluation) for evaluation in self.run_evaluations(cell, run))
+            yield run, self.run_evaluations(cell, run)
 
     def skipped_evaluations(self, cell: str, runs: int) -> list[tuple[int, Evaluation]]:
         """Return the failed evaluations of the first `runs` runs, each after its run's number."""

@@ -8,6 +8,7 @@ lsrtde_share: null
 wide_share: null
 narrow_share: null
 guided_share: null
+gp_de_share: null # null is by the variables and the budget
 scan: true
 descend: true
 hop: true

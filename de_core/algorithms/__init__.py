@@ -4,10 +4,23 @@ import importlib
 import pkgutil
 from functools import cache
 
-from de_core.algorithms.algorithm import Algorithm, PythonAlgorithm
+from de_core.algorithms.algorithm import (
+    Algorithm,
+    PythonAlgorithm,
+    ShippedAlgorithm,
+    TunerAlgorithm,
+)
 from de_core.errors import unknown
 
-__all__ = ["Algorithm", "PythonAlgorithm", "as_algorithm", "get_algorithm", "list_algorithms"]
+__all__ = [
+    "Algorithm",
+    "PythonAlgorithm",
+    "ShippedAlgorithm",
+    "TunerAlgorithm",
+    "as_algorithm",
+    "get_algorithm",
+    "list_algorithms",
+]
 
 
 @cache
@@ -25,15 +38,17 @@ def list_algorithms() -> list[str]:
     return list(_names())
 
 
-def get_algorithm(name: str) -> Algorithm:
+def get_algorithm(name: str) -> ShippedAlgorithm:
     """Return the shipped algorithm of this name."""
     if name not in _names():
         raise unknown("algorithm", name, _names())
     return importlib.import_module(f"{__name__}.{name}").ALGORITHM
 
 
-def as_algorithm(given: str | type | Algorithm | PythonAlgorithm) -> Algorithm | PythonAlgorithm:
+def as_algorithm(
+    given: str | type | ShippedAlgorithm | PythonAlgorithm,
+) -> ShippedAlgorithm | PythonAlgorithm:
     """Return the algorithm for a name, a user's class or an algorithm."""
-    if isinstance(given, Algorithm | PythonAlgorithm):
+    if isinstance(given, ShippedAlgorithm | PythonAlgorithm):
         return given
     return PythonAlgorithm(given) if isinstance(given, type) else get_algorithm(given)

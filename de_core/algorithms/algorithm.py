@@ -1,4 +1,4 @@
-"""The two kinds of algorithm: compiled kernels, and a user's Python class."""
+"""The three kinds of algorithm: compiled kernels, a tuner, and a user's Python class."""
 
 import dataclasses
 import inspect
@@ -10,10 +10,35 @@ from typing import Any
 from de_core.errors import InputError, unknown
 from de_core.operators.population import Population, Start
 from de_core.settings import Settings
+from de_core.tuners.tuner import Tuner, TunerStart
+
+
+class _WithSettings:
+    """The methods of an algorithm whose settings are a `Settings` class."""
+
+    settings: type[Settings]
+
+    def defaults(self) -> dict[str, Any]:
+        """Return the settings with their defaults."""
+        return dataclasses.asdict(self.settings())
+
+    def setting_names(self) -> set[str]:
+        """Return the names of the settings."""
+        return {field.name for field in dataclasses.fields(self.settings)}
+
+    @cached_property
+    def additions(self) -> dict[str, Any]:
+        """The defaults of settings that were added after a release. Keys leave those out."""
+        fields = dataclasses.fields(self.settings)
+        return {field.name: field.default for field in fields if field.metadata.get("is_addition")}
+
+    def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
+        """Return all settings, with the defaults and the population size filled in."""
+        return dict(vars(self.settings.checked(given, dim, budget)))
 
 
 @dataclass(frozen=True)
-class Algorithm:
+class Algorithm(_WithSettings):
     """A compiled algorithm: frozen settings, a state, and two kernels.
 
     The loop draws and evaluates the first population itself, and then calls the kernels in turn.
@@ -64,23 +89,19 @@ class Algorithm:
         homes = [getattr(part, "__module__", "") for part in (self.state, self.ask, self.tell)]
         return all(home.startswith("de_core.") for home in homes)
 
-    def defaults(self) -> dict[str, Any]:
-        """Return the settings with their defaults."""
-        return dataclasses.asdict(self.settings())
 
-    def setting_names(self) -> set[str]:
-        """Return the names of the settings."""
-        return {field.name for field in dataclasses.fields(self.settings)}
+@dataclass(frozen=True)
+class TunerAlgorithm(_WithSettings):
+    """A shipped algorithm that is a `Tuner`. The other fields are as in `Algorithm`."""
 
-    @cached_property
-    def additions(self) -> dict[str, Any]:
-        """The defaults of settings that were added after a release. Keys leave those out."""
-        fields = dataclasses.fields(self.settings)
-        return {field.name: field.default for field in fields if field.metadata.get("is_addition")}
+    title: str
+    settings: type[Settings]
+    tuner: Callable[[TunerStart], Tuner]
+    convergent: bool = False
+    revision: int = 1
 
-    def checked(self, given: Mapping[str, Any], dim: int, budget: int) -> dict[str, Any]:
-        """Return all settings, with the defaults and the population size filled in."""
-        return dict(vars(self.settings.checked(given, dim, budget)))
+
+ShippedAlgorithm = Algorithm | TunerAlgorithm
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from de_core.engine.constrained_loop import ConstrainedLoop, Decoder
 from de_core.engine.constraint_repair import ConstraintRepair
 from de_core.engine.constraint_scaling import fit_weights
 from de_core.engine.feasibility import Limits, PointTable
-from de_core.engine.loop import Ledger
+from de_core.engine.loop import Ledger, record
 from de_core.engine.slack import Slacks
 from de_core.errors import InputError
 from de_core.evaluations import ConstraintValues, Evaluation
@@ -99,6 +99,20 @@ class EvaluationTable:
         else:
             constrained_loop.set_keys(loop, bool(loop.scales_constraints))
         return float(loop.table.keys[row])
+
+    def margins(self, row: int) -> Floats:
+        """Return by how much a row's constraints pass each of their limits; below 0 is within."""
+        limits, values = self._loop.limits, self._loop.table.constraints[row]
+        tolerances = np.where(limits.lower == limits.upper, limits.equality_tol, 0.0)
+        has_lower, has_upper = np.isfinite(limits.lower), np.isfinite(limits.upper)
+        below = (limits.lower - tolerances)[has_lower] - values[has_lower]
+        above = values[has_upper] - (limits.upper + tolerances)[has_upper]
+        return np.concatenate([below, above])
+
+    def count_up_to(self, evaluations: int, x: Floats) -> None:
+        """Raise the ledger's count without a value. `x` is its best point until it has one."""
+        while self._loop.ledger.evaluations < evaluations:
+            record(self._loop.ledger, x[None].copy(), np.array([math.inf]), 0, 1)
 
     def scale_constraints(self, sample: Sequence[Evaluation]) -> None:
         """Weigh the constraints in all later keys, by their sizes in these evaluations."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from de_core.algorithms import Algorithm
+from de_core.algorithms import PythonAlgorithm, ShippedAlgorithm, TunerAlgorithm
 from de_core.engine.feasibility import LARGEST_PLAIN_VALUE, LAST_FEASIBLE, feasibility_key
 from de_core.engine.loop import Ledger
 from de_core.engine.search import CompiledSearch, PythonSearch
@@ -86,7 +86,8 @@ def make_search(
     """Check the algorithm's settings, and return its search. `x0` is in the user's terms."""
     problem, algorithm = spec.problem, spec.algorithm.implementation
     box, horizon = problem.space.search_box, spec.protocol.planned_budget
-    if not isinstance(algorithm, Algorithm):
+    assert not isinstance(algorithm, TunerAlgorithm), "`make_run` gives a tuner a `PhasedRun`"
+    if isinstance(algorithm, PythonAlgorithm):
         if len(x0):
             raise InputError("x0 cannot be passed to an algorithm written as a Python class.")
         keywords = algorithm.checked(spec.algorithm.settings, problem.dim, horizon)
@@ -98,8 +99,8 @@ def make_search(
     return CompiledSearch(algorithm, start, ledger, seeds.first_population, encoded_x0)
 
 
-def make_start(algorithm: Algorithm, spec: RunSpec, seeds: Seeds, rows_of_x0: int) -> Start:
-    """Check a compiled algorithm's settings, and return what its state is made from."""
+def make_start(algorithm: ShippedAlgorithm, spec: RunSpec, seeds: Seeds, rows_of_x0: int) -> Start:
+    """Check an algorithm's settings, and return what its state is made from."""
     problem = spec.problem
     settings = _checked_settings(algorithm, spec, rows_of_x0)
     assert settings.pop_size
@@ -120,7 +121,7 @@ def make_start(algorithm: Algorithm, spec: RunSpec, seeds: Seeds, rows_of_x0: in
     )
 
 
-def _checked_settings(algorithm: Algorithm, spec: RunSpec, rows_of_x0: int) -> Settings:
+def _checked_settings(algorithm: ShippedAlgorithm, spec: RunSpec, rows_of_x0: int) -> Settings:
     """Return the settings. The rows of x0 are the whole population, unless they are too few."""
     given, dim, horizon = spec.algorithm.settings, spec.problem.dim, spec.protocol.planned_budget
     if rows_of_x0 > 1:

@@ -104,6 +104,8 @@ def _message(run: BaseRun, feasibility: FeasibilityReport) -> str:
     if not feasibility.feasible:
         return f"No feasible point was found {within}. {feasibility.worst_violation}"
     if not math.isfinite(ledger.best):
+        if run.problem.space.variables.lowest_fidelity:
+            within = f"at the highest fidelity, {within}"
         return f"The objective gave no finite value {within}."
     if ledger.reached:
         plural = "s" * (ledger.reached > 1)

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from de_core.algorithms import Algorithm, as_algorithm
+from de_core.algorithms import Algorithm, TunerAlgorithm, as_algorithm
 from de_core.engine.base_run import BaseRun
 from de_core.errors import InputError, flag
 from de_core.optimize import migration_hints
@@ -39,32 +39,29 @@ def split_settings(
 
 
 def problem_spec(
-    metadata: ProblemMetadata, bounds: object, variables: object = None, **arguments: Any
+    metadata: ProblemMetadata,
+    bounds: object,
+    variables: object = None,
+    fidelity: object = None,
+    **arguments: Any,
 ) -> ProblemSpec:
     """Return the problem for `bounds` or for named `variables`, with the other arguments."""
-    if variables is None:
+    if variables is None and fidelity is None:
         return metadata.problem_spec(bounds, **arguments)
+    named = read_variables("the objective", {} if variables is None else variables, fidelity)
     for name, value in ({"bounds": bounds} | arguments).items():
-        if name in ("bounds", "integrality", "log_scale") and value is not None:
+        if name in named._fields and value is not None:
             raise InputError(f"`variables` describes each variable, so leave out `{name}`.")
-    by_name = read_variables("the objective", variables)
-    if not by_name:
+    if not named.bounds:
         raise InputError("`variables` is empty.")
-    arguments |= {
-        "integrality": [variable.integer for variable in by_name.values()],
-        "log_scale": [variable.log for variable in by_name.values()],
-        "names": list(by_name),
-        "choices": {name: about.choices for name, about in by_name.items() if about.choices},
-    }
-    bounds = [(variable.low, variable.high) for variable in by_name.values()]
-    return metadata.problem_spec(bounds, **arguments)
+    return metadata.problem_spec(**arguments | named._asdict())
 
 
 def with_start(
     algorithm: AlgorithmSpec, problem: ProblemSpec, y0: object, asynchronous: bool | None
 ) -> AlgorithmSpec:
     """Return the algorithm's spec with its mode, and with `x0` as coordinates or as evaluations."""
-    x0 = as_coordinates(algorithm.x0, problem.space.variables)
+    x0 = as_coordinates(algorithm.x0, problem.space)
     algorithm = replace(algorithm, asynchronous=flag("asynchronous", asynchronous or False))
     if y0 is None:
         return replace(algorithm, x0=x0)
@@ -82,7 +79,7 @@ def algorithm_spec(
         migration_hints.refuse_foreign_values(implementation, settings)
     if isinstance(algorithm, str):
         name = algorithm
-    elif isinstance(implementation, Algorithm):
+    elif isinstance(implementation, Algorithm | TunerAlgorithm):
         name = implementation.title
     else:
         name = implementation.cls.__name__

@@ -6,7 +6,7 @@ Only delab's problems and `ioh`'s are taken at their word. On any other object, 
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ from de_core.box import Box
 from de_core.constraints import EQUALITY_TOL, Constraint, Constraints, from_scipy
 from de_core.errors import InputError, flag, real, unknown
 from de_core.problems import Problem
-from de_core.space import Choice, Space, Variables
+from de_core.space import Naming, Space, Variables
 from de_core.spec import ProblemSpec
 
 IGNORED_OPTIMUM = (
@@ -60,8 +60,7 @@ class ProblemMetadata:
         log_scale: ArrayLike | None = None,
         equality_tol: float | None = None,
         constraint_repair: bool | None = None,
-        names: Sequence[str] = (),
-        choices: Mapping[str, Sequence[Choice]] | None = None,
+        naming: Naming | None = None,
         bias: float = 0.0,
         objectives: object = None,
         cache: bool | None = None,
@@ -78,7 +77,7 @@ class ProblemMetadata:
             objective_name, maximize = _read_objectives(objectives, maximize)
         maximize = self.maximize if maximize is None else flag("maximize", maximize)
         integrality = self.integrality if integrality is None else integrality
-        variables = Variables.checked(box.dim, integrality, log_scale, names, choices)
+        variables = Variables.checked(box.dim, integrality, log_scale, naming)
         space = Space(box, variables)
         all_constraints = Constraints(
             self.constraints + added,

@@ -14,6 +14,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from de_core.asynchronous import ONE_AT_A_TIME
 from de_core.engine.base_run import BaseRun
 from de_core.engine.phases.run import make_run
 from de_core.engine.reporting import result_of
@@ -35,7 +36,7 @@ from de_core.optimize.monitor import (
     ProgressPrinter,
     UserCallback,
 )
-from de_core.optimize.objective import ObjectiveFunction
+from de_core.optimize.objective import ObjectiveFunction, check_vectorized
 from de_core.optimize.runner import run_to_end
 from de_core.optimize.scipy_method import also_a_scipy_method
 from de_core.problems import Problem
@@ -79,6 +80,7 @@ def minimize(
     y0: Any = None,
     cache: bool | None = None,
     noisy: bool | None = None,
+    fidelity: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Result:
     """Minimise `fun` within `bounds` by differential evolution.
@@ -141,21 +143,26 @@ def minimize(
         equality_tol: the absolute amount by which an equality may be missed. The default is 1e-4.
         constraint_repair: False leaves out the Newton steps that make a trial feasible.
         variables: in place of `bounds`, each variable by name: a dict with `low`, `high` and
-            perhaps `integer` or `log`, or a list of choices. `fun` is then called with keywords,
-            and `result.params` has the best point by name.
+            perhaps `integer`, `log` or `step`, or a list of choices. With `when`, as in
+            `{"kernel": ["poly"]}`, it is active only at those values of other variables. `fun` is
+            called with the active ones as keywords, and `result.params` has the best point by name.
         objectives: the name and the direction of the objective, such as `{"power": "min"}`, if
             `fun` returns a dict of outputs.
         asynchronous: with True, each worker gets a new point as soon as it is free. The seed then
             does not repeat a run with several workers, but its journal does. This is for `auto`,
-            `de`, `jade`, `lshade` and `cmaes`.
+            `gp_de`, `dehb`, `de`, `jade`, `lshade` and `cmaes`.
         horizon: the budget that the algorithm plans for. Past it, the search goes on from its best
             points. Runs with one seed and one horizon begin alike, whatever their budgets.
         y0: what `fun` has returned at each point of `x0`. Those points cost no budget, and the best
             of them join the first population.
         cache: with True, a point that has a value is not evaluated again, and costs no budget. By
-            default only `auto` has the cache, and only if every variable is an integer or a choice.
+            default `gp_de` and `dehb` have the cache, and so has `auto` if it uses `gp_de` or if
+            every variable is an integer or a choice.
         noisy: with True, the last evaluations choose the best point and then measure it afresh.
             `result.fun` is then their mean, and `result.fun_stderr` its standard error.
+        fidelity: a keyword of `fun` that trades accuracy for time, with its range, as in
+            `{"epochs": {"low": 1, "high": 27}}`. An evaluation costs its share of the highest
+            fidelity, and the result is one at the highest. See docs/reference/tuners.md.
         **settings: the algorithm's settings, such as `pop_size`, `F` or `p_ac`. They are listed in
             docs/reference/settings.md.
 
@@ -188,6 +195,7 @@ def minimize(
         equality_tol=equality_tol,
         constraint_repair=constraint_repair,
         variables=variables,
+        fidelity=fidelity,
         objectives=objectives,
         cache=cache,
         noisy=noisy,
@@ -220,8 +228,8 @@ def minimize(
             journal_file.check_call(spec)
             journal_file.check_objective(objective)
         is_chosen = "batch" in settings or asynchronous is not None
-        if algorithm == "auto" and not is_chosen and not isinstance(fun, Problem):
-            _suggest_busy_workers(workers)
+        if algorithm in ONE_AT_A_TIME and not is_chosen and not isinstance(fun, Problem):
+            _suggest_busy_workers(spec.algorithm.name, workers)
         monitor.deadline = time.monotonic() + seconds  # compiling the algorithm does not count
         try:
             result = run_to_end(run, objective, workers, journal_file, monitor)
@@ -254,6 +262,7 @@ def _make_objective(
     variables = problem.space.variables if problem.space.variables.names else None
     if isinstance(fun, Problem) and (variables or problem.objective_name):
         raise InputError(f"{fun.name} takes no `variables` and no `objectives`.")
+    check_vectorized(vectorized, problem.space.variables)
     if variables and isinstance(args, dict):
         fun, args = partial(fun, **args), ()
     args = args if isinstance(args, tuple) else (args,)
@@ -274,13 +283,13 @@ def _make_monitor(
     return Monitor(each_step=[ProgressPrinter()] if disp else [], each_generation=each_generation)
 
 
-def _suggest_busy_workers(workers: Workers) -> None:
-    """Log how `auto` can use several processes. A warning would end `-W error`."""
+def _suggest_busy_workers(algorithm: str, workers: Workers) -> None:
+    """Log how the algorithm can use several processes. A warning would end `-W error`."""
     if isinstance(workers, numbers.Real) and (count := process_count(workers)) > 1:
         logging.getLogger("de_core").warning(
-            f"auto often asks for one point at a time, so most of the {count} workers will wait. "
-            f"Give asynchronous=True to keep them busy, batch={count} for a run that its seed "
-            "repeats, or batch=1 to go on as it is."
+            f"{algorithm} often asks for one point at a time, so most of the {count} workers will "
+            f"wait. Give asynchronous=True to keep them busy, batch={count} for a run that its "
+            "seed repeats, or batch=1 to go on as it is."
         )
 
 

@@ -69,6 +69,12 @@ class ObjectiveFunction:
         return self.wrapper(function) if self.wrapper else function
 
 
+def check_vectorized(vectorized: bool, variables: Variables) -> None:
+    """Raise InputError if a vectorized objective has conditions, as its keywords would vary."""
+    if vectorized and variables.when:
+        raise InputError("a vectorized objective gets every variable, so none can have `when`.")
+
+
 def with_args(function: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:
     """Return the function of x alone that calls `function(x, *args)`."""
     return partial(call_with_args, function, args) if args else function

@@ -84,6 +84,7 @@ class Optimizer:
         noisy: with True, the last evaluations choose the best point and then measure it afresh.
         journal: the path of a file that keeps each suggestion, value and cancellation. Several
             processes may use it at once.
+        fidelity: a name and a range, such as of the epochs. Each trial's `params` then has a value.
         **settings: the algorithm's settings, such as `pop_size`, `F` or `p_ac`.
     """
 
@@ -113,6 +114,7 @@ class Optimizer:
         cache: bool | None = None,
         noisy: bool | None = None,
         journal: str | PathLike[str] | None = None,
+        fidelity: Mapping[str, Any] | None = None,
         **settings: Any,
     ) -> None:
         objective = None
@@ -130,6 +132,7 @@ class Optimizer:
             equality_tol=equality_tol,
             constraint_repair=constraint_repair,
             variables=variables,
+            fidelity=fidelity,
             objectives=objectives,
             cache=cache,
             noisy=noisy,

@@ -10,21 +10,21 @@ from de_core.errors import InputError
 from de_core.evaluations import Evaluation
 from de_core.optimize.constrained_objective import evaluate_guards, read_output
 from de_core.optimize.order import check_order
-from de_core.space import Variables
+from de_core.space import Space
 from de_core.spec import ProblemSpec
 
 
-def as_coordinates(x0: Any, variables: Variables) -> Any:
+def as_coordinates(x0: Any, space: Space) -> Any:
     """Return `x0` with numbers in place of any points that are given by name."""
-    if not variables.names:
+    if not space.variables.names:
         return x0
     if hasattr(x0, "to_dict"):  # of pandas
         x0 = x0.to_dict("records") if x0.ndim == 2 else x0.to_dict()
     if isinstance(x0, Mapping):
-        return variables.from_names(x0)
+        return space.from_names(x0)
     if isinstance(x0, list | tuple) and any(isinstance(row, Mapping) for row in x0):
-        return [as_coordinates(row, variables) for row in x0]
-    if x0 is not None and variables.choices:
+        return [as_coordinates(row, space) for row in x0]
+    if x0 is not None and space.variables.choices:
         raise InputError("with choices among the variables, x0 must give each point by name.")
     return x0
 
@@ -47,7 +47,7 @@ def known_evaluations(x0: Any, y0: Any, problem: ProblemSpec) -> list[Evaluation
     evaluations = []
     for x, at_x in zip(points, returned, strict=True):
         output = read_output(problem, evaluate_guards(problem.constraints, x), at_x, "y0")
-        evaluation = Evaluation.complete(0, x.tobytes(), output)
+        evaluation = Evaluation.complete(0, problem.space.canonical(x).tobytes(), output)
         evaluations.append(evaluation._replace(value=evaluation.value - problem.bias))
     return evaluations
 

@@ -23,6 +23,7 @@ from de_core.worker.snapshot.records import Code
 
 OFFICIAL_SEEDS = "official"  # CEC2022's, in place of a number
 DEFAULT_FAILURE_LIMIT = 20  # with so many and no success, an objective is taken to be broken
+_KEPT_PER_CELL, _MOST_KEPT_PER_RUN = 2000, 100_000  # fast evaluations
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,15 @@ class Job:
             return official_seed(int(problem.name[-2:]), problem.dim, run_number)
         text = json.dumps([seed, problem.name, problem.dim, run_number])
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8]) >> 1
+
+    def keeps_evaluations(self, run_number: int) -> bool:
+        """Return whether a run's evaluations are stored however fast they are, for the report.
+
+        That is so for the first few runs over named variables.
+        """
+        budget = self.spec.protocol.budget
+        is_small = run_number * budget < _KEPT_PER_CELL and budget <= _MOST_KEPT_PER_RUN
+        return is_small and self.spec.problem.has_named_variables
 
     def without_code(self) -> "Job":
         """Return the job for a process that has loaded its code already."""

@@ -35,7 +35,7 @@ class WorkerJournal:
     """Sends evaluations to the driver to be stored, if they average 4 ms or more, or if they fail.
 
     A fast run is not recorded after its start, as that would slow it. With `records_all` it is,
-    because any evaluation might fail.
+    because any evaluation might fail. With `keeps_all`, what is not sent is kept in `held_back`.
     """
 
     def __init__(
@@ -44,10 +44,13 @@ class WorkerJournal:
         send: Callable[[list[Evaluation]], None],
         records_all: bool = False,
         related: Sequence[Sequence[Evaluation]] = (),
+        keeps_all: bool = False,
     ) -> None:
         self._stored, self._related = list(stored), related
         self.most_replayed = max(map(len, [self._stored, *related]))
-        self._send, self._records_all = send, records_all
+        self._send, self._records_all = send, records_all or keeps_all
+        self._keeps_all = keeps_all
+        self.held_back: list[Evaluation] = []
         self._unsent: list[Evaluation] = []
         self._unsent_seconds = 0.0
         self._first_reading = self._last_reading = _Reading(0, 0.0)
@@ -86,9 +89,12 @@ class WorkerJournal:
         unsent = self._unsent
         if unsent and (self._has_history or is_slow(self._unsent_seconds, len(unsent))):
             self._send(unsent)
+            self._unsent = []
         self._drop_unsent()
 
     def _drop_unsent(self) -> None:
+        if self._keeps_all:
+            self.held_back += self._unsent
         self._unsent, self._unsent_seconds = [], 0.0
 
     def may_replay_after_divergence(self, id: int) -> bool:

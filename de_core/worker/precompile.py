@@ -6,15 +6,16 @@ from typing import Any
 import numba
 import numpy as np
 
-from de_core.algorithms import Algorithm, as_algorithm
+from de_core.algorithms import Algorithm, TunerAlgorithm, as_algorithm
 from de_core.box import Box
 from de_core.cell_spec import CellSpec, StoredProblem
 from de_core.engine import constrained_loop, loop
+from de_core.engine.phases.run import make_run
 from de_core.engine.reporting import result_of
 from de_core.engine.run import Run
 from de_core.jit import Kernel
 from de_core.optimize.compiled import advancing_on_numba_function, is_scalar_numba_function
-from de_core.optimize.evaluation_loop import EvaluationLoop
+from de_core.optimize.evaluation_loop import EvaluationLoop, drive
 from de_core.optimize.evaluators.serial import SerialEvaluator
 from de_core.optimize.objective import ObjectiveFunction
 from de_core.problems import Problem
@@ -24,14 +25,18 @@ from de_core.worker import bbob
 from de_core.worker.job import Job
 from de_core.worker.problem_loading import NO_CODE, LoadedCode, find_function
 
-_compiled_algorithms: set[tuple[str, bool]] = set()  # with or without the constrained loop
+_compiled_algorithms: set[tuple[str, bool, bool]] = set()  # with the constrained loop, and gp_de
 _compiled_problems: set[str] = set()
 
 
 def compile_shipped(job: Job) -> None:
     """Compile what is delab's own in this job, unless this process has done so."""
     problem = job.spec.problem
-    algorithm = job.spec.algorithm.name, uses_constrained_loop(problem)
+    algorithm = (
+        job.spec.algorithm.name,
+        uses_constrained_loop(problem),
+        job.spec.gp_de_evaluations > 0,
+    )
     if not job.code.algorithm and algorithm not in _compiled_algorithms:
         compile_algorithm(job.spec)
         _compiled_algorithms.add(algorithm)
@@ -49,6 +54,10 @@ def uses_constrained_loop(problem: StoredProblem) -> bool:
 def compile_algorithm(spec: CellSpec, loaded: LoadedCode = NO_CODE) -> None:
     """Compile the algorithm, by taking it through a first batch on a constant function."""
     algorithm = as_algorithm(loaded.algorithm or spec.algorithm.name)
+    if isinstance(algorithm, TunerAlgorithm):
+        _compile_tuner(spec.algorithm.name)
+    elif spec.gp_de_evaluations:
+        _compile_tuner("gp_de")
     if isinstance(algorithm, Algorithm):
         run = _trial_run(spec, algorithm)
         evaluation_loop = EvaluationLoop(run, SerialEvaluator(lambda x: 0.0))
@@ -60,6 +69,14 @@ def compile_algorithm(spec: CellSpec, loaded: LoadedCode = NO_CODE) -> None:
     if uses_constrained_loop(spec.problem):
         _load(constrained_loop.ask_compiled)
         _load(constrained_loop.tell_compiled)
+
+
+def _compile_tuner(name: str) -> None:
+    """Take a tuner a little past its first points."""
+    problem = ProblemSpec(Space(Box.cube(0, 1, 2), Variables.checked(2)))
+    algorithm = AlgorithmSpec(name, as_algorithm(name), {"pop_size": 4})
+    run = make_run(RunSpec(problem, algorithm, RunProtocol(6, (6,), seed=0)))
+    drive(run, SerialEvaluator(np.sum))
 
 
 def compile_objective(spec: CellSpec, loaded: LoadedCode = NO_CODE) -> None:

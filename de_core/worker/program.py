@@ -62,8 +62,7 @@ class Program:
     @property
     def placeholders(self) -> list[str]:
         """The names in braces in the command, each once."""
-        names = (match[2] for word in self.command for match in _PLACEHOLDER.finditer(word))
-        return list(dict.fromkeys(filter(None, names)))
+        return list(dict.fromkeys(name for word in self.command for name in _placeholders_in(word)))
 
     def __call__(self, point: Any = None, /, **values: Any) -> Any:
         """Run the program, and return its results: by name if its objective has one.
@@ -123,7 +122,8 @@ class Program:
     def command_line(self, values: dict[str, Any]) -> list[str]:
         """Return the command's words, with these values in place of the placeholders.
 
-        A placeholder that is a whole word becomes one word for each item of a list.
+        A placeholder that is a whole word becomes one word for each item of a list. A word with an
+        inactive variable, which has no value, is left out.
         """
 
         def substitute(match: re.Match[str]) -> str:
@@ -132,6 +132,8 @@ class Program:
 
         words = []
         for word in self.command:
+            if not values.keys() >= set(_placeholders_in(word)):
+                continue
             if (whole := _PLACEHOLDER.fullmatch(word)) and whole[2]:
                 words += words_for(values[whole[2]])
             elif _NEGATIVE_WITH_EXPONENT.fullmatch(word):  # the study's file may say -0.00005
@@ -158,6 +160,23 @@ class Program:
                 raise InputError(
                     f'the command of {self.title} lacks "{{{name}}}", so it is unused.{where}'
                 )
+
+    def check_conditional(
+        self, conditional: Collection[str], in_templates: Collection[str]
+    ) -> None:
+        """Raise InputError if leaving out an inactive variable could shift or drop others."""
+        for name in conditional:
+            words = [word for word in self.command if name in _placeholders_in(word)]
+            is_alone = all(set(_placeholders_in(word)) == {name} for word in words)
+            if name in in_templates or f"{{{name}}}" in words or not is_alone:
+                raise InputError(
+                    f"{name} has a `when`, so {self.title} must get it in a word that can be left "
+                    f'out, such as "--{name}={{{name}}}", and in no template.'
+                )
+
+
+def _placeholders_in(word: str) -> list[str]:
+    return [match[2] for match in _PLACEHOLDER.finditer(word) if match[2]]
 
 
 def _read_output(program: subprocess.Popen[bytes]) -> Iterator[bytes]:

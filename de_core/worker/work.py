@@ -49,19 +49,29 @@ class WholeRun:
             loaded.report_access()
             tell_owner(evaluations)
 
-        journal = WorkerJournal(self.stored.values(), send, skips_failures, self.others.related)
+        journal = WorkerJournal(
+            self.stored.values(),
+            send,
+            skips_failures,
+            self.others.related,
+            keeps_all=job.keeps_evaluations(self.run),
+        )
         seed_run(seed, replayed=0 if skips_failures else journal.most_replayed)
         monitor = job.monitor()
         try:
             if job.policy.is_supervised:
                 evaluator = SupervisedEvaluator(objective.of_point(), seed, skips_failures)
                 drive(run, evaluator, journal, monitor)
-                return result_of(run)
-            if isinstance(objective.function, Problem):  # which is too fast for a journal
-                return run_to_end(run, objective, monitor=monitor)
-            return run_to_end(run, objective, journal=journal, monitor=monitor)
+                result = result_of(run)
+            elif isinstance(objective.function, Problem):  # which is too fast for a journal
+                result = run_to_end(run, objective, monitor=monitor)
+            else:
+                result = run_to_end(run, objective, journal=journal, monitor=monitor)
         finally:
             journal.flush()
+        if journal.held_back:
+            send(journal.held_back)
+        return result
 
 
 @dataclass(frozen=True)

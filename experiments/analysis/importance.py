@@ -1,4 +1,4 @@
-"""Estimate how much each setting of a tuning matters to the score."""
+"""Estimate how much each setting of a tuning, or each named variable, matters to the score."""
 
 import math
 import warnings
@@ -29,15 +29,19 @@ def importances(trials: list[StoredTrial], log_scaled: Collection[str]) -> dict[
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
     trials = trials[:: math.ceil(len(trials) / _MAX_TRIALS)]
-    names = list(trials[0]["settings"])
+    names = list(dict.fromkeys(name for trial in trials for name in trial["settings"]))
     scores = np.array([trial["score"] for trial in trials])
     if len(names) < 2 or len(trials) < _MIN_TRIALS or not np.ptp(scores):
         return {}
 
     features = {}
     for name in names:
-        values = [trial["settings"][name] for trial in trials]
-        features[name] = _encode_setting(values, name in log_scaled)
+        is_active = [name in trial["settings"] for trial in trials]
+        values = [trial["settings"][name] for trial in trials if name in trial["settings"]]
+        encoded = _encode_setting(values, name in log_scaled)
+        # Where it is inactive it has its mean, so that it tells nothing of its parent.
+        features[name] = np.tile(encoded.mean(axis=0), (len(trials), 1))
+        features[name][is_active] = encoded
     x = np.hstack(list(features.values()))
     matern = kernels.Matern(np.ones(x.shape[1]), length_scale_bounds=(0.1, 100), nu=2.5)
     kernel = kernels.ConstantKernel() * matern + kernels.WhiteKernel(0.1)

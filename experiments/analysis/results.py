@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -162,6 +163,13 @@ class Sample:
 
 
 SamplesByVariant = dict[str, Sample]  # the samples on one problem
+
+
+def ranks_by_speed(scores: Sequence[Floats], reached: Sequence[Floats]) -> list[Floats]:
+    """Return numbers that order the runs of several samples: by score, and then by `reached`."""
+    pairs = np.column_stack([np.concatenate(scores), np.concatenate(reached)])
+    _, ranks = np.unique(pairs, axis=0, return_inverse=True)
+    return np.split(ranks.ravel().astype(float), np.cumsum([len(own) for own in scores])[:-1])
 
 
 def load_samples(store: ResultsStore, study: Study) -> list[Sample]:

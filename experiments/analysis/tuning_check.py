@@ -12,7 +12,7 @@ from experiments.analysis import significance
 from experiments.analysis.comparison import Conclusion
 from experiments.analysis.pairwise import PairwiseTest, compare_with_opponent
 from experiments.analysis.ranking import BlockKey, block_of
-from experiments.analysis.results import Sample, load_report_samples
+from experiments.analysis.results import Sample, load_report_samples, ranks_by_speed
 from experiments.analysis.significance import ALPHA, Tally
 from experiments.common.console import format_count, join_first_few
 from tracking.records import StoredTrial, Study, as_overrides, as_text, winning_trial
@@ -105,7 +105,7 @@ class TuningCheck:
         for problem, by_label in by_problem.items():
             if DEFAULTS not in by_label or TUNED not in by_label:
                 continue
-            pair = {DEFAULTS: by_label[DEFAULTS], TUNED: by_label[TUNED]}
+            pair = _with_ties_broken({DEFAULTS: by_label[DEFAULTS], TUNED: by_label[TUNED]})
             test = compare_with_opponent(pair, DEFAULTS)[TUNED]
             if pair[TUNED].cell.problem.name in holdout:
                 held_out[problem] = test
@@ -117,6 +117,10 @@ class TuningCheck:
     def all_tests(self) -> dict[str, PairwiseTest]:
         """The tests on all problems, with the held-out ones last."""
         return self.tuned_on | self.held_out
+
+    @property
+    def has_target(self) -> bool:
+        return any(sample.has_target for sample in self.samples)
 
     @property
     def samples(self) -> list[Sample]:
@@ -157,6 +161,24 @@ class TuningCheck:
             state = f"{relation} the defaults" if relation else "not checked"
             conclusions.append(Conclusion(f"{where}, it is {state}:", evidence))
         return conclusions
+
+
+def _with_ties_broken(pair: dict[str, Sample]) -> dict[str, Sample]:
+    """Return the samples, in whose tests the faster of two runs that tie at a target wins."""
+    if not pair[TUNED].has_target:
+        return pair
+    copies = {label: replace(sample) for label, sample in pair.items()}
+    scores = [sample.final_scores for sample in pair.values()]
+    ranks = ranks_by_speed(scores, [sample.reached for sample in pair.values()])
+    for (label, copy), own_ranks in zip(copies.items(), ranks, strict=True):
+        copy.final_mean, copy.final_scores = pair[label].final_mean, own_ranks
+    return copies
+
+
+def median_to_target(sample: Sample) -> str:
+    """Return the median of the evaluations to the target, or "missed" if most runs missed it."""
+    median = np.median(sample.reached)
+    return f"{median:,.0f}" if np.isfinite(median) else "missed"
 
 
 def tuning_conclusions(store: ResultsStore, tuning: Study) -> list[Conclusion]:
@@ -248,6 +270,8 @@ def _relation_to_defaults(tests: dict[str, PairwiseTest]) -> tuple[str | None, s
     p = significance.sign_test(tally.better, tally.worse)
     outcome = int(np.sign(tally.worse - tally.better)) if p < ALPHA else 0
     evidence = f"{tally} paired runs won/tied/lost, sign test p = {p:.2g}."
+    if any(test.sample.has_target for test in tests.values()):
+        evidence += " Of two runs that tie, the one that reached the target sooner wins."
     return _RELATIONS[outcome], evidence + _describe_single_problems(tests, outcome)
 
 

@@ -38,7 +38,7 @@ def run(args: Namespace) -> int:
 
 def tune(args: Namespace) -> int:
     """Tune an algorithm's settings. Return 1 if any run failed, and otherwise 0."""
-    # Optuna and SciPy are slow to import, and `run` can do without them.
+    # SciPy is slow to import, and `run` can do without it.
     from experiments.tuning import TuningPlanner, run_tuning
 
     request = _make_request(args)

@@ -7,10 +7,10 @@ so, an offered run changes the seed of the global generators, so it must have th
 from collections import defaultdict
 from typing import Any
 
-from de_core.box import Box
 from de_core.cell_spec import CellSpec
 from de_core.evaluations import Evaluation
-from de_core.space import Space
+from de_core.worker.job import Job
+from de_core.worker.journal import is_slow
 from de_core.worker.work import OtherRuns
 from experiments.common.console import format_count, say
 from experiments.execution.events import RunId
@@ -28,8 +28,8 @@ _INHERITED = (
 class RelatedRuns:
     """For some cells, the stored cells that differ only in how far their runs go."""
 
-    def __init__(self, store: ResultsStore, cells: list[Cell]) -> None:
-        self._store, self._history = store, store.history
+    def __init__(self, store: ResultsStore, cells: list[Cell], jobs: dict[str, Job]) -> None:
+        self._store, self._history, self._jobs = store, store.history, jobs
         self._specs = {cell.key: cell.spec for cell in cells if cell.problem.is_users}
         self._by_cell: dict[str, dict[str, CellSpec]] = {}  # the most alike first
         families: dict[str, dict[str, CellSpec]] = defaultdict(dict)
@@ -53,6 +53,8 @@ class RelatedRuns:
             evaluations = self._history.run_evaluations(key, run_id.run, by_arrival=True)
             if all(evaluation.failure for evaluation in evaluations):
                 continue  # whatever made them all fail may have been mended since
+            if self._is_only_for_report(run_id.key, evaluations):
+                continue
             is_inherited = self._is_inherited(RunId(key, run_id.run), spec, run_id.key)
             if is_inherited and _has_points_left(spec, evaluations):
                 note_run_warnings(self._store, run_id.key, [_INHERITED])
@@ -60,16 +62,25 @@ class RelatedRuns:
             related.append(evaluations)
         return OtherRuns(related)
 
+    def _is_only_for_report(self, planned_key: str, evaluations: list[Evaluation]) -> bool:
+        """Return whether a related run's evaluations are too fast to be worth looking up."""
+        job = self._jobs[planned_key]
+        seconds = sum(evaluation.seconds for evaluation in evaluations)
+        is_fast = not (job.policy.parallel or is_slow(seconds, len(evaluations)))
+        return is_fast and job.spec.problem.has_named_variables
+
     def _is_inherited(self, other: RunId, spec: CellSpec, planned_key: str) -> bool:
         """Return whether this is the planned run, which an `auto` that chose otherwise has begun.
 
-        Revision 2 of `auto` lacked the cache and the scaling of constraints, and nothing else.
+        Revision 3 of `auto` lacked `gp_de`, and revision 2 also the cache and scaled constraints.
         """
         planned, problem = self._specs[planned_key], spec.problem
         _, _, revision = spec.algorithm.revision.partition(".")  # after that of the engine
-        is_earlier = (spec.algorithm.name, revision) == ("auto", "2")
+        is_earlier = spec.algorithm.name == "auto" and revision in ("2", "3")
         is_same_run = (problem, spec.protocol) == (planned.problem, planned.protocol)
-        has_changed = problem.is_constrained or problem.variables.integer.all()
+        has_changed = planned.gp_de_evaluations > 0
+        if revision == "2":
+            has_changed |= problem.is_constrained or bool(problem.variables.integer.all())
         if not (is_earlier and is_same_run and has_changed) or spec.protocol.target is not None:
             return False
         unfinished = self._history.progress_by_cell().get(other.key, ())
@@ -82,7 +93,9 @@ class RelatedRuns:
             if not nearest or cell.protocol.horizon:
                 continue
             key, spec = nearest
-            horizon = spec.protocol.planned_budget
+            horizon, first_run = spec.protocol.planned_budget, self._history.run_evaluations(key, 0)
+            if self._is_only_for_report(cell.key, first_run) or _plans_for_no_budget(cell.spec):
+                continue
             if horizon < cell.protocol.budget and (count := self._history.count(key, cell.runs)):
                 stored = format_count(count, "evaluation")
                 say(
@@ -91,6 +104,11 @@ class RelatedRuns:
                     f"algorithms soon take another path; with horizon={horizon} all are used."
                 )
                 return
+
+
+def _plans_for_no_budget(spec: CellSpec) -> bool:
+    """Return whether only `gp_de` searches, which takes the same path whatever the budget."""
+    return spec.algorithm.name == "gp_de" or spec.gp_de_evaluations == spec.protocol.planned_budget
 
 
 def _family(spec: dict[str, Any]) -> str:
@@ -102,8 +120,7 @@ def _family(spec: dict[str, Any]) -> str:
 
 def _has_points_left(spec: CellSpec, evaluations: list[Evaluation]) -> bool:
     """Return whether a run could start from these evaluations, which needs a point to evaluate."""
-    space = Space(Box.of(spec.problem.options["bounds"]), spec.problem.variables)
-    return len({evaluation.point for evaluation in evaluations}) < space.point_count
+    return len({evaluation.point for evaluation in evaluations}) < spec.problem.space.point_count
 
 
 def _has_other_size(other: CellSpec, planned: CellSpec) -> bool:

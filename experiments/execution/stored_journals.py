@@ -5,7 +5,9 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from fractions import Fraction
 
+from de_core.cell_spec import StoredProblem
 from de_core.engine.feasibility import feasibility_key
 from de_core.evaluations import Evaluation
 from de_core.result import Result
@@ -25,19 +27,25 @@ _JUDGED = 16  # evaluations, by which their times are judged to be uneven
 class JournalSummary:
     """The stored evaluations of an unfinished run: how long each took, and the best."""
 
+    problem: StoredProblem
     sign: int  # -1 if it maximises
     seconds: dict[int, float] = field(default_factory=dict)  # by id
     best: Evaluation | None = None
     best_key: float = math.inf
+    _savings: Fraction | int = 0  # of the budget, by lower fidelities
 
     @property
     def count(self) -> int:
-        return len(self.seconds)
+        """The evaluations as the budget counts them."""
+        return math.ceil(len(self.seconds) - self._savings)
 
     def add(self, evaluation: Evaluation) -> None:
+        cost = self.problem.cost(evaluation.x)
+        if evaluation.id not in self.seconds:
+            self._savings += 1 - cost
         self.seconds[evaluation.id] = evaluation.seconds
         key = feasibility_key(self.sign * evaluation.value, evaluation.violation)
-        if key < self.best_key:
+        if key < self.best_key and cost == 1:
             self.best, self.best_key = evaluation, key
 
 
@@ -46,7 +54,7 @@ class StoredJournals:
 
     def __init__(self, store: ResultsStore, cells: dict[str, Cell], limits: FailureLimits) -> None:
         self._history, self._cells, self._limits = store.history, cells, limits
-        self.related = RelatedRuns(store, list(cells.values()))
+        self.related = RelatedRuns(store, list(cells.values()), limits.jobs)
         self._begun = {
             RunId(progress.cell, progress.run)
             for of_cell in store.history.progress_by_cell().values()
@@ -70,7 +78,8 @@ class StoredJournals:
             self._history.delete_evaluations(*run_id)
             return {}
         if run_id not in self.summaries:
-            self.replayed += len(stored)
+            problem = self._cells[run_id.key].problem
+            self.replayed += math.ceil(sum(problem.cost(evaluation.x) for evaluation in stored))
         for evaluation in stored:
             self._summary(run_id).add(evaluation)
         return {evaluation.id: evaluation for evaluation in stored}
@@ -88,7 +97,8 @@ class StoredJournals:
 
     def _summary(self, run_id: RunId) -> JournalSummary:
         if run_id not in self.summaries:
-            self.summaries[run_id] = JournalSummary(-1 if self._cells[run_id.key].maximizes else 1)
+            cell = self._cells[run_id.key]
+            self.summaries[run_id] = JournalSummary(cell.problem, -1 if cell.maximizes else 1)
         return self.summaries[run_id]
 
     def has_uneven_evaluations(self) -> bool:
@@ -134,12 +144,13 @@ class StoredJournals:
         """Close the journals of runs that have ended, within the transaction that stores them.
 
         A finished run keeps its evaluations only if it was slow, counting those never stored as
-        instant, or if it was parallel.
+        instant, if it was parallel, or if the report is to show them.
         """
         for run_id, outcome in outcomes:
             summary = self.summaries.pop(run_id, None)
             if outcome.result and summary:
                 evaluations = max(outcome.result.nfev, summary.count)
                 was_slow = is_slow(sum(summary.seconds.values()), evaluations)
-                is_parallel = self._limits.jobs[run_id.key].policy.parallel
-                self._history.finish_run(run_id.key, run_id.run, was_slow or is_parallel)
+                job = self._limits.jobs[run_id.key]
+                is_kept = was_slow or job.policy.parallel or job.keeps_evaluations(run_id.run)
+                self._history.finish_run(run_id.key, run_id.run, is_kept)

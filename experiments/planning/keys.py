@@ -50,7 +50,7 @@ OWN_PROBLEM_KEYS = (
 )
 # A `_target_` with **keywords gets these as its own, unlike those above.
 SEARCH_KEYS = ("x0", "cache", "noisy")  # of any problem
-OUTPUT_KEYS = ("objectives", "start_from")  # of a user's
+OUTPUT_KEYS = ("objectives", "start_from", "fidelity")  # of a user's
 PROGRAM_KEYS = ("templates", "outputs", "exit_statuses")
 # Under these keys of a problem, a list is one value and not a sweep.
 LIST_VALUED_KEYS = (

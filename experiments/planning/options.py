@@ -10,6 +10,7 @@ from experiments.planning.values import Values, as_list, check_text, parse_scala
 from tracking import uris
 
 MAX_TRIALS = 5000
+SAMPLERS = ("gp_de", "tpe")  # of a tuning; the first is the default
 _CLUSTER_MODES = ("auto", "serial", "local", "slurm", "remote")
 _MIN_RESOURCE_SHARE = 0.0001  # the smallest amount that Ray can count
 _BUILT_IN_RAY_RESOURCES = ("cpu", "gpu", "memory", "object_store_memory")
@@ -57,6 +58,7 @@ class TuneOptions:
     space: Values  # by setting: a list of choices, or low, high and log
     race: bool = False
     holdout: list[str] | float = field(default_factory=list)  # problems, or a share of them
+    sampler: str | None = None  # None keeps that of a stored tuning
 
 
 def study_name(value: object) -> str:
@@ -122,6 +124,8 @@ def tune_options(given: object) -> TuneOptions:
     if not isinstance(space, dict):
         raise InputError("tune.space must hold settings, each with its choices or its range.")
     check_runs = parse_scalar(section.get("check_runs", 25))
+    if (sampler := section.get("sampler")) not in (None, *SAMPLERS):
+        raise unknown("tune.sampler", sampler, SAMPLERS)
     return TuneOptions(
         trials=whole("tune.trials", parse_scalar(section.get("trials", 40)), 2, MAX_TRIALS),
         batch=whole("tune.batch", parse_scalar(section.get("batch", 8)), 1, MAX_TRIALS),
@@ -129,6 +133,7 @@ def tune_options(given: object) -> TuneOptions:
         space=space,
         race=flag("tune.race", parse_scalar(section.get("race", False))),
         holdout=_holdout(parse_scalar(section.get("holdout"))),
+        sampler=sampler,
     )
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from de_core import Algorithm
-from de_core.asynchronous import asynchronous_form
+from de_core.algorithms import ShippedAlgorithm
+from de_core.asynchronous import check_asynchronous
 from de_core.engine.run import REVISION
 from de_core.errors import flag
 from de_core.problems import DEFINITIONS
@@ -51,7 +51,7 @@ class AlgorithmEntry:
     name: str
     label: str | Deferred
     choice: str  # the name by which it was asked for, which may be a config file's
-    definition: Algorithm | OwnAlgorithm
+    definition: ShippedAlgorithm | OwnAlgorithm
     file_layer: Layer  # what its config file sets
     layer: Layer  # what is written beside its name
     pinned_settings: tuple[str, ...] = ()  # an override selected it by these, and leaves them alone
@@ -88,13 +88,13 @@ class AlgorithmEntry:
             if isinstance(value, str) and (self._is_numeric(key) or is_multiple_of_dim(value)):
                 settings[key] = evaluate_product(parse_scalar(value), dim)
         checked = self.definition.checked(settings, dim, budget)
-        if isinstance(self.definition, Algorithm):
+        if isinstance(self.definition, ShippedAlgorithm):
             for key, default in self.definition.additions.items():
                 if checked[key] == default:
                     del checked[key]
         mode = False if "asynchronous" in self._own_defaults else given.get("asynchronous", False)
         if flag("asynchronous", parse_scalar(mode)):
-            asynchronous_form(self.definition, self.name, checked)
+            check_asynchronous(self.definition, self.name, checked)
             checked["asynchronous"] = True
         return checked
 

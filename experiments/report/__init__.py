@@ -13,7 +13,7 @@ from tracking.records import Study, digest
 from tracking.store import ResultsStore
 from tracking.view.entries import PAGE_FILE
 
-_REVISION = 7  # raise it when verdicts or files change, so that reports are written anew
+_REVISION = 8  # raise it when verdicts or files change, so that reports are written anew
 _FINGERPRINT_FILE = ".reported"
 
 
@@ -72,11 +72,13 @@ def _linked_study(store: ResultsStore, study: Study) -> Study | None:
 
 
 def _state_of(store: ResultsStore, study: Study) -> list[object]:
-    """Return the study's cells, options and warnings, as far as a report depends on them."""
+    """Return the study's cells, options, evaluations and warnings, as a report depends on them."""
     cells = [
         (cell.key, cell.label, cell.runs, store.finished_runs(cell), len(store.failures(cell)))
         for cell in study.cells
     ]
     options = [study.config.get(key) for key in ("paper", "competition", "reference")]
     options += [study.info.get(key) for key in ("trials", "tuning", "checked_cells")]
-    return [cells, options, result_warnings(store, study)]
+    named = [cell for cell in study.cells if cell.problem.has_named_variables]
+    evaluations = [store.history.count(cell.key, cell.runs) for cell in named]
+    return [cells, options, evaluations, result_warnings(store, study)]

@@ -9,6 +9,7 @@ from experiments.analysis.tuning_check import (
     TuningCheck,
     check_study_name,
     load_check,
+    median_to_target,
     outcome_in_words,
 )
 from experiments.report.digits import equal_means_note, result_formats, shown_means
@@ -18,6 +19,8 @@ from experiments.report.table import Number, ReportTable, TableRow, final_mean_a
 from experiments.report.writer import ReportWriter
 from tracking.records import Study
 from tracking.store import ResultsStore
+
+TARGET_TITLES = [f"{DEFAULTS}, to target", f"{TUNED}, to target"]
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,13 @@ def _link_to_report(study: str) -> str:
     return f"../{quote(study)}/report.html"
 
 
+def check_note(check: TuningCheck) -> str:
+    """Return any sentence that a reader needs to square the check's means with its tests."""
+    if check.has_target:
+        return " The evaluations to the target are medians, and decide between runs that tie."
+    return equal_means_note(check.all_tests.values())
+
+
 def check_table(check: TuningCheck) -> ReportTable:
     """Return the table of the winner against the defaults on each problem."""
     samples = check.samples
@@ -61,11 +71,15 @@ def check_table(check: TuningCheck) -> ReportTable:
             if is_constrained:
                 row.append(feasible_share(sample))
             row.append(final_mean_and_std(sample, formats[sample]))
+        if check.has_target:
+            row += map(median_to_target, (test.opponent, test.sample))
         rows.append([*row, Number(test.rank_sum_p)])
     text_header = ["problem", "tuned is", "use"] if check.held_out else ["problem", "tuned is"]
     result_header = []
     for label in (DEFAULTS, TUNED):
         result_header += [f"{label}, feasible", label] if is_constrained else [label]
+    if check.has_target:
+        result_header += TARGET_TITLES
     return ReportTable(
         name="check",
         title="The check on fresh seeds",
@@ -73,7 +87,7 @@ def check_table(check: TuningCheck) -> ReportTable:
         rows=rows,
         note="Mean ± standard deviation, and the rank-sum test on each problem. The verdict is by "
         "the sign test on the paired runs of all problems together. It holds for these problems, "
-        "and says nothing of others." + equal_means_note(check.all_tests.values()),
+        "and says nothing of others." + check_note(check),
         text_columns=len(text_header),
         key_columns=1,
         protocol=describe_protocol(samples),

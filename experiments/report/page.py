@@ -36,10 +36,11 @@ from experiments.report.paper_tables import paper_summaries_and_tables
 from experiments.report.plotting import MAX_PANELS, RC_PARAMS
 from experiments.report.protocol import describe_protocol
 from experiments.report.score_table import score_text_and_table
+from experiments.report.search_section import SearchSection, make_search_sections
 from experiments.report.setup_paragraph import setup_paragraph
 from experiments.report.sweep_figures import heat_maps
 from experiments.report.table import Number, ReportTable
-from experiments.report.tuning_section import TuningSection, make_tuning_section
+from experiments.report.tuning_section import make_tuning_section
 from experiments.report.writer import ReportWriter, SavedPlot, publish_draft
 from experiments.validity.result_warnings import result_warnings
 from tracking.records import ERROR_FLOOR, Study
@@ -101,7 +102,8 @@ class PageContent:
     sections: list[ComparisonSection] = field(default_factory=list)
     rivals: RivalsSection = field(default_factory=RivalsSection)
     paper: PaperSection | None = None
-    tuning: TuningSection | None = None
+    tuning: SearchSection | None = None
+    searches: list[SearchSection] = field(default_factory=list)  # over named variables
     check: CheckSection | None = None  # on the pages of both a tuning and its check
     checkpoint_tables: list[ReportTable] = field(default_factory=list)
     setup_paragraph: str = ""
@@ -199,6 +201,7 @@ def _make_content(store: ResultsStore, study: Study, writer: ReportWriter) -> Pa
     writer.protocol = content.protocol
     if not is_check:  # a competition's score or a paper's claims would be a second verdict
         content.rivals = _make_rivals_section(study, samples, comparisons, writer)
+        content.searches = make_search_sections(store, study, writer)
         content.paper = _make_paper_section(study, samples, content.rivals, writer)
     content.checkpoint_tables = writer.add_tables(study_tables.checkpoint_tables(samples))
     setup = None

@@ -29,6 +29,7 @@ _OPTION_SENTENCES = {
     "start_from": "the runs started from earlier evaluations, which the budget leaves out",
     "cache": "a point that already had a value cost no evaluation",
     "noisy": "each result is the mean of new evaluations at the point that its run chose",
+    "lowest_fidelity": "an evaluation counted as its fidelity's share of the highest",
 }
 _QUANTITY_DEFINITIONS = {
     "error": "the error, which is the distance of the best value from the optimal one",
@@ -115,6 +116,12 @@ def _components_of_auto(cell: Cell) -> tuple[str, str]:
     """Return the names of the algorithms that `auto` is built on, and their BibTeX keys."""
     if cell.algorithm.revision.endswith(".1"):  # runs that version 0.1.0 stored
         return "L-SHADE and L-SRTDE", "tanabe2014,stanovov2024"
+    tuned = 0 if cell.algorithm.revision.endswith((".2", ".3")) else cell.spec.gp_de_evaluations
+    if tuned == cell.protocol.planned_budget:
+        return "DE guided by a Gaussian process", ALGORITHM_SOURCES["gp_de"]
+    if tuned:
+        sources = f"{ALGORITHM_SOURCES['gp_de']},{ALGORITHM_SOURCES['lshade']},hansen2016"
+        return "DE guided by a Gaussian process, L-SHADE and CMA-ES", sources
     if cell.algorithm.is_asynchronous:
         return "L-SHADE and CMA-ES", f"{ALGORITHM_SOURCES['lshade']},{ALGORITHM_SOURCES['cmaes']}"
     return "L-SHADE, RDE26 and CMA-ES", ALGORITHM_SOURCES["auto"]

@@ -1,10 +1,10 @@
-"""`delab tune`: an Optuna search over one algorithm's settings, and a check of its winner.
+"""`delab tune`: a search over one algorithm's settings, and a check of its winner.
 
 `planner` checks the request and plans the runs for any choice of settings. `runner` then has
 `search` run the trials, and `winner` check the best one and write its config. The search takes its
-proposals from `space`, and its scores from `race`.
+proposals from `samplers`, and its scores from `race`.
 
-Optuna keeps no state of its own here. Its proposals follow from the seed and the results so far,
+The sampler keeps no state of its own. Its proposals follow from the seed and the results so far,
 and those are in the store, so repeating the command replays the finished trials and goes on.
 """
 

@@ -2,6 +2,8 @@
 
 import itertools
 
+import numpy as np
+
 from de_core.errors import InputError, simplified, unknown
 from de_core.worker.job import OFFICIAL_SEEDS
 from experiments import studies
@@ -13,7 +15,7 @@ from experiments.planning.options import tune_options
 from experiments.planning.request import Request
 from experiments.planning.study_config import StudyConfig
 from experiments.planning.values import Interval, Sweep, Values
-from experiments.tuning.space import SearchSpace, extreme_values, parse_distribution
+from experiments.tuning.space import SearchSpace
 from tracking.records import Cell, name_cells
 
 _MAX_CHECKED_CORNERS = 256
@@ -56,7 +58,7 @@ class TuningPlanner:
 
         self.default_settings = studies.all_settings(first_cell)
         self.seed = numeric_seed(first_cell)
-        self.space = _parse_space(ranges, self.default_settings)
+        self.space = SearchSpace(ranges, self.default_settings)
         self._check_corners()
 
     @property
@@ -66,9 +68,9 @@ class TuningPlanner:
 
     def _check_corners(self) -> None:
         """Plan the corners of the space, to refuse values that are not allowed before any run."""
-        corners = itertools.product(*map(extreme_values, self.space.values()))
+        corners = itertools.product(*self.space.extreme_coordinates())
         for corner in itertools.islice(corners, _MAX_CHECKED_CORNERS):
-            self.plan(dict(zip(self.space, corner, strict=True)), "tune.space")
+            self.plan(self.space.space.variables.by_name(np.array(corner, float)), "tune.space")
 
     def study_configs(self, settings: Values, label: str, **protocol: int) -> list[StudyConfig]:
         """Return the request's studies with these settings and this label for the algorithm.
@@ -100,7 +102,7 @@ class TuningPlanner:
         at_most = "at most " if self.options.race else ""
         check_runs = 2 * self.options.check_runs * len(self.full_plan.cells)
         return (
-            f"{self.request.name}: {trials} over {', '.join(self.space)} on {problems}; "
+            f"{self.request.name}: {trials} over {', '.join(self.space.names)} on {problems}; "
             f"{at_most}{self._max_search_runs:,} runs, and {check_runs:,} to check the winner."
         )
 
@@ -142,15 +144,14 @@ def _search_ranges(configured: Values, overrides: list[Override]) -> Values:
         name: values for name, values in configured.items() if f"algorithm.{name}" not in fixed_keys
     }
     for key, values in searched.items():
-        ranges[key.removeprefix("algorithm.")] = values
+        name = key.removeprefix("algorithm.")
+        earlier = ranges.get(name)
+        if isinstance(earlier, dict) and "when" in earlier:  # which the command line cannot say
+            values = ({"choices": values} if isinstance(values, list) else values) | {
+                "when": earlier["when"]
+            }
+        ranges[name] = values
     return ranges
-
-
-def _parse_space(ranges: Values, default_settings: Values) -> SearchSpace:
-    for name in ranges:
-        if name not in default_settings:
-            raise unknown("setting in tune.space:", name, default_settings)
-    return {name: parse_distribution(name, ranges[name], default_settings[name]) for name in ranges}
 
 
 def _select_holdout(requested: list[str] | float, cells: list[Cell]) -> list[str]:

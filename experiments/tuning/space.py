@@ -1,92 +1,93 @@
-"""The settings that a tuning searches, as Optuna's distributions, and Optuna's proposals."""
+"""The settings that a tuning searches, in the form of a problem's named variables."""
 
 from collections.abc import Sequence
 
-import numpy as np
-import optuna
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
-
-from de_core.errors import InputError, flag, real, whole
-from de_core.jit import Floats
+from de_core.errors import InputError, flag, real, unknown, whole
+from de_core.optimize.metadata import ProblemMetadata
+from de_core.space import Space
+from de_core.variables import read_variables
 from experiments.planning.values import Values, parse_scalar
-
-SearchSpace = dict[str, BaseDistribution]  # by the setting's name
 
 _MAX_INTEGER = 10**15
 
 
-def parse_distribution(name: str, values: object, default: object) -> BaseDistribution:
-    """Return the distribution for a setting's list of choices or interval, or raise InputError.
+class SearchSpace:
+    """The range or the choices of each setting to search.
+
+    Attributes:
+        variables: By setting, what `minimize` takes. Choices keep the order in which they came.
+        space: The same, checked.
+    """
+
+    def __init__(self, ranges: Values, default_settings: Values) -> None:
+        for name in ranges:
+            if name not in default_settings:
+                raise unknown("setting in tune.space:", name, default_settings)
+        self.variables = {
+            name: _as_variable(name, given, default_settings[name])
+            for name, given in ranges.items()
+        }
+        named = read_variables("tune.space", self.variables)
+        self.space: Space = ProblemMetadata().problem_spec(**named._asdict()).space
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.variables)
+
+    @property
+    def log_scaled(self) -> list[str]:
+        """The settings that are searched on a log scale."""
+        return [name for name, about in self.variables.items() if about.get("log")]
+
+    def extreme_coordinates(self) -> list[Sequence[float]]:
+        """Return for each setting both ends of its range, or the positions of all its choices."""
+        box = self.space.rounded_box
+        return [
+            range(len(about["choices"])) if "choices" in about else (box.lower[j], box.upper[j])
+            for j, about in enumerate(self.variables.values())
+        ]
+
+    def rounded(self, settings: Values) -> Values:
+        """Round the real settings to four digits, where that keeps them within their intervals.
+
+        They read better so, and a replay on another machine still finds its stored runs.
+        """
+        rounded_settings = dict(settings)
+        for name, value in settings.items():
+            about = self.variables[name]
+            if about.keys().isdisjoint({"choices", "step", "integer"}):
+                rounded = float(f"{value:.4g}")
+                if about["low"] <= rounded <= about["high"]:
+                    rounded_settings[name] = rounded
+        return rounded_settings
+
+
+def _as_variable(name: str, given: object, default: object) -> Values:
+    """Return a setting's choices or interval as a variable, or raise InputError.
 
     An interval holds only whole numbers if the setting's `default` is one.
     """
     key = f"tune.space.{name}"
-    if isinstance(values, list) and _are_choices(values):
-        return CategoricalDistribution(values)
-    if not isinstance(values, dict) or values.keys() - {"log"} != {"low", "high"}:
+    about = {"choices": given} if isinstance(given, list) else given
+    keys = about.keys() - {"when"} if isinstance(about, dict) else set()
+    if isinstance(about, dict) and keys == {"choices"} and _are_choices(about["choices"]):
+        return about | {"choices": list(dict.fromkeys(about["choices"]))}
+    if not isinstance(about, dict) or keys - {"log", "step"} != {"low", "high"}:
         raise InputError(
-            f"{key} must be a list of choices, or have low, high and perhaps log; not {values!r}."
+            f"{key} must be a list of choices, or have low, high and perhaps log; not {given!r}."
         )
-    low = real(f"{key}.low", parse_scalar(values["low"]))
-    high = real(f"{key}.high", parse_scalar(values["high"]))
-    log = flag(f"{key}.log", values.get("log", False))
+    low = real(f"{key}.low", parse_scalar(about["low"]))
+    high = real(f"{key}.high", parse_scalar(about["high"]))
+    log = flag(f"{key}.log", about.get("log", False))
     if not low < high or (log and low <= 0):
-        raise InputError(f"{key} needs low < high, and low > 0 with log; not {values}.")
+        raise InputError(f"{key} needs low < high, and low > 0 with log; not {given}.")
+    variable = about | {"low": low, "high": high}
     if type(default) is int:  # not a bool
-        first = whole(key, low, -_MAX_INTEGER, _MAX_INTEGER)
-        last = whole(key, high, -_MAX_INTEGER, _MAX_INTEGER)
-        return IntDistribution(first, last, log=log)
-    return FloatDistribution(low, high, log=log)
+        first, last = (whole(key, end, -_MAX_INTEGER, _MAX_INTEGER) for end in (low, high))
+        variable |= {"low": first, "high": last, "integer": True}
+    return variable
 
 
-def _are_choices(values: Sequence[object]) -> bool:
-    return bool(values) and all(isinstance(value, str | int | float) for value in values)
-
-
-def extreme_values(distribution: BaseDistribution) -> Sequence[object]:
-    """Return both ends of an interval, or all of the choices."""
-    if isinstance(distribution, FloatDistribution | IntDistribution):
-        return [distribution.low, distribution.high]
-    assert isinstance(distribution, CategoricalDistribution)
-    return distribution.choices
-
-
-def is_log_scaled(distribution: BaseDistribution) -> bool:
-    """Return whether the distribution is an interval that is searched on a log scale."""
-    return isinstance(distribution, FloatDistribution | IntDistribution) and distribution.log
-
-
-def propose_settings(
-    space: SearchSpace, seed: int, tried: list[Values], scores: Floats, count: int
-) -> list[Values]:
-    """Return the TPE sampler's next `count` proposals, given the `scores` of those `tried`.
-
-    The same arguments give the same proposals. The sampler is not told of the first trial, because
-    that has the defaults, which may lie outside the space.
-    """
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    batch_seed = int(np.random.SeedSequence([seed, len(tried)]).generate_state(1)[0])
-    study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=batch_seed))
-    for settings, score in zip(tried[1:], scores[1:], strict=True):
-        study.add_trial(optuna.create_trial(params=settings, distributions=space, value=score))
-    return [_round_floats(study.ask(space).params, space) for _ in range(count)]
-
-
-def _round_floats(settings: Values, space: SearchSpace) -> Values:
-    """Round the real-valued settings to four digits, where that keeps them within their interval.
-
-    They read better so, and a replay on another machine still finds its stored runs.
-    """
-    rounded_settings = dict(settings)
-    for name, value in settings.items():
-        distribution = space[name]
-        if isinstance(distribution, FloatDistribution):
-            rounded = float(f"{value:.4g}")
-            if distribution.low <= rounded <= distribution.high:
-                rounded_settings[name] = rounded
-    return rounded_settings
+def _are_choices(values: object) -> bool:
+    is_list = isinstance(values, list) and bool(values)
+    return is_list and all(isinstance(value, str | int | float) for value in values)  # type: ignore[attr-defined]

@@ -14,6 +14,7 @@ from experiments.analysis.tuning_check import (
     TUNED,
     TuningCheck,
     load_check,
+    median_to_target,
     outcome_in_words,
     tuning_conclusions,
     winner_cell_keys,
@@ -22,7 +23,8 @@ from experiments.common.console import show_paragraph, show_table, warn
 from experiments.execution.session import Session
 from experiments.planning.deferred import Deferred
 from experiments.planning.values import Values, evaluate_product
-from experiments.report.digits import equal_means_note, result_formats, shown_means
+from experiments.report.check_section import TARGET_TITLES, check_note
+from experiments.report.digits import result_formats, shown_means
 from experiments.report.table import Number
 from experiments.tuning.planner import TuningPlanner, join_plans, numeric_seed
 from experiments.tuning.search import make_every_run
@@ -53,19 +55,21 @@ def check_winner(planner: TuningPlanner, session: Session, winner: Values, name:
 def print_check_table(check: TuningCheck) -> None:
     """Print the means of the defaults and of the winner on each problem, and their test."""
     formats = result_formats(shown_means(check.samples))
-    header = ["problem", "tuned is", "defaults", "tuned", "rank-sum p"]
+    header = ["problem", "tuned is", "defaults", "tuned"]
+    header += [*TARGET_TITLES * check.has_target, "rank-sum p"]
     rows = [
         [
             f"{problem} (held out)" if problem in check.held_out else problem,
             outcome_in_words(test),
             _format_mean(test.opponent, formats[test.opponent]),
             _format_mean(test.sample, formats[test.sample]),
+            *(map(median_to_target, (test.opponent, test.sample)) if check.has_target else ()),
             f"{test.rank_sum_p:.2g}",
         ]
         for problem, test in check.all_tests.items()
     ]
     show_table(header, rows, text_columns=2, wrap=True)
-    if note := equal_means_note(check.all_tests.values()):
+    if note := check_note(check):
         show_paragraph(note.strip())
 
 

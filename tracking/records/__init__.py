@@ -23,7 +23,7 @@ from tracking.records.encoding import as_overrides, as_text, canonical_json, dig
 from tracking.records.imported import IMPORTED_SUFFIX, adopt_protocols, import_label
 from tracking.records.naming import SweptSetting, main_sweep, name_cells, numeric_sweeps
 from tracking.records.run import RunRecord
-from tracking.records.study import StoredTrial, Study, ranked_trials, winning_trial
+from tracking.records.study import StoredTrial, Study, TuningSearch, ranked_trials, winning_trial
 
 __all__ = [
     "ERROR_FLOOR",
@@ -36,6 +36,7 @@ __all__ = [
     "StoredTrial",
     "Study",
     "SweptSetting",
+    "TuningSearch",
     "adopt_protocols",
     "as_overrides",
     "as_text",

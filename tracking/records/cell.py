@@ -173,6 +173,10 @@ def _flatten_variables(options: dict[str, Any], names: list[str]) -> None:
     bounds = options.pop("bounds")
     integrality = options.pop("integrality", ())
     log_scale = options.pop("log_scale", ())
+    options |= {f"{name}.when": when for name, when in options.pop("when", {}).items()}
+    options |= {f"{name}.ordered": True for name in options.pop("ordered", ())}
+    if lowest_fidelity := options.pop("lowest_fidelity", None):
+        bounds = [*bounds[:-1], [lowest_fidelity, bounds[-1][1]]]
     for j, name in enumerate(names):
         if name in choices:
             options[f"{name}.choices"] = choices[name]

@@ -51,6 +51,16 @@ class StoredTrial(TypedDict):
     dropped: NotRequired[int]  # after how many runs a race dropped it
 
 
+class TuningSearch(TypedDict, total=False):
+    """What a tuning's record holds about its search, beside the trials."""
+
+    holdout: list[str]  # the problems that it did not see
+    log: list[str]  # the settings that it searched on a log scale
+    share: float  # the evaluations that a race took, as a share of those without one
+    sampler: str  # a tuning without this entry was made by TPE
+    by_speed: bool  # it has a target, and runs that tie rank by their evaluations to it
+
+
 def ranked_trials(trials: list[StoredTrial]) -> list[StoredTrial]:
     """Return the trials by rising score, with those that a race dropped last. Ties keep order."""
     return sorted(trials, key=lambda trial: (bool(trial.get("dropped")), trial["score"]))

@@ -135,7 +135,9 @@ def design_params(cell: Cell, run: RunRecord, names: StudyNames) -> dict[str, st
     """Return the params that hold the run's best point, and say whether it is feasible."""
     if not (cell.is_design and len(run.x)):
         return {}
-    values = list(cell.problem.variables.by_name(run.x).values())
+    variables = cell.problem.variables
+    point = variables.by_name(run.x)
+    values = [point.get(name, "") for name in variables.labels]  # empty where it is inactive
     if not cell.problem.has_named_variables:
         values = [values]  # the one param `best.x` holds the whole point
     pairs = zip(design_param_names(cell, names), values, strict=False)
@@ -234,7 +236,8 @@ def _best_point_rows(cell: Cell, runs: list[RunRecord]) -> list[list[object]]:
     for run in runs:
         row: list[object] = [run.run]
         if len(run.x):
-            row += variables.by_name(run.x).values()
+            point = variables.by_name(run.x)
+            row += [point.get(name, "") for name in variables.labels]
         if cell.is_constrained:
             row.append(_ends_feasible(run))
         rows.append(row)

@@ -1,11 +1,11 @@
 """`auto`, the default algorithm: a portfolio of searches that take turns on one budget.
 
 Each search is a `Stage` with a module of its own. `schedule` lists the turns, `shares` divides the
-budget among them, and `portfolio` runs them.
+budget among them, and `portfolio` runs them. `gp_de_share` says where the tuner `gp_de` goes first.
 
-`auto` knows only the bounds, the budget and whether there are constraints or integers. It is
-globally convergent by Corollary 3 of Hu et al. 2013: the best point is kept, and every cycle draws
-uniform points. docs/reference/auto-results.md has the ablation and the results.
+`auto` knows only the bounds, the budget, the kinds of the variables, and whether there are
+constraints. It is globally convergent by Corollary 3 of Hu et al. 2013: the best point is kept, and
+every cycle draws uniform points. docs/reference/auto-results.md has the ablation and the results.
 """
 
 from de_core.algorithms.algorithm import Algorithm
@@ -21,5 +21,5 @@ ALGORITHM = Algorithm(
     ask,
     tell,
     convergent=True,
-    revision=3,
+    revision=4,
 )

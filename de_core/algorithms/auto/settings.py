@@ -64,6 +64,12 @@ class Settings(settings.Settings):
         True, "whether constraints of different sizes are made to count alike", is_addition=True
     )
 
+    gp_de_share: Probability | None = setting(
+        None,
+        "the share of the budget that goes to gp_de first; with null, the problem decides",
+        is_addition=True,
+    )
+
     def scales_constraints(self) -> bool:
         return self.scale_constraints
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from de_core.algorithms import Algorithm
-from de_core.asynchronous import asynchronous_form
+from de_core.asynchronous import asynchronous_form, check_asynchronous
 from de_core.asynchronous.algorithm import Trial, uniform_points
 from de_core.engine.constraint_scaling import scales_constraints
 from de_core.engine.evaluation_table import EvaluationTable
@@ -43,16 +43,14 @@ class AsynchronousPhase(SearchPhase):
         super().__init__()
         self._most_pending = most_pending
         algorithm, seed = spec.algorithm.implementation, spec.protocol.seed
-        if not isinstance(algorithm, Algorithm):
-            asynchronous_form(algorithm, spec.algorithm.name, {})  # which refuses it
+        check_asynchronous(algorithm, spec.algorithm.name, spec.algorithm.settings)
         assert isinstance(algorithm, Algorithm) and isinstance(seed, int)
         self._space = spec.problem.space
         x0, seeds = checked_x0(spec.algorithm.x0, self._space.box), split_seed(seed)
         start = make_start(algorithm, spec, seeds, len(x0))
         first_points = uniform_points(start, seeds.first_population)
         first_points[: len(x0)] = self._space.encode(x0)
-        form = asynchronous_form(algorithm, spec.algorithm.name, vars(start.settings))
-        self._algorithm = form(start, first_points)
+        self._algorithm = asynchronous_form(algorithm)(start, first_points)
         self._table = EvaluationTable(make_ledger(spec), spec.problem, x0, TABLE_ROWS)
         self._repairs = Repairs(self._table)
         # The first evaluations wait until there are enough of them to show the constraints' sizes.

@@ -16,6 +16,7 @@ class KnownPoints:
 
     def __init__(self, most_ranked: int) -> None:
         self.by_point: dict[bytes, Evaluation] = {}
+        self.at_lower_fidelity: dict[bytes, Evaluation] = {}  # which are never ranked
         self._most_ranked = most_ranked
         self._ranked: dict[bytes, tuple[float, Evaluation]] = {}  # with their keys
         self._worst_ranked = math.inf
@@ -23,6 +24,15 @@ class KnownPoints:
     def remember(self, evaluation: Evaluation) -> None:
         """Keep an evaluation, so that its point is looked up from now on."""
         self.by_point[point_key(evaluation.x)] = evaluation
+
+    def find(self, point: bytes) -> Evaluation | None:
+        """Return the evaluation at a point, if it has been kept."""
+        return self.by_point.get(point) or self.at_lower_fidelity.get(point)
+
+    def all(self) -> list[Evaluation]:
+        """Return an evaluation at each point that has been kept or ranked."""
+        ranked = {point: evaluation for point, (_, evaluation) in self._ranked.items()}
+        return list((self.at_lower_fidelity | self.by_point | ranked).values())
 
     def rank(self, evaluation: Evaluation, key: float) -> None:
         """Keep an evaluation among the best, if it belongs there and its point is new there."""

@@ -1,9 +1,10 @@
-"""The run for `asynchronous`, `cache`, `noisy`, `horizon` and `y0`."""
+"""The run for a tuner, and for `asynchronous`, `cache`, `noisy`, `horizon` and `y0`."""
 
 import math
 import secrets
 from collections import deque
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from de_core.engine.phases.batches import BatchPhase
 from de_core.engine.phases.known import point_key
 from de_core.engine.phases.measurement import LEAST_BUDGET, MeasurementPhase, Shares
 from de_core.engine.phases.phase import Phase, Proposal, SearchPhase
-from de_core.engine.phases.sequence import PhaseSequence
+from de_core.engine.phases.sequence import PhaseSequence, tuner_evaluations
 from de_core.engine.run import Run
 from de_core.engine.search import Members
 from de_core.errors import InputError
@@ -29,18 +30,24 @@ def make_run(spec: RunSpec) -> BaseRun:
     """Return the run for a spec. Most are one search, which the compiled loop can drive."""
     algorithm = spec.algorithm
     needs_phases = algorithm.asynchronous or algorithm.known or spec.protocol.horizon
+    needs_phases = needs_phases or tuner_evaluations(spec)
     return PhasedRun(spec) if needs_phases or spec.problem.noisy or uses_cache(spec) else Run(spec)
 
 
 def uses_cache(spec: RunSpec) -> bool:
-    """Return whether the run has the cache. By default only `auto` has, in a finite space."""
+    """Return whether the run has the cache.
+
+    By default a tuner has, and so has `auto` in a finite space.
+    """
     problem = spec.problem
     if problem.cache is not None:
         return problem.cache
-    is_finite = problem.space.variables.integer.any() and problem.space.point_count < math.inf
-    if not is_finite or problem.noisy or problem.has_known_noise:
+    if problem.noisy or problem.has_known_noise:
         return False
-    return spec.algorithm.implementation is get_algorithm("auto")
+    if tuner_evaluations(spec):
+        return True
+    is_finite = problem.space.variables.integer.any() and problem.space.point_count < math.inf
+    return bool(is_finite) and spec.algorithm.implementation is get_algorithm("auto")
 
 
 def check_noisy(cache: bool | None, protocol: RunProtocol) -> None:
@@ -59,6 +66,9 @@ class PhasedRun(BaseRun):
     Its state follows from its seed and from the order of three events: `propose`, the arrival of an
     evaluation, and `cancel`. Unless it is asynchronous or `counts_on_arrival`, it takes a batch's
     evaluations in the order of their ids, so that it can be repeated from its seed.
+
+    An evaluation at a lower fidelity costs a share of one, and is never the best. The ledger counts
+    what has been spent, rounded up.
 
     Attributes:
         proposals: How many points its phases have proposed.
@@ -82,6 +92,11 @@ class PhasedRun(BaseRun):
         self._unsent: deque[int] = deque()  # ids that `ask` has yet to return
         self._arrived: list[Evaluation] = []  # of the open batch
         self._has_cache = uses_cache(spec)
+        self._spent: Fraction | int = 0  # of the budget
+        self._reserved: Fraction | int = 0  # by the pending points
+        self._calls_at_lower_fidelity = 0
+        if self.problem.space.variables.lowest_fidelity:  # a low one's value must not cut a batch
+            self.stop_rule = replace(self.stop_rule, target=-math.inf)
         is_exact = not (self.problem.noisy or self.problem.has_known_noise)
         self._caches_past_horizon = is_exact and bool(self.protocol.horizon)
         self._before_horizon: list[Evaluation] = []
@@ -91,7 +106,7 @@ class PhasedRun(BaseRun):
         no_points = np.empty((0, self.problem.dim))
         problem = replace(self.problem, constraints=unrepaired)
         self.table = EvaluationTable(self.ledger, problem, no_points, trials=1)
-        self._sequence = PhaseSequence(spec)
+        self._sequence = PhaseSequence(spec, self._has_cache)
         self._known = self._sequence.known
         for evaluation in spec.algorithm.known:
             self._start_from(evaluation)
@@ -159,15 +174,17 @@ class PhasedRun(BaseRun):
         if proposal is None:
             return False
         self.proposals += 1
+        proposal.x = self.problem.space.canonical(proposal.x)
         point = point_key(proposal.x)
         if point in self._pending_ids:
             self.pending[self._pending_ids[point]].append(proposal)
-        elif point in self._known.by_point and not self._phase.repeats_points:
-            self._phase.tell(proposal, self._known.by_point[point])
+        elif (known := self._known.find(point)) and not self._phase.repeats_points:
+            self._phase.tell(proposal, known)
             if self.problem.noisy:  # where a point's next value would be another
                 del self._known.by_point[point]
         else:
             self.pending[self.next_id] = [proposal]
+            self._reserved += self.problem.space.cost(proposal.x)
             self._unsent.append(self.next_id)
             if self._has_cache:
                 self._pending_ids[point] = self.next_id
@@ -176,7 +193,7 @@ class PhasedRun(BaseRun):
 
     def _prepare_phase(self) -> bool:
         """Begin the next phase if it is time for that. Return whether the phase may propose."""
-        budget_left = self.protocol.budget - self.ledger.evaluations - len(self.pending)
+        budget_left = self.protocol.budget - math.ceil(self._spent + self._reserved)
         if self.is_done or budget_left == 0:
             return False
         if isinstance(self._phase, MeasurementPhase):
@@ -249,6 +266,22 @@ class PhasedRun(BaseRun):
         proposals = self._end_pending(evaluation.id)
         if self.ledger.done:  # the target has ended the run
             return
+        cost = self.problem.space.cost(evaluation.x)
+        self._spent += cost
+        if cost == 1:
+            self._count(evaluation)
+        else:
+            self._count_at_lower_fidelity(evaluation)
+        for proposal in proposals:
+            proposal.phase.tell(proposal, evaluation)
+        while len(self._signal_rows) < self.ledger.noted:
+            self._signal_rows.append(self._search.signals())
+        if isinstance(self._phase, MeasurementPhase) and self._phase.result:
+            self._report_measured(*self._phase.result)
+        elif self._is_every_point_known and not self.ledger.done:
+            self._end_exhausted()
+
+    def _count(self, evaluation: Evaluation) -> None:
         best_before = self.ledger.best
         key = self.table.enter(0, evaluation.x, evaluation, counts=True)
         if key < best_before:
@@ -258,14 +291,13 @@ class PhasedRun(BaseRun):
             self._known.remember(evaluation)
         elif self._caches_past_horizon:
             self._before_horizon.append(evaluation)
-        for proposal in proposals:
-            proposal.phase.tell(proposal, evaluation)
-        while len(self._signal_rows) < self.ledger.noted:
-            self._signal_rows.append(self._search.signals())
-        if isinstance(self._phase, MeasurementPhase) and self._phase.result:
-            self._report_measured(*self._phase.result)
-        elif self._is_every_point_known and not self.ledger.done:
-            self._end_exhausted()
+
+    def _count_at_lower_fidelity(self, evaluation: Evaluation) -> None:
+        self._calls_at_lower_fidelity += 1
+        at_highest = np.append(evaluation.x[:-1], self.problem.space.box.upper[-1])
+        self.table.count_up_to(math.ceil(self._spent), at_highest)
+        if self._has_cache:
+            self._known.at_lower_fidelity[point_key(evaluation.x)] = evaluation
 
     def cancel(self, id: int) -> None:
         """Give up a pending evaluation, which then neither ranks nor counts."""
@@ -276,6 +308,7 @@ class PhasedRun(BaseRun):
         if id not in self.pending:
             raise ValueError("an evaluator gave an id twice, or one that it was not asked for.")
         self._pending_ids.pop(point_key(self.point_of(id)), None)
+        self._reserved -= self.problem.space.cost(self.point_of(id))
         return self.pending.pop(id)
 
     def _report_measured(self, mean: Evaluation, standard_error: float) -> None:
@@ -285,6 +318,10 @@ class PhasedRun(BaseRun):
         np.maximum(self.ledger.trace, key, out=self.ledger.trace)
         self.ledger.trace[self.ledger.noted - 1] = key
         self.standard_error = standard_error
+
+    @property
+    def objective_calls(self) -> int:
+        return self.table.objective_calls + self._calls_at_lower_fidelity
 
     @property
     def is_best_known_before(self) -> bool:

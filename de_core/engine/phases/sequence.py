@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from de_core.algorithms import Algorithm, get_algorithm
+from de_core.algorithms import ShippedAlgorithm, TunerAlgorithm, get_algorithm
+from de_core.algorithms.auto.gp_de_share import gp_de_evaluations
 from de_core.algorithms.auto.shares import MAX_GAUSSIAN_DIM
-from de_core.asynchronous import ignored_settings
+from de_core.asynchronous import check_asynchronous, ignored_settings
 from de_core.engine.evaluation_table import EvaluationTable
 from de_core.engine.first_population import checked_x0
 from de_core.engine.phases.asynchronous import AsynchronousPhase
@@ -20,6 +21,7 @@ from de_core.engine.phases.batches import BatchPhase
 from de_core.engine.phases.known import KnownPoints, point_key
 from de_core.engine.phases.measurement import MOST_CANDIDATES, Shares
 from de_core.engine.phases.phase import Phase, SearchPhase
+from de_core.engine.phases.tuning import TunerPhase
 from de_core.engine.phases.untried import UntriedPhase
 from de_core.evaluations import Evaluation
 from de_core.jit import Floats
@@ -31,18 +33,31 @@ _AVERAGED = (4, 16, 64)  # the numbers of best points whose means are candidates
 _NOISY_PER_VARIABLE = 300  # evaluations, from which a growing population pays
 
 
+def tuner_evaluations(spec: RunSpec) -> int:
+    """Return how many of the evaluations that a run plans for go to a tuner. They come first."""
+    algorithm, planned = spec.algorithm, spec.protocol.planned_budget
+    if isinstance(algorithm.implementation, TunerAlgorithm):
+        return planned
+    if algorithm.name != "auto":
+        return 0
+    settings = algorithm.implementation.checked(algorithm.settings, spec.problem.dim, planned)
+    variables, constraints = spec.problem.space.variables, spec.problem.constraints
+    return gp_de_evaluations(settings, variables, planned, bool(constraints))
+
+
 class PhaseSequence:
     """Makes the first search of a run, and the phases that follow while its budget lasts."""
 
-    def __init__(self, spec: RunSpec) -> None:
-        self._spec = spec
+    def __init__(self, spec: RunSpec, has_cache: bool) -> None:
+        self._spec, self._has_cache = spec, has_cache
         self._count = 0  # of the phases so far
         self._length = spec.protocol.planned_budget  # of a search
         if spec.problem.noisy:
             self._length -= sum(Shares.of(self._length))
+        self._tuner_length = min(tuner_evaluations(spec), self._length)
         self._pop_size = 0  # an algorithm in Python takes no first points
         algorithm = spec.algorithm.implementation
-        if isinstance(algorithm, Algorithm):
+        if isinstance(algorithm, ShippedAlgorithm):
             given, dim = spec.algorithm.settings, spec.problem.dim
             self._pop_size = algorithm.settings.checked(given, dim, self._length).pop_size or 0
         self.known = KnownPoints(max(self._pop_size, MOST_CANDIDATES, *_AVERAGED))
@@ -50,6 +65,8 @@ class PhaseSequence:
     def first_search(self) -> SearchPhase:
         """Return the search from `x0`, and from the best of the points that are known before it."""
         x0 = checked_x0(self._spec.algorithm.x0, self._spec.problem.space.box)
+        if self._tuner_length:
+            return self._tuning(list(x0))
         return self._search(list(x0), self.known.best(max(self._pop_size - len(x0), 0)))
 
     def after_search(self, has_improved: bool, new_share: float, taken: Collection[bytes]) -> Phase:
@@ -68,8 +85,22 @@ class PhaseSequence:
     def next_search(self, has_improved: bool) -> SearchPhase:
         """Return a search from the best points, or else from the best one and new uniform ones."""
         self._count += 1
+        if self._tuner_length == self._length:
+            return self._tuning([])
         starts = self._pop_size if has_improved else min(self._pop_size, 1)
         return self._search([], self.known.best(starts))
+
+    def _tuning(self, guesses: list[Floats]) -> SearchPhase:
+        """Return the search of the run's tuner, or of the `gp_de` within `auto`."""
+        algorithm = replace(self._spec.algorithm, x0=guesses or None)
+        if algorithm.asynchronous:
+            check_asynchronous(algorithm.implementation, algorithm.name, algorithm.settings)
+        if algorithm.name == "auto":
+            settings = {"batch": algorithm.settings.get("batch", 1)}
+            algorithm = replace(algorithm, implementation=get_algorithm("gp_de"), settings=settings)
+        protocol = RunProtocol(self._tuner_length, (self._tuner_length,), seed=self._seed())
+        spec = RunSpec(self._spec.problem, algorithm, protocol)
+        return TunerPhase(spec, self.known.all(), self._has_cache)
 
     def _search(self, guesses: list[Floats], starts: list[Evaluation]) -> SearchPhase:
         spec = self._spec
@@ -81,6 +112,8 @@ class PhaseSequence:
             for start in starts:
                 self.known.remember(start)
         budget = self._length + len(starts)
+        if self._count == 1:  # it has the rest of what the first one has planned for
+            budget -= self._tuner_length
         protocol = RunProtocol(budget, (budget,), seed=self._seed())
         if algorithm.asynchronous:
             return AsynchronousPhase(RunSpec(spec.problem, algorithm, protocol))

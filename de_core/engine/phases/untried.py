@@ -22,7 +22,8 @@ class UntriedPhase(Phase):
         count = int(min(count, space.point_count - len(taken)))
         chosen: set[bytes] = set()
         while len(chosen) < count:
-            for x in box.lower + rng.integers(widths + 1, size=(_DRAWS_AT_ONCE, space.dim)):
+            draws = box.lower + rng.integers(widths + 1, size=(_DRAWS_AT_ONCE, space.dim))
+            for x in map(space.canonical, draws):
                 key = point_key(x)
                 if len(chosen) < count and key not in taken and key not in chosen:
                     chosen.add(key)

@@ -57,6 +57,6 @@ class ConcurrentEvaluator(Evaluator, Protocol):
         """The number of further points that it could start on now."""
 
 
-def process_count(workers: int) -> int:
+def process_count(workers: int, name: str = "workers") -> int:
     """Return the number of processes that `workers` asks for; -1 is one for each core."""
-    return usable_cores() if workers == -1 else whole("workers", workers, 1, 4096)
+    return usable_cores() if workers == -1 else whole(name, workers, 1, 4096)

@@ -120,14 +120,19 @@ def open_pool(workers: int, function: PointFunction, noise_seed: int) -> Iterato
 
 def _kill_processes(executor: ProcessPoolExecutor) -> None:
     """Kill the workers and their programs. Shutting down would wait for every evaluation."""
+    for pid in list(executor._processes or ()):
+        kill_with_descendants(pid)
+
+
+def kill_with_descendants(pid: int) -> None:
+    """Kill a process, and all that it has started."""
     import psutil
 
-    for pid in list(executor._processes or ()):
-        with suppress(psutil.Error):
-            worker = psutil.Process(pid)
-            for process in [worker, *worker.children(recursive=True)]:
-                with suppress(psutil.Error):
-                    process.kill()
+    with suppress(psutil.Error):
+        worker = psutil.Process(pid)
+        for process in [worker, *worker.children(recursive=True)]:
+            with suppress(psutil.Error):
+                process.kill()
 
 
 # The rest runs in the workers.
@@ -140,10 +145,10 @@ def _set_up_worker(call: RemoteCall) -> None:
     _call = call
     # The parent answers Ctrl-C. Unlike SIG_IGN, a handler is not passed on to programs.
     signal.signal(signal.SIGINT, lambda *_: None)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _exit_with_parent() -> None:
+def exit_with_parent() -> None:
     """End this worker once its parent has been killed. It would otherwise wait for ever."""
     parent = multiprocessing.parent_process()
     assert parent

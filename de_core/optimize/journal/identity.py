@@ -11,6 +11,7 @@ import numpy as np
 
 from de_core.algorithms import PythonAlgorithm
 from de_core.engine.phases.run import uses_cache
+from de_core.engine.phases.sequence import tuner_evaluations
 from de_core.identity.digests import Digest, module_state
 from de_core.identity.packages import is_installed
 from de_core.identity.syntax import syntax_digest
@@ -29,10 +30,14 @@ def describe_call(spec: RunSpec) -> dict[str, Any]:
     x0 = spec.algorithm.x0
     known = [(e.point, float(e.value), repr(e.constraints)) for e in spec.algorithm.known]
     settings = dict(spec.algorithm.settings)
-    if spec.algorithm.name == "auto":  # it has an entry of its own, which older journals lack
+    if spec.algorithm.name == "auto":  # these have entries of their own, which older journals lack
         settings.pop("scale_constraints", None)
+        settings.pop("gp_de_share", None)
     call = {
         "variables": [*variables.names, variables.choices] if variables.names else None,
+        "when": variables.when,
+        "ordered": variables.ordered or None,
+        "fidelity": variables.lowest_fidelity,
         "objective's name": problem.objective_name or None,
         "constraints' range": ", ".join(limits) or None,
         "equality_tol": constraints.equality_tol if constraints else None,
@@ -52,6 +57,7 @@ def describe_call(spec: RunSpec) -> dict[str, Any]:
         "cache": uses_cache(spec) or None,
         "noisy": problem.noisy or None,
         "scaling of constraints": _scales_constraints(spec) or None,
+        "gp_de_share": (spec.algorithm.name == "auto" and tuner_evaluations(spec)) or None,
     }
     return {name: _as_json(value) for name, value in call.items()}
 
@@ -59,8 +65,8 @@ def describe_call(spec: RunSpec) -> dict[str, Any]:
 def continuing(stored: dict[str, Any], spec: RunSpec) -> RunSpec:
     """Return the spec with which a call goes on from a stored one.
 
-    With a larger budget, it keeps the stored budget as its horizon. An earlier `auto` had neither
-    the cache nor scaled constraints, so its call goes on without them.
+    With a larger budget, it keeps the stored budget as its horizon. An earlier `auto` lacked
+    the cache, scaled constraints or `gp_de`, so its call goes on without them.
     """
     protocol, problem, planned = spec.protocol, spec.problem, stored.get("budget")
     if protocol.horizon is None and isinstance(planned, int) and planned < protocol.budget:
@@ -70,6 +76,8 @@ def continuing(stored: dict[str, Any], spec: RunSpec) -> RunSpec:
     algorithm = spec.algorithm
     if _scales_constraints(spec) and not stored.get("scaling of constraints"):
         algorithm = replace(algorithm, settings={"scale_constraints": False, **algorithm.settings})
+    if algorithm.name == "auto" and not stored.get("gp_de_share"):
+        algorithm = replace(algorithm, settings={"gp_de_share": 0.0, **algorithm.settings})
     return RunSpec(problem, algorithm, protocol)
 
 

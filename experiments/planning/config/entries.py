@@ -12,7 +12,7 @@ from typing import Any
 from hydra.core.override_parser.types import Glob
 
 from de_core import Algorithm, Problem, get_problem, list_algorithms, list_problems
-from de_core.algorithms import get_algorithm
+from de_core.algorithms import ShippedAlgorithm, get_algorithm
 from de_core.errors import InputError, simplified, unknown
 from de_core.optimize.metadata import is_ioh_problem
 from de_core.problems import DEFINITIONS
@@ -85,7 +85,7 @@ class EntryBuilder:
 
     def _build_algorithm(self, raw: _RawEntry) -> AlgorithmEntry:
         files = self._pop_files(raw, self.command_line.settings)
-        definition: Algorithm | OwnAlgorithm
+        definition: ShippedAlgorithm | OwnAlgorithm
         if isinstance(raw.source, str) and raw.source in list_algorithms():
             name = raw.source
             definition = get_algorithm(name)

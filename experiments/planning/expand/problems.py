@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 
@@ -16,11 +16,12 @@ from de_core.engine.first_population import checked_x0
 from de_core.errors import InputError, flag, real, unknown, whole
 from de_core.optimize.metadata import IGNORED_OPTIMUM, ProblemMetadata, metadata_of
 from de_core.optimize.migration_hints import transposed_bounds_warning
+from de_core.optimize.objective import check_vectorized
 from de_core.optimize.starting_points import as_coordinates
 from de_core.problems import DEFINITIONS
 from de_core.space import Space, Variables
 from de_core.spec import ProblemSpec
-from de_core.variables import Variable, read_variables
+from de_core.variables import NamedSpace, read_variables
 from de_core.worker import bbob
 from de_core.worker.job import EvaluationPolicy, KnownPoint
 from de_core.worker.snapshot.records import Snapshot
@@ -109,7 +110,7 @@ def _search_options(given: Values, space: Space) -> ProblemOptions:
     options: ProblemOptions = {}
     if (x0 := given.get("x0")) is not None:
         x0 = x0 if space.variables.choices else _parse_leaves(x0)
-        options["x0"] = checked_x0(as_coordinates(x0, space.variables), space.box).tolist()
+        options["x0"] = checked_x0(as_coordinates(x0, space), space.box).tolist()
     if (cache := parse_scalar(given.get("cache"))) is not None:
         options["cache"] = flag("cache", cache)
     if flag("noisy", parse_scalar(given.get("noisy")) or False):
@@ -132,12 +133,8 @@ def _check_own(
     dim = parse_scalar(given.get("dim"))
     if dim is not None:
         dim = whole("dim", dim, 1, MAX_DIM)
-    variables = _checked_variables(name, own, given)
-    bounds: list[list[float]] | None
-    if variables:
-        bounds = [[variable.low, variable.high] for variable in variables.values()]
-    else:
-        bounds = _checked_bounds(name, given.get("bounds"), dim)
+    named = _checked_variables(name, own, given)
+    bounds = named.bounds or _checked_bounds(name, given.get("bounds"), dim)
 
     declared = own.metadata
     init: Values = {}
@@ -147,11 +144,11 @@ def _check_own(
     box = _checked_box(name, declared, bounds, dim)
 
     args = given.get("args")
-    keywords = list(variables)
+    keywords = list(named.naming.get("variables", ()))
     if isinstance(args, dict):
         keywords += args
     constraints = store_constraints(given, keywords, box.dim, code, objects)
-    spec = _make_spec(declared, box, given, variables, has_constraints=bool(constraints))
+    spec = _make_spec(declared, box, given, named, has_constraints=bool(constraints))
     if declared.has_unclear_optimum and spec.optimum is None:
         warn_once(f"{name}: {IGNORED_OPTIMUM}")
     _check_args(name, own, args)
@@ -164,10 +161,8 @@ def _check_own(
     }
     if own.parameters is not None:
         options["init"] = init
-    if variables:
-        options["variables"] = list(variables)
-    if choices := spec.space.variables.choices:
-        options["choices"] = {variable: list(listed) for variable, listed in choices.items()}
+    options |= cast(ProblemOptions, named.naming)
+    check_vectorized(options["vectorized"], spec.space.variables)
     options |= _spec_options(name, declared, spec, constraints, given)
     policy = _checked_policy(given)
     options |= _evaluation_options(policy, given)
@@ -176,7 +171,7 @@ def _check_own(
     returned = [entry["name"] for entry in constraints if entry["name"] not in objects]
     outputs = list(dict.fromkeys([spec.objective_name or "value", *returned]))
     if own.program:
-        options |= program_options(own, given, variables, outputs)
+        options |= program_options(own, given, spec.space.variables, outputs)
     if spec.objective_name or "outputs" in options:
         options["objective"] = outputs[0]
     known: list[KnownPoint] = []
@@ -189,9 +184,11 @@ def _check_own(
     return CheckedProblem(stored, _measure(spec), objects, policy, tuple(known))
 
 
-def _checked_variables(name: str, own: OwnProblem, given: Values) -> dict[str, Variable]:
+def _checked_variables(name: str, own: OwnProblem, given: Values) -> NamedSpace:
     """Return the named variables, after checking that the objective takes each as a keyword."""
-    variables = read_variables(name, _parse_ranges(given.get("variables") or {}), warn_once)
+    ranges, fidelity = given.get("variables") or {}, given.get("fidelity")
+    named = read_variables(name, _parse_ranges(ranges), _parse_ranges(fidelity), warn_once)
+    variables = named.naming.get("variables", [])
     args = given.get("args") or {}
     if (variables or own.program) and not isinstance(args, dict):
         raise InputError(f"the `args` of {name} must have names too.")
@@ -203,7 +200,7 @@ def _checked_variables(name: str, own: OwnProblem, given: Values) -> dict[str, V
             raise unknown(f"keyword of {name}:", variable, own.keywords)
         if variable in args:
             raise InputError(f"{variable} is both a variable of {name} and one of its `args`.")
-    return variables
+    return named
 
 
 def _parse_ranges(variables: Any) -> Any:
@@ -265,21 +262,17 @@ def _make_spec(
     declared: ProblemMetadata,
     box: Box,
     given: Values,
-    variables: dict[str, Variable],
+    named: NamedSpace,
     has_constraints: bool,
 ) -> ProblemSpec:
     """Combine what the objective declares with the options that the config gives."""
     chosen = {key: _parse_leaves(given.get(key)) for key in _SPEC_OPTIONS}
-    if variables:
-        chosen["integrality"] = [variable.integer for variable in variables.values()]
-        chosen["log_scale"] = [variable.log for variable in variables.values()]
+    if named.bounds:
+        chosen |= {"integrality": named.integrality, "log_scale": named.log_scale}
     if has_constraints:  # they may rule out the declared optimum
         declared = replace(declared, optimum=None)
-    choices = {name: variable.choices for name, variable in variables.items() if variable.choices}
     objectives = given.get("objectives")
-    return declared.problem_spec(
-        box, names=list(variables), choices=choices, objectives=objectives, **chosen
-    )
+    return declared.problem_spec(box, naming=named.naming, objectives=objectives, **chosen)
 
 
 def _measure(spec: ProblemSpec) -> str:

@@ -1,13 +1,12 @@
 """Checking what a problem with a `command` says of its templates, outputs and exit statuses."""
 
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from de_core.cell_spec import OutputEntry, ProblemOptions
 from de_core.errors import InputError, unknown, whole
-from de_core.variables import Variable
+from de_core.space import Variables
 from de_core.worker.programs import templates
 from experiments.planning.keys import check_known_keys
 from experiments.planning.user_code import OwnProblem
@@ -15,7 +14,7 @@ from experiments.planning.values import Values, as_list, parse_scalar
 
 
 def program_options(
-    own: OwnProblem, given: Values, variables: Mapping[str, Variable], needed: list[str]
+    own: OwnProblem, given: Values, variables: Variables, needed: list[str]
 ) -> ProblemOptions:
     """Return a program's stored options. `needed` names its objective and returned constraints."""
     assert own.program
@@ -23,14 +22,14 @@ def program_options(
     contents = _template_contents(own, given.get("templates"))
     in_templates = {name for text in contents.values() for name in templates.placeholders_in(text)}
     args = given.get("args") or {}
-    own.program.check_placeholders(list(variables), list(args), in_templates)
+    own.program.check_placeholders(list(variables.names), list(args), in_templates)
+    own.program.check_conditional(variables.when or (), in_templates)
     if contents:
         options["templates"] = list(contents)
-        choices = {name: variable.choices or [] for name, variable in variables.items()}
-        for name, value in (choices | args).items():
+        for name, value in {**variables.choices, **args}.items():
             if name in in_templates:
                 templates.checked_words(name, value)
-    if outputs := _checked_outputs(given.get("outputs"), needed, list(variables)):
+    if outputs := _checked_outputs(given.get("outputs"), needed, list(variables.names)):
         options["outputs"] = outputs
     statuses = _checked_statuses(given.get("exit_statuses"))
     if statuses != [0]:

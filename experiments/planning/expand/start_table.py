@@ -25,7 +25,7 @@ _ROUNDING = 1e-14  # relative; a spreadsheet keeps 15 digits
 _NO_VALUE = re.compile(r"(?i)[-+]?(nan|inf|infinity)|#?n/?a|none|null|-|#[a-z/0]+[!?]")
 # The columns of an export in which rows may differ, and still be of one objective.
 _HARMLESS_OPTION = re.compile(
-    r".*\.(low|high|choices|integer|log|bounds|x0|start_from|cache|noisy)"
+    r".*\.(low|high|choices|integer|log|when|ordered|bounds|x0|start_from|cache|noisy)"
 )
 
 
@@ -180,13 +180,14 @@ def _output(row: _Row, title: str, mark: str) -> float | list[float] | None:
 def _point(row: _Row, columns: dict[str, str], space: Space, mark: str) -> list[float] | None:
     """Return a row's coordinates, or None if it lies outside the space."""
     variables, box = space.variables, space.rounded_box
-    x = []
-    for j, name in enumerate(variables.labels):
+    x = box.lower.tolist()
+    for j in variables.conditions.active(x):
+        name = variables.labels[j]
         if name in variables.choices:
             position = _position(row.fields[columns[name]], variables.choices[name], mark)
             if position is None:
                 return None
-            x.append(float(position))
+            x[j] = float(position)
             continue
         number = _checked_number(row, columns[name], mark)
         if variables.integer[j] and not number.is_integer():
@@ -194,7 +195,7 @@ def _point(row: _Row, columns: dict[str, str], space: Space, mark: str) -> list[
         inside = float(min(max(number, box.lower[j]), box.upper[j]))
         if not math.isclose(number, inside, rel_tol=_ROUNDING):
             return None
-        x.append(inside)
+        x[j] = inside
     return x
 
 

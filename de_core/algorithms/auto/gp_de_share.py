@@ -1,0 +1,39 @@
+"""How many evaluations `auto` gives to `gp_de` first. docs/reference/tuners.md says why."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from de_core.algorithms.auto.settings import Settings
+from de_core.space import Variables
+
+_MOST_VARIABLES = 30
+_MOST_EVALUATIONS = 300  # after which the other stages gain more
+_MOST_BUDGET_WITHOUT_CHOICES = 1000
+_SETTINGS_OF_ANY_STAGE = ("pop_size", "batch", "scale_constraints", "gp_de_share")
+
+
+def gp_de_evaluations(
+    settings: Mapping[str, Any], variables: Variables, budget: int, is_constrained: bool
+) -> int:
+    """Return the evaluations that `gp_de` gets of a budget, given the settings of `auto`."""
+    if settings.get("gp_de_share") is not None:
+        return round(settings["gp_de_share"] * budget)
+    if _has_own_stages(settings):
+        return 0
+    if variables.lowest_fidelity:
+        return budget
+    if is_constrained:
+        return 0
+    has_structure = variables.when or variables.unordered.any()
+    is_small = budget <= _MOST_BUDGET_WITHOUT_CHOICES and len(variables.integer) <= _MOST_VARIABLES
+    if has_structure or (is_small and variables.need_decoding):
+        return min(budget, _MOST_EVALUATIONS)
+    return 0
+
+
+def _has_own_stages(settings: Mapping[str, Any]) -> bool:
+    """Return whether the user has changed a setting of the other stages, which must then run."""
+    defaults = asdict(Settings())
+    changed = {name for name, default in defaults.items() if settings.get(name, default) != default}
+    return not changed.issubset(_SETTINGS_OF_ANY_STAGE)

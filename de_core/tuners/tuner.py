@@ -1,0 +1,94 @@
+"""The base class of the tuners, with what they are given and what they hand out."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from de_core import settings
+from de_core.jit import Floats, Matrix
+from de_core.settings import Count, Range, setting
+from de_core.space import Space
+
+
+@dataclass(frozen=True)
+class Settings(settings.Settings):
+    """The settings that all tuners share."""
+
+    assist: Literal["none"] = setting("none", "a tuner takes no assisting mutation")
+    assist_rate: settings.Probability = setting(0.01, "not used")
+    batch: Count = setting(1, "the points that are evaluated at once, unless it is asynchronous")
+    eta: Annotated[int, Range(2, 100)] = setting(3, "the ratio of one fidelity to the next lower")
+
+
+@dataclass(frozen=True)
+class TunerStart:
+    """What a tuner knows when it begins."""
+
+    settings: Any  # the checked settings
+    space: Space
+    first_genes: Matrix  # uniform rows, `pop_size` of them
+    seed: int
+    is_noisy: bool
+    has_cache: bool  # so a point that has been proposed is of no further use
+
+
+@dataclass(eq=False)
+class Sample:
+    """A point of the unit cube at one level of fidelity, with its outcome once that is known."""
+
+    genes: Floats
+    level: int  # 0 is the lowest
+    inputs: Floats = field(default_factory=lambda: np.empty(0))  # as a model sees it
+    key: float = np.inf  # which ranks it, as for any algorithm
+    value: float = np.inf  # to be minimised, whether or not it is feasible; inf if there is none
+    margins: Floats = field(default_factory=lambda: np.empty(0))  # above 0 where a limit is missed
+
+
+def fidelities(space: Space, eta: int) -> list[float]:
+    """Return the levels of the last variable, the lowest first: the highest / eta^j, rounded."""
+    lowest, highest = space.variables.lowest_fidelity, float(space.box.upper[-1])
+    levels = [highest]
+    while lowest and (fidelity := highest / eta ** len(levels)) >= lowest * (1 - 1e-9):
+        levels.append(round(fidelity) if space.variables.integer[-1] else max(fidelity, lowest))
+    return sorted(set(levels))
+
+
+class Tuner(ABC):
+    """Hands out samples, and is told their outcomes in any order. It never reads a clock."""
+
+    is_exhausted = False  # it has found no new point
+
+    def __init__(self, start: TunerStart) -> None:
+        self._settings = start.settings
+        self.fidelities = fidelities(start.space, start.settings.eta)
+        self.generation_size: int = start.settings.pop_size
+        self._first_genes = deque(start.first_genes)
+
+    @property
+    def top_level(self) -> int:
+        """The level of the highest fidelity, which is the only one if there is no fidelity."""
+        return len(self.fidelities) - 1
+
+    @abstractmethod
+    def ask(self, left: int) -> Sample:
+        """Return the next sample. The budget has room for `left` more at the top level."""
+
+    @abstractmethod
+    def tell(self, sample: Sample) -> None:
+        """Take a sample with its outcome. It may be one that the tuner has not asked for."""
+
+    @abstractmethod
+    def cancel(self, sample: Sample) -> None:
+        """Forget a sample that gets no outcome."""
+
+    @abstractmethod
+    def members(self) -> list[Sample]:
+        """Return its population at the top level."""
+
+    @property
+    def is_sampling(self) -> bool:
+        """Whether it has first points left, which need not wait for any outcome."""
+        return bool(self._first_genes)

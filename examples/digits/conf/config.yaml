@@ -1,0 +1,5 @@
+defaults:
+  - model: svc
+  - _self_
+
+images: 990 # to train on
