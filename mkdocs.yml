@@ -40,6 +40,7 @@ nav:
       - tutorials/cluster-sweep.md
       - tutorials/new-algorithm.md
       - tutorials/simulation.md
+      - tutorials/hydra-app.md
   - Guides:
       - guides/install.md
       - One run from Python:
@@ -97,6 +98,7 @@ nav:
           - reference/studies.md
           - reference/hydra.md
           - reference/tuning.md
+          - reference/sweeper.md
           - reference/clusters.md
           - reference/faults.md
           - reference/limits.md
@@ -111,6 +113,7 @@ nav:
       - Algorithms and problems:
           - reference/algorithms.md
           - reference/auto.md
+          - reference/tuners.md
           - reference/problems.md
           - reference/problems-cec.md
           - reference/competitions.md
@@ -127,6 +130,7 @@ nav:
       - Measurements:
           - reference/performance.md
           - reference/auto-results.md
+          - reference/tuner-results.md
           - The papers:
               - reference/reproduction.md
               - reference/reproduction-sacdehas.md

@@ -5,7 +5,7 @@ A task takes a seed, which splits its data, and returns its variables and its va
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -260,15 +260,30 @@ def regression_network(seed: int) -> Task:
         "batch_size": whole(log(16, 128)),
     }
 
-    def loss(width: int, epochs: int, **rest: Any) -> float:
-        model = MLPRegressor(hidden_layer_sizes=[width], max_iter=epochs, random_state=0, **rest)
-        return data.squared_error(model.set_params(n_iter_no_change=epochs))
+    return variables, partial(_network_error, data)
 
-    return variables, loss
+
+def _network_error(data: Split, width: int, epochs: int, **rest: Any) -> float:
+    model = MLPRegressor(hidden_layer_sizes=[width], max_iter=epochs, random_state=0, **rest)
+    return data.squared_error(model.set_params(n_iter_no_change=epochs))
+
+
+def autoencoder(seed: int) -> Task:
+    data = split("digits", seed, 256, 300)
+    data = data._replace(y=data.x, y_valid=data.x_valid)
+    variables = {
+        "width": whole(log(8, 64)),
+        "activation": ["relu", "tanh", "logistic"],
+        "learning_rate_init": log(1e-4, 0.3),
+        "beta_1": real(0.5, 0.99),
+        "alpha": log(1e-5, 1),
+        "batch_size": whole(log(16, 128)),
+    }
+    return variables, partial(_network_error, data)
 
 
 DESIGN = (support_vectors, boosting, neighbours, linear_sgd)
 HELD_OUT = (network, forest, kernel_ridge, model_choice)
 # These take `epochs`, from 1 to 27.
-DESIGN_WITH_EPOCHS = (linear_sgd, boosting_rounds)
-HELD_OUT_WITH_EPOCHS = (network, regression_network)
+DESIGN_WITH_EPOCHS = (linear_sgd, boosting_rounds, regression_network)
+HELD_OUT_WITH_EPOCHS = (network, autoencoder)

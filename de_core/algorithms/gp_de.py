@@ -7,66 +7,87 @@ hypercube, and then repeats three steps:
 2. Fit the models of `tuners.surrogate` to the best and the latest evaluations.
 3. Evaluate the new candidate with the highest expected improvement.
 
-With a fidelity, the level is one more input of the models, and the levels share the budget.
+With a fidelity, the level is one more input of the models, and the first sample is made at
+the lowest level. After that, the lower levels get a small share of the budget.
 docs/reference/tuners.md has the details and the results.
 """
 
 from bisect import insort
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from itertools import chain, islice, zip_longest
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from de_core.algorithms.algorithm import TunerAlgorithm
-from de_core.jit import Matrix, kernel
-from de_core.operators.random import Random, chance, integer, normal, uniform
-from de_core.settings import Count, Range, setting
+from de_core.jit import Floats, Matrix, kernel
+from de_core.operators.random import Random, chance, integer, normal, roulette, uniform
+from de_core.settings import Count, Probability, Range, setting
 from de_core.tuners import tuner
 from de_core.tuners.surrogate import Surrogate
 from de_core.tuners.tuner import Sample, Tuner, TunerStart
 from de_core.tuners.unit_cube import UnitCube, model_inputs
 
-_CANDIDATES = 256
-_PARENTS = 12
-_BEST_FITTED, _LATEST_FITTED, _PENDING_FITTED = 40, 60, 64
-M = dict(shares=1.0, acq="own", first=3, low=20)
+_BEST_FITTED, _BEST_FITTED_BELOW_TOP = 40, 10  # of a level
+_LATEST_FITTED, _PENDING_FITTED = 60, 64
 
 
 @dataclass(frozen=True)
 class Settings(tuner.Settings):
     pop_size: Count = setting(12, "the number of points in the first sample")
-    repair: Literal["clip"] = setting("clip", "what happens to a gene that leaves the box")
-    levels: Annotated[int, Range(1, 100)] = setting(3, "the most fidelities that it uses")
+    repair: Literal["clip"] = setting(
+        "clip", "a gene that leaves the box is clipped, or drawn anew"
+    )
+    levels: Annotated[int, Range(1, 100)] = setting(2, "the most fidelities that it uses")
+    lower_share: Probability = setting(0.2, "the share of the budget for the lower fidelities")
 
     def smallest_size(self) -> int:
         return 2
 
 
+class _Round(NamedTuple):
+    """How the candidates for one evaluation are made."""
+
+    parents: int
+    candidates: int
+    shares: Floats  # of the four kinds of candidate
+
+
+_DE, _STEP, _REDRAW, _UNIFORM = range(4)
+_WIDE = _Round(14, 256, np.array([0.4, 0.3, 0.2, 0.1]))
+# Every third round. With so few candidates the model has little say, which helps on rough ground.
+_NEAR_BEST = _Round(2, 12, np.array([0.1, 0.6, 0.3, 0.0]))
+
+
 @kernel
-def make_candidates(cube: UnitCube, rng: Random, parents: Matrix, count: int) -> Matrix:
+def make_candidates(
+    cube: UnitCube, rng: Random, parents: Matrix, count: int, shares: Floats
+) -> Matrix:
     """Return so many trials from these parents, which are in order from the best."""
     size, dim = parents.shape
     candidates = np.empty((count, dim))
     for k in range(count):
-        base = parents[int(size * uniform(rng) ** 4)]
+        base = parents[int(size * uniform(rng) ** 2)]
         first, second = parents[integer(rng, size)], parents[integer(rng, size)]
-        kind = k % 10
-        F, sigma = 0.3 + 0.7 * uniform(rng), 10 ** (-2 + 1.5 * uniform(rng))
-        CR = 0.7 if kind < 4 else 0.6 if kind < 7 else 1 / dim if kind < 9 else 1.0
-        surely_crossed = integer(rng, dim)
+        F, sigma = 0.3 + 0.7 * uniform(rng), 10 ** (-1.9 + 1.4 * uniform(rng))
+        kind = roulette(rng, shares)
+        CR, surely_crossed = (0.7, 0.6, 1 / dim, 1.0)[kind], integer(rng, dim)
         for j in range(dim):
-            gene = base[j]
-            if j == surely_crossed or chance(rng, CR):
-                if kind >= 7:
-                    gene = uniform(rng)
-                elif cube.unordered[j]:
-                    gene = first[j] if kind < 4 else gene
-                elif kind < 4:
-                    gene += F * (first[j] - second[j])
-                else:
-                    gene = normal(rng, gene, sigma)
-            candidates[k, j] = min(max(gene, 0.0), 1.0)
+            if j != surely_crossed and not chance(rng, CR):
+                gene = base[j]
+            elif kind >= _REDRAW or (cube.unordered[j] and chance(rng, 0.25)):
+                gene = uniform(rng)
+            elif cube.unordered[j]:
+                gene = first[j] if kind == _DE else base[j]
+            elif kind == _DE:
+                gene = base[j] + F * (first[j] - second[j])
+            else:
+                gene = normal(rng, base[j], sigma)
+            inside = min(max(gene, 0.0), 1.0)
+            if inside != gene and chance(rng, 0.5):  # or else too many would lie on a bound
+                inside += uniform(rng) * (base[j] - inside)
+            candidates[k, j] = inside
     return candidates
 
 
@@ -90,87 +111,84 @@ class GpDe(Tuner):
         self._pending: list[Sample] = []
         self._taken: set[bytes] | None = set() if start.has_cache else None  # by their inputs
         self._costs = [0.0] * len(self.fidelities)  # of each level so far
-        self._told = 0
-        if self.top_level and M["first"] > 1:
-            self._first_genes.extend(
-                _latin_hypercube(
-                    self._uniform.random((len(start.first_genes) * (M["first"] - 1), self._dim))
-                )
-            )
+        self._told = self._rounds = 0
 
     def ask(self, left: int) -> Sample:
-        level = self._next_level(left)
-        sample = None
+        level, sample = self._next_level(left), None
         if self._first_genes and not (level and self._told):
             sample = self._first_new(self._first_genes.popleft()[None], level)
         elif self._told:
             sample = self._most_promising(level)
-        while not sample:
-            sample = self._first_new(self._uniform.random((_CANDIDATES, self._dim)), level)
-            if not sample and level == self.top_level:
-                self.is_exhausted = True
-                return self._note(Sample(self._uniform.random(self._dim), level), is_pending=True)
-            level += 1
-        return self._note(sample, is_pending=True)
+        sample = sample or self._any_new(level)
+        self._note(sample)
+        self._pending.append(sample)
+        return sample
 
     def _next_level(self, left: int) -> int:
-        """Return the level that has had the least of the budget, or the top one at its end."""
-        if left == 1:
+        """Return the lower level that has cost the least if they are due, or else the top one."""
+        lower_costs = self._costs[:-1]
+        is_due = sum(lower_costs) < self._settings.lower_share * sum(self._costs)
+        if left == 1 or not (lower_costs and (is_due or self._first_genes)):
             return self.top_level
-        if self._first_genes:
-            return 0
-        shares = [cost / M["shares"] ** level for level, cost in enumerate(self._costs)]
-        return shares.index(min(shares))
+        return 0 if self._first_genes else lower_costs.index(min(lower_costs))
 
     def _most_promising(self, level: int) -> Sample | None:
-        by_rank = [
-            (rank, -s.level, s) for best in self._best for rank, s in enumerate(best[:_PARENTS])
-        ]
-        by_rank.sort(key=lambda entry: entry[:2])
-        parents = np.array([sample.genes for _, _, sample in by_rank[:_PARENTS]])
-        candidates = make_candidates(self._cube, self._rng, parents, _CANDIDATES)
-        if level:
-            promoted = [s.genes for best in self._best[:level] for s in best[:_PARENTS]]
+        """Return the new candidate with the highest merit. A lower level's best ones compete too."""
+        self._rounds += 1
+        kind = _WIDE if self._rounds % 3 else _NEAR_BEST
+        in_turns = chain.from_iterable(zip_longest(*reversed(self._best)))
+        parents = np.array(
+            [sample.genes for sample in islice(filter(None, in_turns), kind.parents)]
+        )
+        candidates = make_candidates(self._cube, self._rng, parents, kind.candidates, kind.shares)
+        lower = [sample for best in self._best[:-1] for sample in best]
+        if promoted := [sample.genes for sample in lower if sample.level < level]:
             candidates = np.vstack([*promoted, candidates])
-        at = {"own": level, "top": self.top_level, "next": min(level + 1, self.top_level)}[M["acq"]]
-        best = [s for lower in self._best[:-1] for s in lower[: M["low"]]] + self._best[-1]
-        fitted = list(dict.fromkeys([*best, *self._latest]))
+        fitted = list(dict.fromkeys([*lower, *self._best[-1], *self._latest]))
         pending = [sample.inputs for sample in self._pending[-_PENDING_FITTED:]]
-        merits = self._surrogate.rate(fitted, pending, self._inputs(candidates, at), at, self._told)
+        inputs = self._inputs(candidates, level)
+        merits = self._surrogate.rate(fitted, pending, inputs, level, self._told)
         return self._first_new(candidates[np.argsort(-merits, kind="stable")], level)
+
+    def _any_new(self, lowest: int) -> Sample:
+        """Return a uniform sample that is new at this level or a higher one, if it finds any."""
+        draws = self._uniform.random((_WIDE.candidates, self._dim))
+        for level in range(lowest, self.top_level + 1):
+            if sample := self._first_new(draws, level):
+                return sample
+        self.is_exhausted = True
+        return Sample(draws[0], self.top_level)
 
     def _inputs(self, genes: Matrix, level: int) -> Matrix:
         inputs = model_inputs(self._cube, genes)
         if self.top_level:
-            inputs[:, -1] = level / self.top_level * M.get("scale", 1)
+            inputs[:, -1] = level / self.top_level
         return inputs
 
     def _first_new(self, candidates: Matrix, level: int) -> Sample | None:
         for genes in candidates:
             inputs = self._inputs(genes[None], level)[0]
             if self._taken is None or inputs.tobytes() not in self._taken:
-                return Sample(genes.copy(), level, inputs)
+                return Sample(genes.copy(), level)
         return None
 
-    def _note(self, sample: Sample, is_pending: bool) -> Sample:
+    def _note(self, sample: Sample) -> None:
+        """Give a sample its inputs, and count it as taken."""
         sample.inputs = self._inputs(sample.genes[None], sample.level)[0]
         self._costs[sample.level] += self.fidelities[sample.level]
         if self._taken is not None:
             self._taken.add(sample.inputs.tobytes())
-        if is_pending:
-            self._pending.append(sample)
-        return sample
 
     def tell(self, sample: Sample) -> None:
         if sample in self._pending:
             self._pending.remove(sample)
         else:
-            self._note(sample, is_pending=False)
+            self._note(sample)
         self._told += 1
         self._latest.append(sample)
         best = self._best[sample.level]
         insort(best, sample, key=lambda other: other.key)
-        del best[_BEST_FITTED:]
+        del best[_BEST_FITTED if sample.level == self.top_level else _BEST_FITTED_BELOW_TOP :]
 
     def cancel(self, sample: Sample) -> None:
         self._pending.remove(sample)

@@ -29,17 +29,17 @@ class GaussianProcess(Struct):
     least: Floats  # the limits of `logs`
     most: Floats
 
-    def __init__(self, unordered: Flags, K: dict) -> None:
-        def by_entry(of_length: float, of_roughness: float, of_noise: float) -> Floats:
-            return np.append(np.full(len(unordered), of_length), [of_roughness, of_noise])
+    def __init__(self, unordered: Flags) -> None:
+        def by_entry(of_length: float, of_noise: float) -> Floats:
+            return np.append(np.full(len(unordered), of_length), of_noise)
 
         super().__init__(
             unordered=unordered,
-            logs=by_entry(K["lm"], K["rm"], K["nm"]),
-            prior_means=by_entry(K["lm"], K["rm"], K["nm"]),
-            prior_deviations=by_entry(K["ls"], K["rs"], K["ns"]),
-            least=by_entry(-4.0, -14.0, -14.0),
-            most=by_entry(K["lmax"], 0.0, 0.0),
+            logs=by_entry(0.4, -6.0),
+            prior_means=by_entry(0.4, -6.0),
+            prior_deviations=by_entry(1.3, 2.5),
+            least=by_entry(-4.0, -14.0),
+            most=by_entry(4.0, 0.0),
         )
 
 
@@ -83,13 +83,12 @@ def _distances(model: GaussianProcess, points: Matrix, columns: Matrix) -> Matri
 
 
 @kernel
-def _correlations(model: GaussianProcess, distances: Matrix) -> Matrix:
-    smooth = 1 - math.exp(model.logs[-2])
+def _correlations(distances: Matrix) -> Matrix:
     correlations = _padded_zeros(len(distances), distances.shape[1])
     for i in range(len(distances)):
         for b in range(len(row(distances, i))):
             r = row(distances, i)[b]
-            row(correlations, i)[b] = fma(smooth * r, fma(r, 1 / 3, 1.0), 1.0) * exp(-r)
+            row(correlations, i)[b] = fma(r, fma(r, 1 / 3, 1.0), 1.0) * exp(-r)
     return correlations
 
 
@@ -137,10 +136,10 @@ def predict(
     they only lessen the variance around them (Ginsbourger, Le Riche and Carraro 2010).
     """
     noise = math.exp(model.logs[-1])
-    factor = _cholesky(_correlations(model, _distances(model, points, _by_variable(points))), noise)
+    factor = _cholesky(_correlations(_distances(model, points, _by_variable(points))), noise)
     whitened = _solve(factor, targets)
     scale = dot(whitened, whitened) / len(targets)
-    solved = _correlations(model, _distances(model, points, _by_variable(candidates)))
+    solved = _correlations(_distances(model, points, _by_variable(candidates)))
     _solve_columns(factor, solved)
     means, variances = np.empty(solved.shape[1]), np.empty(solved.shape[1])
     combine(whitened, solved, means)
@@ -157,7 +156,7 @@ def log_posterior_slopes(model: GaussianProcess, points: Matrix, targets: Floats
     """Return the derivative of the log posterior by each of the hyperparameters' logarithms."""
     n, noise, columns = len(points), math.exp(model.logs[-1]), _by_variable(points)
     distances = _distances(model, points, columns)
-    factor = _cholesky(_correlations(model, distances), noise)
+    factor = _cholesky(_correlations(distances), noise)
     inverse = _padded_zeros(n, n)  # of L
     for i in range(n):
         inverse[i, i] = 1.0
@@ -166,7 +165,6 @@ def log_posterior_slopes(model: GaussianProcess, points: Matrix, targets: Floats
     combine(whitened, inverse, alpha)
     scale = dot(whitened, whitened) / n
 
-    rough = math.exp(model.logs[-2])
     # The slope is half the sum of W dK, where W = alpha alpha' / scale - K^-1 (equation 5.9).
     slopes, weights, column = np.zeros(len(model.logs)), np.empty(len(alpha)), np.empty(n)
     for i in range(n):
@@ -177,15 +175,13 @@ def log_posterior_slopes(model: GaussianProcess, points: Matrix, targets: Floats
         slopes[-1] += 0.5 * noise * weights[i]
         for b in range(len(blocks(weights))):
             r = row(distances, i)[b]
-            faded = blocks(weights)[b] * exp(-r)
-            slopes[-2] -= 0.5 * rough * sum_of(faded * r * fma(r, 1 / 3, 1.0))
-            blocks(weights)[b] = faded * ((1 - rough) / 3 * (1.0 + r) + rough / (r + 1e-12))
+            blocks(weights)[b] *= (1.0 + r) * exp(-r)
         for j in range(len(columns)):
             total = 0.0
             for b in range(len(blocks(weights))):
                 gaps = _squared_gaps(model, j, points[i, j], row(columns, j)[b])
                 total = fma(blocks(weights)[b], gaps, total)
-            slopes[j] -= 2.5 * math.exp(2 * model.logs[j]) * sum_of(total)
+            slopes[j] -= 5 / 6 * math.exp(2 * model.logs[j]) * sum_of(total)
     for j in range(len(slopes)):
         slopes[j] -= (model.logs[j] - model.prior_means[j]) / model.prior_deviations[j] ** 2
     return slopes

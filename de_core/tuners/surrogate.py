@@ -10,9 +10,10 @@ from de_core.space import Flags
 from de_core.tuners.gaussian_process import GaussianProcess, fit, predict
 from de_core.tuners.tuner import Sample
 
-K = dict(rm=-2.5, rs=2.0, lm=0.0, ls=1.2, nm=-8.0, ns=3.0, lmax=4.0)
+_PESSIMISM = 0.8  # standard deviations by which an unexplored place is expected to be worse
+_EXPLORATION = 2.0  # the factor on the predicted variance, which a fit to few points understates
 _FIT_STEPS = 6
-_GROWTH_BETWEEN_FITS = 1.1  # of the number of samples
+_GROWTH_BETWEEN_FITS = 1.05  # of the number of samples
 _MOST_CONSTRAINT_MODELS = 6
 _FAR = 8.0  # standard deviations, beyond which the usual formulas would round to 0
 _ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
@@ -46,10 +47,10 @@ def log_chances_below_zero(means: Floats, variances: Floats) -> Floats:
     return logs
 
 
-def warped_values(values: Floats, quantile: float) -> Floats | None:
+def warped_values(values: Floats) -> Floats | None:
     """Return log(gap + g) as standard scores, or None if all values are equal or none is finite.
 
-    A gap is a value's distance from the least, and g is this quantile of the gaps above 0. The
+    A gap is a value's distance from the least, and g is the median of the gaps above 0. The
     logarithm keeps a few huge values from hiding the others. A failure counts as the worst value.
     """
     is_finite = np.isfinite(values)
@@ -59,13 +60,23 @@ def warped_values(values: Floats, quantile: float) -> Floats | None:
     gaps = np.where(is_finite, values / 2, halves.max()) - halves.min()
     positive = np.sort(gaps[gaps > 0])
     if len(positive):
-        offset = positive[int(quantile * len(positive))]
+        offset = positive[len(positive) // 2]
         logs = np.array([math.log(total) for total in (gaps / 2 + offset / 2 + 5e-324).tolist()])
     elif not is_finite.all():
         logs = 1.0 - is_finite
     else:
         return None
     return (logs - logs.mean()) / logs.std()
+
+
+def _gaps_within_levels(samples: Sequence[Sample]) -> Floats:
+    """Return half of each value's distance from the least of its level, so that levels line up."""
+    halves = np.array([sample.value for sample in samples]) / 2  # whose differences cannot overflow
+    levels = np.array([sample.level for sample in samples])
+    for level in set(levels.tolist()):
+        is_own = (levels == level) & np.isfinite(halves)
+        halves[is_own] -= halves[is_own].min(initial=math.inf)
+    return halves
 
 
 def warped_margins(margins: Floats) -> Floats:
@@ -79,7 +90,7 @@ class _Model:
     """A Gaussian process whose hyperparameters are fitted again whenever the samples have grown."""
 
     def __init__(self, unordered: Flags) -> None:
-        self._process = GaussianProcess(unordered, K)
+        self._process = GaussianProcess(unordered)
         self._due = 0.0
 
     def predict(
@@ -140,15 +151,20 @@ class Surrogate:
     ) -> Floats:
         # A point that a guard has stopped says nothing of the objective.
         samples = [s for s in samples if s.value < math.inf or not (s.margins > 0).any()]
-        targets = warped_values(np.array([sample.value for sample in samples]), quantile=0.5)
+        targets = warped_values(_gaps_within_levels(samples))
         feasible = [k for k, sample in enumerate(samples) if sample.key == sample.value < math.inf]
         if targets is None or not feasible:
             return np.zeros(len(candidates))
+        targets -= _PESSIMISM
         inputs = np.array([*(sample.inputs for sample in samples), *pending])
-        means, variances, noise = self._objective.predict(inputs, targets, candidates, told)
+        rated = np.vstack([candidates, *pending])
+        means, variances, noise = self._objective.predict(inputs, targets, rated, told)
         at_level = [k for k in feasible if samples[k].level == level]
-        if self._is_noisy or not at_level:  # a noisy best value is only a lucky draw
-            best = max(means.min(), targets[feasible].min()) if at_level else means.min()
-            return log_expected_improvements(means, variances, best)
-        # Without noise, what the model takes for noise is roughness, which a point keeps.
-        return log_expected_improvements(means, variances + noise, targets[at_level].min())
+        best = targets[at_level].min() if at_level else means.min()
+        if self._is_noisy:  # the best value is only a lucky draw
+            best = max(best, means.min())
+        else:  # what the model takes for noise is roughness, which a point keeps
+            variances = variances * _EXPLORATION + noise
+        count = len(candidates)
+        best = means[count:].min(initial=best)  # a pending point may have won it already
+        return log_expected_improvements(means[:count], variances[:count], best)

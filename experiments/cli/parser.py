@@ -62,7 +62,7 @@ def build_parser() -> ArgumentParser:
         "tune",
         "run_commands:tune",
         "search for the best settings of one algorithm",
-        "Search one algorithm's settings with Optuna, and then compare the best settings with the "
+        "Search one algorithm's settings, and then compare the best settings with the "
         "defaults on fresh seeds. Repeating the command resumes the search.",
     )
     _add_config_arguments(

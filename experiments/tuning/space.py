@@ -6,8 +6,10 @@ from de_core.errors import InputError, flag, real, unknown, whole
 from de_core.optimize.metadata import ProblemMetadata
 from de_core.space import Space
 from de_core.variables import read_variables
+from experiments.planning.keys import check_known_keys
 from experiments.planning.values import Values, parse_scalar
 
+SETTING_KEYS = ("low", "high", "log", "step", "choices", "when")
 _MAX_INTEGER = 10**15
 
 
@@ -70,6 +72,7 @@ def _as_variable(name: str, given: object, default: object) -> Values:
     key = f"tune.space.{name}"
     about = {"choices": given} if isinstance(given, list) else given
     keys = about.keys() - {"when"} if isinstance(about, dict) else set()
+    check_known_keys(f"key of {key}:", keys, SETTING_KEYS)
     if isinstance(about, dict) and keys == {"choices"} and _are_choices(about["choices"]):
         return about | {"choices": list(dict.fromkeys(about["choices"]))}
     if not isinstance(about, dict) or keys - {"log", "step"} != {"low", "high"}:

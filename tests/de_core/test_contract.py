@@ -1,4 +1,4 @@
-"""What every algorithm in the registry promises, in its default form and in its variants."""
+"""What every compiled algorithm promises, in its default form and in its variants."""
 
 import os
 import pickle
@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.optimize import NonlinearConstraint
 
 from de_core import InputError, Optimizer, get_problem, list_algorithms, minimize
-from de_core.algorithms import get_algorithm
+from de_core.algorithms import Algorithm, get_algorithm
 
 
 def variants(name):
@@ -25,7 +25,8 @@ def variants(name):
     return [settings | {"assist_rate": 0.2} for settings in found]
 
 
-every_algorithm = pytest.mark.parametrize("name", list_algorithms())
+COMPILED = [name for name in list_algorithms() if isinstance(get_algorithm(name), Algorithm)]
+every_algorithm = pytest.mark.parametrize("name", COMPILED)
 
 
 def sphere(X):

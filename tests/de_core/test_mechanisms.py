@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from de_core import Optimizer, get_problem, list_algorithms, minimize
+from de_core import Algorithm, Optimizer, get_problem, list_algorithms, minimize
 from de_core.algorithms import get_algorithm
 from de_core.engine.reporting import progress_of
 
@@ -41,7 +41,10 @@ def test_um_best_and_auto_leave_the_trap():
     assert leaves_the_trap("auto", 0)
 
 
-@pytest.mark.parametrize("name", [n for n in list_algorithms() if not get_algorithm(n).convergent])
+COMPILED = [name for name in list_algorithms() if isinstance(get_algorithm(name), Algorithm)]
+
+
+@pytest.mark.parametrize("name", [name for name in COMPILED if not get_algorithm(name).convergent])
 def test_one_setting_makes_any_algorithm_leave_the_trap(name):
     draws_from_the_box = name in ("harmony", "arrde", "cmaes")
     assert draws_from_the_box or not leaves_the_trap(name, 0)

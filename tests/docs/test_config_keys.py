@@ -68,9 +68,8 @@ def accepted_keys():
         "problem.variables.NAME.": variables._VARIABLE_KEYS,
         "problem.outputs.NAME.": OutputEntry.__annotations__,
         "problem.constraints.NAME.": constraint_limits(),
-        "tune.space.NAME.": re.findall(
-            r'values(?:\[|\.get\()"(\w+)"', inspect.getsource(space.parse_distribution)
-        ),
+        "problem.fidelity.NAME.": variables._FIDELITY_KEYS,
+        "tune.space.NAME.": space.SETTING_KEYS,
     }
     for section, cls in SECTIONS.items():
         by_prefix[f"{section}."] = [field.name for field in fields(cls)]
@@ -96,9 +95,8 @@ def test_the_defaults_of_the_sections_are_those_that_a_command_gets():
     assert under("tune.", DEFAULTS) == asdict(options.tune_options(None))
     interval = {"low": 0.1, "high": 1}
     in_full = interval | under("tune.space.NAME.", DEFAULTS)
-    assert space.parse_distribution("F", in_full, 0.5) == space.parse_distribution(
-        "F", interval, 0.5
-    )
+    spaces = [space.SearchSpace({"F": about}, {"F": 0.5}).space for about in (in_full, interval)]
+    assert len({repr((of.box, of.variables)) for of in spaces}) == 1
 
 
 def planned(problems):

@@ -8,7 +8,7 @@ from de_core.algorithms.auto.settings import Settings
 from de_core.space import Variables
 
 _MOST_VARIABLES = 30
-_MOST_EVALUATIONS = 300  # after which the other stages gain more
+_MOST_EVALUATIONS = 500  # after which the other stages gain more
 _MOST_BUDGET_WITHOUT_CHOICES = 1000
 _SETTINGS_OF_ANY_STAGE = ("pop_size", "batch", "scale_constraints", "gp_de_share")
 

@@ -20,6 +20,8 @@ from de_core.jit import Floats
 from de_core.spec import RunSpec
 from de_core.tuners.tuner import Sample, TunerStart
 
+_MOST_REPEATS = 50  # beyond half of a phase's proposals
+
 
 @dataclass(eq=False)
 class _SampleProposal(Proposal):
@@ -55,14 +57,16 @@ class TunerPhase(SearchPhase):
         self._most_pending = math.inf if spec.algorithm.asynchronous else start.settings.batch
         self._budget = start.budget
         self._cost: Fraction | int = 0  # of all that it has proposed
-        self._pending = self.told = 0
+        self._pending = self.told = self._repeats = 0
+        self._paid = {evaluation.point for evaluation in known} if has_cache else None
         self._queue.extend(Proposal(self, x) for x in x0)
         for evaluation in known:
             self._tell_tuner(self._sample_at(evaluation.x), evaluation)
 
     @property
     def has_ended(self) -> bool:
-        return math.ceil(self._cost) >= self._budget or self._tuner.is_exhausted
+        is_stuck = self._tuner.is_exhausted or self._repeats > _MOST_REPEATS + self.told // 2
+        return is_stuck or math.ceil(self._cost) >= self._budget
 
     def propose(self) -> Proposal | None:
         proposal = super().propose()
@@ -94,6 +98,11 @@ class TunerPhase(SearchPhase):
     def tell(self, proposal: Proposal, evaluation: Evaluation) -> None:
         self._pending -= 1
         self.told += 1
+        if self._paid is not None:
+            if evaluation.point in self._paid:  # the run has looked it up
+                self._cost -= self._space.cost(proposal.x)
+                self._repeats += 1
+            self._paid.add(evaluation.point)
         if isinstance(proposal, _SampleProposal):
             if np.array_equal(evaluation.x, proposal.x):
                 self._tell_tuner(proposal.sample, evaluation)

@@ -1,0 +1,52 @@
+"""Searches with 1 to 27 epochs: paired wins against the default at 27 epochs and twice the cost"""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from benchmarks import model_tasks
+from benchmarks.timing import header, row
+from benchmarks.tuner_runs import HIGHEST_EPOCHS, by_delab, by_pruned_tpe, paired, search
+
+SEEDS = range(101, 121)
+BUDGETS = (10, 20)
+_EPOCHS = {"epochs": {"low": 1, "high": HIGHEST_EPOCHS}}
+TUNERS = {
+    "auto": partial(by_delab, fidelity=_EPOCHS),
+    "dehb": partial(by_delab, fidelity=_EPOCHS, algorithm="dehb"),
+    "pruned TPE": by_pruned_tpe,
+}
+
+
+def bests(task: object, seed: int) -> list[list[float]]:
+    """Return for each budget the best at 27 epochs alone, at twice and at that cost, and the others'."""
+    single = search(partial(by_delab, args={"epochs": HIGHEST_EPOCHS}), task, 2 * BUDGETS[-1], seed)
+    # The end of a budget changes no more than the last evaluation, so one search serves all.
+    others = [search(tuner, task, BUDGETS[-1], seed) for tuner in TUNERS.values()]
+    return [
+        [single.best_within(2 * budget), *(own.best_within(budget) for own in (single, *others))]
+        for budget in BUDGETS
+    ]
+
+
+def show(name: str, results: list[list[list[float]]]) -> None:
+    for budget, of_budget in zip(BUDGETS, np.transpose(results, (1, 2, 0)), strict=True):
+        twice, *others = of_budget
+        cells = [f"{paired(own, twice)}, {np.median(own / twice):.3f}" for own in others]
+        row(name, budget, *cells, paired(others[1], others[-1]))
+
+
+def main() -> None:
+    header("task", "cost", "27 epochs alone", *TUNERS, "auto against pruned TPE")
+    groups = {
+        "held out": model_tasks.HELD_OUT_WITH_EPOCHS,
+        "design": model_tasks.DESIGN_WITH_EPOCHS,
+    }
+    with ProcessPoolExecutor() as pool:
+        for group, tasks in groups.items():
+            results = []
+            for task in tasks:
+                results += pool.map(partial(bests, task), SEEDS)
+                show(task.__name__, results[-len(SEEDS) :])
+            show(f"all, {group}", results)

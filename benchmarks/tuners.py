@@ -1,0 +1,41 @@
+"""The default against Optuna's TPE on scikit-learn's models: paired searches won/tied/lost"""
+
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+
+from benchmarks import model_tasks
+from benchmarks.timing import header, row
+from benchmarks.tuner_runs import Search, by_delab, by_tpe, paired, search
+
+SEEDS = range(101, 131)  # which the design did not use
+BUDGETS = (50, 200)
+
+
+def both(task: object, seed: int) -> list[Search]:
+    """Neither plans for its budget, so the longer search holds the shorter one."""
+    return [search(tuner, task, BUDGETS[-1], seed) for tuner in (by_delab, by_tpe)]
+
+
+def show(name: str, pairs: list[list[Search]]) -> None:
+    cells = []
+    for budget in BUDGETS:
+        ours, theirs = np.transpose([[s.best_within(budget) for s in pair] for pair in pairs])
+        seconds = np.mean([[s.seconds[budget - 1] for s in pair] for pair in pairs], axis=0)
+        loss = np.exp(np.log(ours / theirs).mean())
+        cells += [paired(ours, theirs), f"{loss:.3f}", f"{seconds[0] / seconds[1]:.2f}"]
+    row(name, *cells)
+
+
+def main() -> None:
+    for tuner in (by_delab, by_tpe):  # imports and compilation
+        search(tuner, model_tasks.neighbours, 20, 0)
+    header("task", *(f"{what} at {b}" for b in BUDGETS for what in ("won", "loss", "own time")))
+    with ProcessPoolExecutor() as pool:
+        for group, tasks in (("held out", model_tasks.HELD_OUT), ("design", model_tasks.DESIGN)):
+            pairs = []
+            for task in tasks:
+                pairs += pool.map(partial(both, task), SEEDS)
+                show(task.__name__, pairs[-len(SEEDS) :])
+            show(f"all, {group}", pairs)

@@ -1,0 +1,146 @@
+"""`fidelity`: what an evaluation costs, which one is the best, and DEHB's rules."""
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from de_core import InputError, Optimizer, minimize
+from de_core.algorithms.dehb import rung_sizes
+
+SPACE = {"a": {"low": -1, "high": 2}, "b": {"low": -1, "high": 2}}
+EPOCHS = {"epochs": {"low": 1, "high": 27}}
+multi_fidelity = pytest.mark.parametrize("name", ["auto", "dehb"])
+
+
+def flattering(a, b, epochs):
+    """Every value at a lower fidelity is below every value at the highest."""
+    return a * a + b * b - 100 * (epochs < 27)
+
+
+def recorded(name, budget, objective=flattering, **options):
+    calls = []
+
+    def record(**point):
+        calls.append(point)
+        return objective(**point)
+
+    options = {"variables": SPACE, "fidelity": EPOCHS, "seed": 0} | options
+    return minimize(record, None, name, budget=budget, **options), calls
+
+
+@multi_fidelity
+@pytest.mark.parametrize("budget", [1, 2, 3, 17])
+@pytest.mark.parametrize("options", [{}, {"batch": 5}, {"asynchronous": True}])
+def test_the_budget_counts_costs_and_only_the_highest_fidelity_is_best(name, budget, options):
+    result, calls = recorded(name, budget, checkpoints=range(1, budget), **options)
+    spent = list(itertools.accumulate(Fraction(call["epochs"], 27) for call in calls))
+    assert budget - 1 < spent[-1] <= budget
+    assert (result.nfev, result.objective_calls) == (budget, len(calls))
+    assert result.params["epochs"] == 27
+    assert result.fun == flattering(**result.params)
+    for count in range(1, budget + 1):
+        within = [c for c, cost in zip(calls, spent, strict=True) if cost <= count]
+        values = [flattering(**call) for call in within if call["epochs"] == 27]
+        assert result.trace.at(count) == min(values, default=np.inf)
+
+
+@multi_fidelity
+def test_a_lower_fidelity_reaches_no_target(name):
+    result, calls = recorded(name, 60, target=0.05, batch=4)
+    assert 0 <= result.fun <= 0.05
+    assert result.evaluations_to_target == result.nfev < 60
+    assert min(call["epochs"] for call in calls) < 27
+
+
+def test_any_other_algorithm_stays_at_the_highest_fidelity():
+    result, calls = recorded("jade", 30)
+    assert [call["epochs"] for call in calls] == [27] * 30
+    assert result.params["epochs"] == 27
+
+
+@pytest.mark.parametrize(
+    ("about", "levels"),
+    [
+        ({"low": 1, "high": 243}, [1, 3, 9, 27, 81, 243]),
+        ({"low": 2, "high": 50}, [6, 17, 50]),
+        ({"low": 0.1, "high": 0.9}, [0.1, 0.3, 0.9]),
+    ],
+)
+def test_the_levels(about, levels):
+    _, calls = recorded("dehb", 8, lambda a, b, size: a, fidelity={"size": about})
+    found = sorted({call["size"] for call in calls})
+    assert found == pytest.approx(levels)
+    assert list(map(type, found)) == list(map(type, levels))
+
+
+def test_the_brackets_of_dehb():
+    sizes = [list(rung_sizes(bracket, levels=4, eta=3).values()) for bracket in range(5)]
+    assert sizes == [[27, 9, 3, 1], [9, 3, 1], [6, 2], [4], [27, 9, 3, 1]]
+    _, calls = recorded("dehb", 20, cache=False)
+    rungs = [(e, list(of)) for e, of in itertools.groupby(calls, lambda call: call["epochs"])]
+    assert [(e, len(of)) for e, of in rungs[:7]] == [
+        *[(1, 27), (3, 9), (9, 3), (27, 1)],
+        *[(3, 9), (9, 3), (27, 1)],
+    ]
+    for (_, lower), (_, higher) in itertools.pairwise(rungs[:4]):  # the best go up unchanged
+        best = sorted(lower, key=lambda call: flattering(**call))[: len(higher)]
+        assert [(c["a"], c["b"]) for c in higher] == [(c["a"], c["b"]) for c in best]
+
+
+def test_a_free_worker_opens_a_new_bracket_while_a_rung_waits():
+    optimizer = Optimizer(
+        None, "dehb", variables=SPACE, fidelity=EPOCHS, budget=9, asynchronous=True
+    )
+    assert [trial.params["epochs"] for trial in optimizer.suggest(37)] == [1] * 27 + [3] * 9 + [9]
+
+
+@multi_fidelity
+def test_a_finite_space_ends_only_when_each_point_has_its_highest_fidelity(name):
+    grid = {"a": {"choices": [0, 1, 2]}, "b": {"choices": [0, 1]}}
+    result, calls = recorded(name, 50, variables=grid)
+    assert len({*map(repr, calls)}) == len(calls)
+    assert sum(call["epochs"] == 27 for call in calls) == 6
+    assert result.message == "No point is left to evaluate."
+
+
+@multi_fidelity
+def test_a_journal_pays_nothing_twice_also_with_a_larger_budget(name):
+    first, calls = recorded(name, 6, journal="j")
+    again, none = recorded(name, 6, journal="j")
+    longer, further = recorded(name, 12, journal="j")
+    assert (again.fun, none, longer.nfev) == (first.fun, [], 12)
+    assert len({*map(repr, calls + further)}) == len(calls + further)
+
+
+@multi_fidelity
+def test_a_noisy_result_is_measured_at_the_highest_fidelity(name):
+    rng = np.random.default_rng(0)
+    result, calls = recorded(
+        name, 30, lambda **p: flattering(**p) + rng.normal(0, 0.01), noisy=True
+    )
+    assert calls[-5:] == [result.params] * 5
+    assert result.fun == pytest.approx(flattering(**result.params), abs=0.03)
+
+
+def test_a_run_that_ends_before_the_highest_fidelity_says_so():
+    with pytest.warns(RuntimeWarning, match="no finite value at the highest fidelity"):
+        assert recorded("dehb", 9, time_limit=0)[0].fun == np.inf
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"fidelity": {"epochs": [1, 27]}}, "one name with its range"),
+        ({"fidelity": EPOCHS | {"size": {"low": 1, "high": 2}}}, "one name"),
+        ({"fidelity": {"epochs": {"low": 0, "high": 9}}}, "0 < low < high"),
+        ({"fidelity": {"epochs": {"low": 1, "high": 9, "log": True}}}, "'log'"),
+        ({"fidelity": {"a": {"low": 1, "high": 9}}}, "a is both"),
+        ({"variables": None}, "needs named `variables`"),
+        ({"x0": {"a": 0, "b": 0, "epochs": 3}}, "must have the highest epochs"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(InputError, match=message):
+        recorded("auto", 5, **options)
