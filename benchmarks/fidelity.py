@@ -20,7 +20,7 @@ TUNERS = {
 
 
 def bests(task: object, seed: int) -> list[list[float]]:
-    """Return for each budget the best at 27 epochs alone, at twice and at that cost, and the others'."""
+    """Return by budget the bests at 27 epochs alone, for twice and once its cost, and others'."""
     single = search(partial(by_delab, args={"epochs": HIGHEST_EPOCHS}), task, 2 * BUDGETS[-1], seed)
     # The end of a budget changes no more than the last evaluation, so one search serves all.
     others = [search(tuner, task, BUDGETS[-1], seed) for tuner in TUNERS.values()]

@@ -184,8 +184,13 @@ class CellSpec:
         if self.algorithm.name != "auto":
             return 0
         problem, budget = self.problem, self.protocol.planned_budget
+        has_equality = any(constraint.low == constraint.high for constraint in problem.constraints)
         return gp_de_evaluations(
-            self.algorithm.own_settings, problem.variables, budget, problem.is_constrained
+            self.algorithm.own_settings,
+            problem.variables,
+            budget,
+            problem.is_constrained,
+            has_equality,
         )
 
     def to_json(self) -> dict[str, Any]:

@@ -28,7 +28,7 @@ class DelabSweeperConf:
     when: dict[str, Any] = field(default_factory=dict)
     fidelity: dict[str, Any] = field(default_factory=dict)
     max_failure_rate: float = 1.0
-    algorithm: str = "auto"
+    algorithm: str = "gp_de"
     seed: int = 0
     noisy: bool = False
     asynchronous: bool | None = None

@@ -86,7 +86,7 @@ def test_a_study_goes_through_ray_mlflow_and_the_report(end, repository, require
 
     sweep = repository / "examples/digits/train.py", "+sweep=models", "hydra.sweeper.n_trials=3"
     options = "hydra.sweeper.n_jobs=2", "hydra.sweeper.tracking=false", "hydra.sweeper.report=false"
-    assert "by auto in run 0" in call("env/bin/python", *sweep, *options).stdout
+    assert "by gp_de in run 0" in call("env/bin/python", *sweep, *options).stdout
 
     study(*STUDY, "--results", "here")
     theirs = csv.DictReader(io.StringIO(call("env/bin/delab", "export", "s").stdout))

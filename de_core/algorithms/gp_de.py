@@ -133,7 +133,7 @@ class GpDe(Tuner):
         return 0 if self._first_genes else lower_costs.index(min(lower_costs))
 
     def _most_promising(self, level: int) -> Sample | None:
-        """Return the new candidate with the highest merit. A lower level's best ones compete too."""
+        """Return the new candidate with the highest merit. Lower levels' best compete too."""
         self._rounds += 1
         kind = _WIDE if self._rounds % 3 else _NEAR_BEST
         in_turns = chain.from_iterable(zip_longest(*reversed(self._best)))

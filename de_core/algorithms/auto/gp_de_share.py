@@ -8,27 +8,32 @@ from de_core.algorithms.auto.settings import Settings
 from de_core.space import Variables
 
 _MOST_VARIABLES = 30
+_SMALL_BUDGET, _SMALL_BUDGET_WITH_INTEGERS = 200, 1000
 _MOST_EVALUATIONS = 500  # after which the other stages gain more
-_MOST_BUDGET_WITHOUT_CHOICES = 1000
 _SETTINGS_OF_ANY_STAGE = ("pop_size", "batch", "scale_constraints", "gp_de_share")
 
 
 def gp_de_evaluations(
-    settings: Mapping[str, Any], variables: Variables, budget: int, is_constrained: bool
+    settings: Mapping[str, Any],
+    variables: Variables,
+    budget: int,
+    is_constrained: bool,
+    has_equality: bool,
 ) -> int:
     """Return the evaluations that `gp_de` gets of a budget, given the settings of `auto`."""
     if settings.get("gp_de_share") is not None:
         return round(settings["gp_de_share"] * budget)
-    if _has_own_stages(settings):
+    if not (variables.names or variables.need_decoding):
+        return 0
+    if has_equality or _has_own_stages(settings):  # only the other stages repair constraints
         return 0
     if variables.lowest_fidelity:
         return budget
-    if is_constrained:
-        return 0
+    gains_long = variables.integer.any() and not is_constrained
+    is_small = budget <= (_SMALL_BUDGET_WITH_INTEGERS if gains_long else _SMALL_BUDGET)
     has_structure = variables.when or variables.unordered.any()
-    is_small = budget <= _MOST_BUDGET_WITHOUT_CHOICES and len(variables.integer) <= _MOST_VARIABLES
-    if has_structure or (is_small and variables.need_decoding):
-        return min(budget, _MOST_EVALUATIONS)
+    if has_structure or (is_small and len(variables.integer) <= _MOST_VARIABLES):
+        return min(budget, _MOST_EVALUATIONS if gains_long else _SMALL_BUDGET)
     return 0
 
 

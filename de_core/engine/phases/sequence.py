@@ -42,7 +42,9 @@ def tuner_evaluations(spec: RunSpec) -> int:
         return 0
     settings = algorithm.implementation.checked(algorithm.settings, spec.problem.dim, planned)
     variables, constraints = spec.problem.space.variables, spec.problem.constraints
-    return gp_de_evaluations(settings, variables, planned, bool(constraints))
+    return gp_de_evaluations(
+        settings, variables, planned, bool(constraints), constraints.has_equality
+    )
 
 
 class PhaseSequence:

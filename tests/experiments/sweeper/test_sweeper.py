@@ -76,14 +76,19 @@ def results():
     return yaml.safe_load(Path("out/optimization_results.yaml").read_text())
 
 
+PLAIN_RUN = """
+import os, runpy, sys
+before = dict(os.environ)
+runpy.run_path("app.py", run_name="__main__")
+print(before == os.environ, *{"de_core", "numpy", "hydra_plugins.delab_sweeper"} & set(sys.modules))
+"""
+
+
 def test_the_plug_in_loads_nothing_of_delab_into_an_app():
-    write_app(
-        "print([n for n in ('de_core', 'numpy', 'hydra_plugins.delab_sweeper') if n in sys.modules])"
-    )
+    write_app()
     Path("app.py").write_text(Path("app.py").read_text().replace("job.num", "job.name"))
-    check = "import os, runpy; before = dict(os.environ); runpy.run_path('app.py', run_name='__main__'); print(before == os.environ)"
-    printed = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
-    assert printed.stdout.split() == ["['hydra_plugins.delab_sweeper']", "True"], printed.stderr
+    printed = subprocess.run([sys.executable, "-c", PLAIN_RUN], capture_output=True, text=True)
+    assert printed.stdout.split() == ["True", "hydra_plugins.delab_sweeper"], printed.stderr
 
 
 def test_the_grammar_groups_and_conditions_and_the_study(delab, exported, mlflow_runs):
