@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from de_core.errors import InputError, unknown
 from de_core.jit import Floats, Matrix
+from de_core.space import Variables
 from de_core.stored_names import stored_as
 
 EQUALITY_TOL = 1e-4  # CEC2006's
@@ -124,6 +125,23 @@ def from_scipy(given: object, dim: int, name: str = "constraints") -> tuple[Cons
     if isinstance(given, Mapping) and given and all(isinstance(v, Mapping) for v in given.values()):
         return tuple(_from_limits(fun, limits) for fun, limits in given.items())
     return (_from_form(name, given, dim),)
+
+
+def called_by_name(constraint: Constraint, variables: Variables) -> Constraint:
+    """Return a constraint from `from_scipy` whose function gets the variables as keywords."""
+    fun, args = constraint.fun, ()
+    if isinstance(fun, partial) and fun.func is call_with_args:
+        fun, args = fun.args
+    if fun is np.array or (isinstance(fun, partial) and fun.func is _matrix_product):
+        if variables.choices or variables.when or variables.lowest_fidelity:
+            raise InputError(
+                f"{constraint.name} needs a plain vector, which there is not with choices, steps, "
+                "conditions or a fidelity. Write it as a function of the variables' names."
+            )
+        return constraint
+    if fun is None:
+        return constraint
+    return replace(constraint, fun=partial(call_with_args, partial(variables.call, fun), args))
 
 
 def _from_limits(fun: object, limits: Mapping[str, Any]) -> Constraint:

@@ -14,6 +14,7 @@ from de_core.space import Choice, Naming, Variables, position_of
 
 _VARIABLE_KEYS = ("low", "high", "integer", "log", "step", "choices", "ordered", "when")
 _FIDELITY_KEYS = ("low", "high", "integer")
+_INACTIVE = object()  # a value that no condition lists
 _MOST_CHOICES = 1_000_000
 _MOST_STEPS = 100_000
 _MOST_FIDELITY_RATIO = 10_000
@@ -79,6 +80,25 @@ def read_variables(
         log_scale=[variable.log for variable in variables.values()],
         naming=naming,
     )
+
+
+def with_fixed_parents(variables: Mapping[str, Any], fixed: Mapping[str, Any]) -> dict[str, Any]:
+    """Return variables as a user gives them, without the conditions on `fixed` values.
+
+    A variable whose condition can then never hold is left out, and so are those that depend on it.
+    """
+    kept, dropped = {}, set()
+    for name, about in variables.items():
+        when = about.get("when")
+        if isinstance(when, Mapping):
+            for parent in when.keys() & fixed.keys():
+                listed = when[parent] if isinstance(when[parent], list) else [when[parent]]
+                if fixed[parent] not in listed:
+                    dropped.add(name)
+            about = about | {"when": {p: values for p, values in when.items() if p not in fixed}}
+        if name not in dropped:
+            kept[name] = about
+    return with_fixed_parents(kept, dict.fromkeys(dropped, _INACTIVE)) if dropped else kept
 
 
 def _read_variable(name: str, given: object, warn: Callable[[str], object]) -> _Variable:

@@ -9,6 +9,7 @@ Where the paper is silent, it follows the authors' package `dehb` 0.1.2. It diff
 """
 
 from dataclasses import dataclass, field
+from itertools import chain, count
 from typing import Literal
 
 import numpy as np
@@ -60,17 +61,22 @@ class Dehb(Tuner):
         self._unordered = start.space.variables.unordered
         self._dim = start.space.dim
         levels = len(self.fidelities)
+        first_genes = chain(start.first_genes, (self._rng.random(self._dim) for _ in count()))
         self._populations = []
         for level in range(levels):
             size = max(self._rung_sizes(number).get(level, 0) for number in range(levels))
-            self._populations.append([Sample(self._first_point(), level) for _ in range(size)])
+            self._populations.append([Sample(next(first_genes), level) for _ in range(size)])
         self._next_targets = [0] * levels
         self._brackets: list[_Bracket] = []  # the open ones, the oldest first
         self._opened = 0
         self._pending: list[Sample] = []
 
-    def _first_point(self) -> Floats:
-        return self._first_genes.popleft() if self._first_genes else self._rng.random(self._dim)
+    @property
+    def is_sampling(self) -> bool:
+        if self._opened != 1 or not self._brackets:
+            return not self._opened
+        [first] = self._brackets
+        return first.level == 0 and first.started < first.sizes[0]
 
     def _rung_sizes(self, bracket: int) -> dict[int, int]:
         if not self.top_level:

@@ -14,7 +14,7 @@ docs/reference/tuners.md has the details and the results.
 
 from bisect import insort
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 from typing import Annotated, Literal, NamedTuple
 
@@ -101,7 +101,8 @@ class GpDe(Tuner):
     """Keeps the best samples of each level, and the latest ones of all."""
 
     def __init__(self, start: TunerStart) -> None:
-        super().__init__(replace(start, first_genes=_latin_hypercube(start.first_genes)))
+        super().__init__(start)
+        self._first_genes = deque(_latin_hypercube(start.first_genes))
         self.fidelities = self.fidelities[-start.settings.levels :]
         self._rng, self._uniform = Random(start.seed), np.random.default_rng(start.seed)
         self._cube, self._dim = UnitCube(start.space), start.space.dim
@@ -113,16 +114,27 @@ class GpDe(Tuner):
         self._costs = [0.0] * len(self.fidelities)  # of each level so far
         self._told = self._rounds = 0
 
+    @property
+    def is_sampling(self) -> bool:
+        return bool(self._first_genes)
+
     def ask(self, left: int) -> Sample:
         level, sample = self._next_level(left), None
         if self._first_genes and not (level and self._told):
             sample = self._first_new(self._first_genes.popleft()[None], level)
+        elif left == 1 and self._best[0] and self.top_level and not self._has_result():
+            lower = [sample.genes for best in reversed(self._best[:-1]) for sample in best]
+            sample = self._first_new(np.array(lower), level)
         elif self._told:
             sample = self._most_promising(level)
         sample = sample or self._any_new(level)
         self._note(sample)
         self._pending.append(sample)
         return sample
+
+    def _has_result(self) -> bool:
+        """Return whether some sample at the top level is feasible and has a value."""
+        return any(sample.key == sample.value < np.inf for sample in self._best[-1][:1])
 
     def _next_level(self, left: int) -> int:
         """Return the lower level that has cost the least if they are due, or else the top one."""

@@ -31,6 +31,7 @@ class BaseRun(ABC):
         self.x0_warning: str | None = None
         self.stopped_by: str | None = None
         self.is_exhausted = False  # it has ended, as every point has a value
+        self.lacks_highest_fidelity = False  # it has a fidelity, and no evaluation at the highest
         self.standard_error: float | None = None  # of a noisy best value, once that is measured
         self.final_members: Members | None = None  # for the result, in place of the last ones
 

@@ -95,9 +95,12 @@ def _trace(run: BaseRun) -> Trace:
 def _message(run: BaseRun, feasibility: FeasibilityReport) -> str:
     """Return the sentence that says how the run has ended."""
     ledger = run.ledger
-    if not feasibility.feasible and run.objective_calls and not run.problem.constraints.returned:
+    if run.lacks_highest_fidelity and ledger.best == math.inf:
+        return "No point has been evaluated at the highest fidelity, so there is no result."
+    calls = run.table.objective_calls if run.table else 0  # at the highest fidelity
+    if not feasibility.feasible and calls and not run.problem.constraints.returned:
         return (
-            f"The objective gave no finite value at any of {run.objective_calls:,} "
+            f"The objective gave no finite value at any of {calls:,} "
             "feasible points, so x is the least violating of the others."
         )
     within = f"in {ledger.evaluations:,} evaluations"
@@ -105,7 +108,7 @@ def _message(run: BaseRun, feasibility: FeasibilityReport) -> str:
         return f"No feasible point was found {within}. {feasibility.worst_violation}"
     if not math.isfinite(ledger.best):
         if run.problem.space.variables.lowest_fidelity:
-            within = f"at the highest fidelity, {within}"
+            return "The objective gave no finite value at the highest fidelity."
         return f"The objective gave no finite value {within}."
     if ledger.reached:
         plural = "s" * (ledger.reached > 1)

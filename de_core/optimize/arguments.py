@@ -7,11 +7,13 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from de_core.algorithms import Algorithm, TunerAlgorithm, as_algorithm
+from de_core.constraints import called_by_name, from_scipy
 from de_core.engine.base_run import BaseRun
 from de_core.errors import InputError, flag
 from de_core.optimize import migration_hints
 from de_core.optimize.metadata import IGNORED_OPTIMUM, ProblemMetadata
 from de_core.optimize.starting_points import as_coordinates, known_evaluations
+from de_core.space import Variables
 from de_core.spec import AlgorithmSpec, ProblemSpec
 from de_core.variables import read_variables
 
@@ -54,6 +56,9 @@ def problem_spec(
             raise InputError(f"`variables` describes each variable, so leave out `{name}`.")
     if not named.bounds:
         raise InputError("`variables` is empty.")
+    by_name = Variables.checked(len(named.bounds), named.integrality, naming=named.naming)
+    constraints = from_scipy(arguments.get("constraints"), len(named.bounds))
+    arguments["constraints"] = [called_by_name(constraint, by_name) for constraint in constraints]
     return metadata.problem_spec(**arguments | named._asdict())
 
 

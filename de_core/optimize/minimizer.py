@@ -264,6 +264,8 @@ def _make_objective(
         raise InputError(f"{fun.name} takes no `variables` and no `objectives`.")
     check_vectorized(vectorized, problem.space.variables)
     if variables and isinstance(args, dict):
+        if both := [name for name in variables.names if name in args]:
+            raise InputError(f"{both[0]} is both a variable and one of the `args`.")
         fun, args = partial(fun, **args), ()
     args = args if isinstance(args, tuple) else (args,)
     constraints, name = problem.constraints, problem.objective_name

@@ -211,7 +211,8 @@ class Optimizer:
         """Return up to `count` new trials, which are `pending` until you report or cancel them.
 
         They are fewer if the pending ones take the rest of the budget. Without `asynchronous`, they
-        are also fewer if the algorithm needs the pending values first.
+        are also fewer if the algorithm needs the pending values first. `auto` and the tuners then
+        often give a single trial, unless they have the setting `batch`.
         """
         with self._exchange() as trials:
             return trials.suggest(whole("count", count, 0, MAX_BUDGET))

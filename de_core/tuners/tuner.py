@@ -1,7 +1,6 @@
 """The base class of the tuners, with what they are given and what they hand out."""
 
 from abc import ABC, abstractmethod
-from collections import deque
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -53,6 +52,8 @@ def fidelities(space: Space, eta: int) -> list[float]:
     levels = [highest]
     while lowest and (fidelity := highest / eta ** len(levels)) >= lowest * (1 - 1e-9):
         levels.append(round(fidelity) if space.variables.integer[-1] else max(fidelity, lowest))
+    if lowest and len(levels) == 1:  # the range is narrower than eta
+        levels.append(lowest)
     return sorted(set(levels))
 
 
@@ -65,7 +66,6 @@ class Tuner(ABC):
         self._settings = start.settings
         self.fidelities = fidelities(start.space, start.settings.eta)
         self.generation_size: int = start.settings.pop_size
-        self._first_genes = deque(start.first_genes)
 
     @property
     def top_level(self) -> int:
@@ -89,6 +89,6 @@ class Tuner(ABC):
         """Return its population at the top level."""
 
     @property
+    @abstractmethod
     def is_sampling(self) -> bool:
-        """Whether it has first points left, which need not wait for any outcome."""
-        return bool(self._first_genes)
+        """Whether its next sample is one of its first, which need not wait for any outcome."""

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from de_core.asynchronous import NAMES, ONE_AT_A_TIME
+from de_core import asynchronous
 from de_core.result import Result
 from de_core.worker.job import DEFAULT_FAILURE_LIMIT
 from experiments.common.console import format_command, format_count, warn, warn_once
@@ -27,7 +27,9 @@ def warn_of_idle_workers(scheduler: RunScheduler, journals: StoredJournals, slot
         return
     waiting = [job.spec.algorithm for job in jobs if not job.spec.algorithm.is_asynchronous]
     serial = [
-        a.name for a in waiting if a.name in ONE_AT_A_TIME and a.settings.get("batch", 1) == 1
+        a.name
+        for a in waiting
+        if a.name in asynchronous.ONE_AT_A_TIME and a.settings.get("batch", 1) == 1
     ]
     if serial:
         batch = math.ceil(slots / scheduler.total)
@@ -36,7 +38,7 @@ def warn_of_idle_workers(scheduler: RunScheduler, journals: StoredJournals, slot
             f"wait. In new runs, algorithm.asynchronous=true keeps them busy; with "
             f"algorithm.batch={batch} they wait less, and the seed still repeats the runs."
         )
-    elif any(a.name in NAMES for a in waiting) and journals.has_uneven_evaluations():
+    elif any(a.name in asynchronous.NAMES for a in waiting) and journals.has_uneven_evaluations():
         warn_once(
             "the evaluations' times differ widely, so workers wait for the slowest of each "
             "generation. In new runs, algorithm.asynchronous=true keeps them busy."

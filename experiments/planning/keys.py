@@ -50,7 +50,7 @@ OWN_PROBLEM_KEYS = (
 )
 # A `_target_` with **keywords gets these as its own, unlike those above.
 SEARCH_KEYS = ("x0", "cache", "noisy")  # of any problem
-OUTPUT_KEYS = ("objectives", "start_from", "fidelity")  # of a user's
+OBJECTIVE_KEYS = ("objectives", "start_from", "fidelity")  # of a user's
 PROGRAM_KEYS = ("templates", "outputs", "exit_statuses")
 # Under these keys of a problem, a list is one value and not a sweep.
 LIST_VALUED_KEYS = (
@@ -93,7 +93,14 @@ def suggest_key(name: object, settings: Iterable[str], cutoff: float = 1.0) -> s
         full_keys |= dict.fromkeys(synonyms, key)
     for key in (*sorted(settings), "label", "asynchronous"):
         full_keys[simplified(key)] = f"algorithm.{key}"
-    for key in (*OWN_PROBLEM_KEYS, *SEARCH_KEYS, *OUTPUT_KEYS, *PROGRAM_KEYS, "noise", "instance"):
+    for key in (
+        *OWN_PROBLEM_KEYS,
+        *SEARCH_KEYS,
+        *OBJECTIVE_KEYS,
+        *PROGRAM_KEYS,
+        "noise",
+        "instance",
+    ):
         full_keys[simplified(key)] = f"problem.{key}"
     for key in (*STUDY_KEYS, *records.OPTIONAL_PROTOCOL_KEYS, "study"):
         full_keys[simplified(key)] = key

@@ -69,15 +69,14 @@ class HydraApp:
         return bool(self.context.config_loader.get_group_options(key))
 
     def compose(self, overrides: list[str]) -> Values:
-        """Return a job's config, unresolved and without Hydra's own part. Raise InputError."""
+        """Return a job's config, unresolved and with no more of Hydra's part than `env_set`."""
         try:
             config = self.context.config_loader.load_sweep_config(self.config, overrides)
         except HydraException as error:
             cause = f" {error.__cause__}" if error.__cause__ else ""
             raise InputError(f"Hydra refuses {' '.join(overrides)}: {error}{cause}") from None
         values = cast(Values, OmegaConf.to_container(config, resolve=False, enum_to_str=True))
-        del values["hydra"]
-        return values
+        return values | {"hydra": {"job": {"env_set": values["hydra"]["job"]["env_set"]}}}
 
     def write_results(self, results: dict[str, Any]) -> Path:
         """Write `optimization_results.yaml` into the sweep's folder, and return its path."""

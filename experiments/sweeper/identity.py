@@ -14,19 +14,22 @@ from de_core.worker.snapshot import imports
 from de_core.worker.snapshot.records import File, Module, Snapshot, file_digest
 from experiments.planning.nested import find_all, follow_key, replace_at, select
 from experiments.planning.values import ABSENT, Values
+from experiments.sweeper.parameters import SweepParameters
 
 _ENVIRONMENT_REFERENCE = re.compile(r"\$\{\s*oc\.env:\s*(\w+)")
 
 
-def app_snapshot(script: str | None, configs: list[Values], swept: list[str]) -> Snapshot:
+def app_snapshot(script: str | None, parameters: SweepParameters) -> Snapshot:
     """Return the app's source files, under a digest that also covers its packages and configs.
 
     The files are those that the script can import, and those that a config names as a `_target_`.
     """
+    configs = parameters.configs
     main = {"__main__": Module(os.path.abspath(script), None)} if script else {}
     known = imports.loaded_modules() | main
     texts = [text for _, text in find_all(configs, str)]
     targets = [text for path, text in find_all(configs, str) if path[-1] == "_target_"]
+    targets += map(str, parameters.swept_targets)
     modules, others = imports.find_reachable([*known, *targets], known)
     root = os.path.dirname(os.path.abspath(script)) if script else os.getcwd()
 
@@ -38,7 +41,7 @@ def app_snapshot(script: str | None, configs: list[Values], swept: list[str]) ->
     identity = [
         sources,
         installed_versions(others),
-        [_without_values(config, swept) for config in configs],
+        [_without_values(config, parameters.always_set) for config in configs],
         [os.environ.get(name) for name in variables],
     ]
     digest = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]

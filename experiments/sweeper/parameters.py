@@ -1,21 +1,23 @@
 """A sweep's overrides as named variables, and a point of them as overrides again."""
 
+import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hydra.core.override_parser.types import IntervalSweep, Override, RangeSweep, Transformer
 
 from de_core.errors import InputError, unknown
 from de_core.space import Choice
-from de_core.variables import NamedSpace, read_variables
+from de_core.variables import NamedSpace, read_variables, with_fixed_parents
 from experiments.common.console import warn
 from experiments.planning.nested import flatten, select
 from experiments.planning.values import ABSENT, Values, as_list
 from experiments.sweeper.app import HydraApp
 
 _MOST_RANGE_STEPS = 100_000
+_MOST_COMBINATIONS = 2000  # of config groups; each is composed before the first trial
 
 
 @dataclass
@@ -37,32 +39,39 @@ class SweepParameters:
 
     Attributes:
         named: The variables. A key that only some options of a swept group have is conditional.
-        configs: The app's config for each option of each swept group, or its one config.
+        configs: The app's config for each combination of the swept groups' options.
+        always_set: The keys whose own values in those configs no trial sees.
     """
 
     def __init__(self, app: HydraApp, arguments: list[str], options: Values) -> None:
+        typed = app.parse(arguments)
         words = [f"{key}={_as_text(value)}" for key, value in flatten("", options["params"] or {})]
-        # The command's overrides come last, and win.
-        overrides = {_name_of(override): override for override in app.parse(words + arguments)}
-        self._fixed = [o.input_line or "" for o in overrides.values() if not o.is_sweep_override()]
+        typed_names = set(map(_name_of, typed))
+        overrides = [o for o in app.parse(words) if _name_of(o) not in typed_names] + typed
+        self._fixed = [o.input_line or "" for o in overrides if not o.is_sweep_override()]
         self._swept = {
-            name: _read_sweep(override, app.is_group(override.key_or_group))
-            for name, override in overrides.items()
+            _name_of(override): _read_sweep(override, app.is_group(override.key_or_group))
+            for override in sorted(overrides, key=_name_of)  # so that their order does not matter
             if override.is_sweep_override()
         }
+        fixed = {_name_of(o): o.value() for o in overrides if _name_of(o) not in self._swept}
+        self._add_conditions(options["when"], fixed)
         if not self._swept:
             raise InputError(
                 "the sweep has nothing to search. Give a range, as in 'rate=interval(0,1)', on the "
                 "command line or under hydra.sweeper.params."
             )
-        self._add_conditions(options["when"])
         fidelity = _fidelity(options["fidelity"])
         self._read(fidelity)  # the conditions must be sound before they are used to compose
+        self.always_set = [name for name, p in self._swept.items() if not p.variable.get("when")]
+        self.always_set += fidelity or ()
         self.configs = self._compose_groups(app)
         for name in fidelity or ():
-            if name in overrides:
+            if name in map(_name_of, overrides):
                 raise InputError(f"{name} is the sweep's fidelity, so it can have no override.")
             self._check_is_key(name)
+            if any(select(config, name) is ABSENT for config in self.configs):
+                raise InputError(f"the fidelity {name} must be a key with every swept option.")
         for name, parameter in self._swept.items():
             if not (parameter.is_group or parameter.key.startswith("+")):
                 self._check_is_key(name)
@@ -72,44 +81,49 @@ class SweepParameters:
         variables = {name: parameter.variable for name, parameter in self._swept.items()}
         return read_variables("the sweep", variables, fidelity)
 
-    def _add_conditions(self, when: Values) -> None:
+    def _add_conditions(self, when: Values, fixed: Values) -> None:
         """Add the entries of `hydra.sweeper.when`, whose dotted names may have become nested."""
         for path, values in flatten("", when):
-            name = max((n for n in self._swept if path.startswith(f"{n}.")), key=len, default=None)
-            if name is None:
+            names = [name for name in (*self._swept, *fixed) if path.startswith(f"{name}.")]
+            if not names:
                 raise InputError(
                     "hydra.sweeper.when must give, for a swept key, the values of other swept "
                     f"keys, as in {{degree: {{kernel: [poly]}}}}. It has {path}."
                 )
-            self._swept[name].variable.setdefault("when", {})[path[len(name) + 1 :]] = values
+            name = max(names, key=len)
+            if name in self._swept:
+                self._swept[name].variable.setdefault("when", {})[path[len(name) + 1 :]] = values
+        variables = with_fixed_parents({n: p.variable for n, p in self._swept.items()}, fixed)
+        self._swept = {n: replace(self._swept[n], variable=about) for n, about in variables.items()}
 
     def _compose_groups(self, app: HydraApp) -> list[Values]:
-        """Return the config for each option of each group. Give keys that some lack a condition."""
-        groups = {name: p for name, p in self._swept.items() if p.is_group}
-        firsts = {
-            n: p.variable["choices"][0] for n, p in groups.items() if "when" not in p.variable
-        }
-        configs: list[Values] = []
-        for name, group in groups.items():
-            parents = {
-                n: as_list(values)[0] for n, values in group.variable.get("when", {}).items()
-            }
-            by_option = {
-                option: app.compose(self.overrides(firsts | parents | {name: option}))
-                for option in group.variable["choices"]
-            }
-            configs += by_option.values()
-            for key, parameter in self._swept.items():
-                having = [o for o, config in by_option.items() if select(config, key) is not ABSENT]
-                is_added = parameter.is_group or parameter.key.startswith("+")
-                if 0 < len(having) < len(by_option) and not is_added:
-                    parameter.variable.setdefault("when", {}).setdefault(name, having)
-        return configs or [app.compose(self._fixed)]
+        """Return the config of each combination. Give a key that some options lack a condition."""
+        groups = {name: p.variable for name, p in self._swept.items() if p.is_group}
+        combinations = _combinations(groups)
+        configs = [app.compose(self.overrides(combination)) for combination in combinations]
+        for key, parameter in self._swept.items():
+            if parameter.is_group or parameter.key.startswith("+"):
+                continue
+            pairs = zip(combinations, configs, strict=True)
+            with_key = [chosen for chosen, config in pairs if select(config, key) is not ABSENT]
+            for name, group in groups.items():
+                possible = {chosen.get(name, ABSENT) for chosen in combinations}
+                having = {chosen.get(name, ABSENT) for chosen in with_key}
+                if having and having != possible and ABSENT not in having:
+                    options = [option for option in group["choices"] if option in having]
+                    parameter.variable.setdefault("when", {}).setdefault(name, options)
+        return configs
 
     def _check_is_key(self, name: str) -> None:
         if all(select(config, name) is ABSENT for config in self.configs):
             keys = dict.fromkeys(key for config in self.configs for key, _ in flatten("", config))
             raise unknown("key of the app's config:", name, keys)
+
+    @property
+    def swept_targets(self) -> list[Choice]:
+        """The choices of each swept `_target_`."""
+        choices = self.named.naming.get("choices", {})
+        return [path for name in choices if name.endswith("_target_") for path in choices[name]]
 
     def overrides(self, point: Mapping[str, Choice]) -> list[str]:
         """Return all overrides of the job for a point, which has the active variables by name."""
@@ -122,6 +136,33 @@ class SweepParameters:
 
     def _parameter(self, name: str) -> _Parameter:
         return self._swept.get(name) or _Parameter(name, {})  # the fidelity
+
+
+def _combinations(groups: Mapping[str, Values]) -> list[Values]:
+    """Return each choice of an option for the active ones of these groups."""
+    options = [group["choices"] for group in groups.values()]
+    if math.prod(map(len, options)) > _MOST_COMBINATIONS:
+        raise InputError(
+            f"the swept groups have more than {_MOST_COMBINATIONS:,} combinations of options."
+        )
+    combinations = []
+    for values in itertools.product(*options):
+        chosen = dict(zip(groups, values, strict=True))
+        active = {
+            name: option for name, option in chosen.items() if _may_be_active(name, groups, chosen)
+        }
+        if active not in combinations:
+            combinations.append(active)
+    return combinations
+
+
+def _may_be_active(name: str, groups: Mapping[str, Values], chosen: Values) -> bool:
+    """Return whether a group's condition holds, as far as the other groups decide that."""
+    return all(
+        chosen[parent] in as_list(values) and _may_be_active(parent, groups, chosen)
+        for parent, values in groups[name].get("when", {}).items()
+        if parent in groups
+    )
 
 
 def _name_of(override: Override) -> str:

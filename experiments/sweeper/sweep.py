@@ -67,7 +67,11 @@ def run_sweep(app: HydraApp, arguments: list[str]) -> None:
         session = Session(request, folder, stack)
         session.register(name, Plan([cell], {cell.key: job}), keep=True)
         trials = _SweepRun(session.store, cell, job, failure_rate)
-        failure = trials.make(app, evaluator) if session.store.missing_runs(cell) else ""
+        failure = ""
+        if session.store.missing_runs(cell):
+            failure = trials.make(app, evaluator)
+        else:
+            say("All trials of this sweep are stored already, so none is run.")
         if not failure:
             warn_of_skipped_evaluations(session.store, name, [cell])
             _report_best(app, parameters, session.store, cell)
@@ -105,7 +109,7 @@ def _plan(app: HydraApp, parameters: SweepParameters, options: Values) -> tuple[
     if options["noisy"]:
         check_noisy(None, protocol)
         stored["noisy"] = True
-    snapshot = app_snapshot(app.script, parameters.configs, named.naming["variables"])
+    snapshot = app_snapshot(app.script, parameters)
     problem = StoredProblem(app.name, len(named.bounds), stored, snapshot.digest)
     _ = problem.space  # which refuses bounds that do not suit their variables
 
@@ -157,7 +161,7 @@ class _SweepRun:
         others = self._journals.related.evaluations(self._id)
         self._related = {(e.id, e.point) for of_run in others.related for e in of_run}
         if stored := max(map(len, [self._evaluations, *others.related])):
-            say(f"Going on from {format_count(stored, 'stored trial')}.")
+            say(f"The store has {format_count(stored, 'trial')} of this sweep.")
         run, _ = self._job.start_run(0, LoadedCode(objective=app.function), others.inherited)
         journal = AskTellJournal(self._evaluations.values(), self._save, others.related, ())
         drive(run, evaluator, journal, Monitor(each_step=[self._review]))

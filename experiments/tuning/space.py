@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from de_core.errors import InputError, flag, real, unknown, whole
 from de_core.optimize.metadata import ProblemMetadata
 from de_core.space import Space
-from de_core.variables import read_variables
+from de_core.variables import read_variables, with_fixed_parents
 from experiments.planning.keys import check_known_keys
 from experiments.planning.values import Values, parse_scalar
 
@@ -25,10 +25,14 @@ class SearchSpace:
         for name in ranges:
             if name not in default_settings:
                 raise unknown("setting in tune.space:", name, default_settings)
-        self.variables = {
+        variables = {
             name: _as_variable(name, given, default_settings[name])
             for name, given in ranges.items()
         }
+        fixed = {name: value for name, value in default_settings.items() if name not in ranges}
+        self.variables = with_fixed_parents(variables, fixed)
+        if not self.variables:
+            raise InputError("no setting of tune.space is active with the settings that are fixed.")
         named = read_variables("tune.space", self.variables)
         self.space: Space = ProblemMetadata().problem_spec(**named._asdict()).space
 

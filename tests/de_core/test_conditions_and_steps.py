@@ -7,9 +7,11 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from de_core import InputError, Optimizer, minimize
 from de_core.conditions import Conditions
+from de_core.variables import with_fixed_parents
 
 UNIT = {"low": 0, "high": 1}
 NESTED = {  # a child comes before its parent
@@ -124,6 +126,28 @@ def test_the_values_of_a_step(variable, values):
 def test_refusals_name_the_variable(variables, message):
     with pytest.raises(InputError, match=message):
         Optimizer(variables=variables)
+
+
+@pytest.mark.parametrize(
+    "constraint",
+    [
+        {"type": "ineq", "fun": lambda most, width: most - width, "args": [64]},
+        NonlinearConstraint(lambda *, width: width, 0, 64),
+    ],
+)
+def test_a_constraint_gets_values_by_name_and_not_positions(constraint):
+    call = {"variables": {"width": {"low": 16, "high": 256, "step": 16}}, "budget": 16}
+    assert minimize(lambda width: -width, constraints=constraint, **call).params == {"width": 64}
+    with pytest.raises(InputError, match="needs a plain vector"):
+        minimize(lambda width: -width, constraints=LinearConstraint([[1]], 0, 64), **call)
+
+
+def test_a_fixed_parent_settles_the_conditions_on_it():
+    rest = {name: about for name, about in NESTED.items() if name != "model"}
+    assert with_fixed_parents(rest, {"model": "tree"}) == {
+        "depth": NESTED["depth"] | {"when": {}},
+        "prune": NESTED["prune"] | {"when": {"depth": [4, 6]}},
+    }
 
 
 def test_a_vectorized_objective_has_no_conditions():

@@ -62,7 +62,7 @@ def accepted_keys():
         "problem.": {
             *keys_taken_out_by(builder._build_problem, builder._problem_layer),
             *(*keys.NAMING_KEYS, *keys.OWN_PROBLEM_KEYS, *HYDRA_KEYS),
-            *(*keys.SEARCH_KEYS, *keys.OUTPUT_KEYS, *keys.PROGRAM_KEYS),
+            *(*keys.SEARCH_KEYS, *keys.OBJECTIVE_KEYS, *keys.PROGRAM_KEYS),
             *(key for names in shipped for key in names),
         },
         "problem.variables.NAME.": variables._VARIABLE_KEYS,

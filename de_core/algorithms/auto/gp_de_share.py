@@ -1,4 +1,4 @@
-"""How many evaluations `auto` gives to `gp_de` first. docs/reference/tuners.md says why."""
+"""How many evaluations `auto` gives to `gp_de` first; see docs/reference/tuner-results.md."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -23,7 +23,7 @@ def gp_de_evaluations(
     """Return the evaluations that `gp_de` gets of a budget, given the settings of `auto`."""
     if settings.get("gp_de_share") is not None:
         return round(settings["gp_de_share"] * budget)
-    if not (variables.names or variables.need_decoding):
+    if not (variables.need_decoding or variables.lowest_fidelity):
         return 0
     if has_equality or _has_own_stages(settings):  # only the other stages repair constraints
         return 0

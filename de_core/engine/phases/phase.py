@@ -22,6 +22,7 @@ class Phase(ABC):
 
     accepts_other_points = False  # it can use an evaluation at another point than it proposed
     repeats_points = False  # on purpose, so their known values are of no use
+    budget_left = 0  # for the search; the run sets it before each proposal
 
     def __init__(self) -> None:
         self._queue: deque[Proposal] = deque()

@@ -96,6 +96,7 @@ class PhasedRun(BaseRun):
         self._reserved: Fraction | int = 0  # by the pending points
         self._calls_at_lower_fidelity = 0
         if self.problem.space.variables.lowest_fidelity:  # a low one's value must not cut a batch
+            self.lacks_highest_fidelity = True
             self.stop_rule = replace(self.stop_rule, target=-math.inf)
         is_exact = not (self.problem.noisy or self.problem.has_known_noise)
         self._caches_past_horizon = is_exact and bool(self.protocol.horizon)
@@ -206,6 +207,7 @@ class PhasedRun(BaseRun):
             if self.pending and not self.is_asynchronous:
                 return False
             self._begin_next_phase()
+        self._phase.budget_left = budget_left - sum(self._final_shares)
         return not self.is_done
 
     @property
@@ -269,6 +271,7 @@ class PhasedRun(BaseRun):
         cost = self.problem.space.cost(evaluation.x)
         self._spent += cost
         if cost == 1:
+            self.lacks_highest_fidelity = False
             self._count(evaluation)
         else:
             self._count_at_lower_fidelity(evaluation)
@@ -293,7 +296,8 @@ class PhasedRun(BaseRun):
             self._before_horizon.append(evaluation)
 
     def _count_at_lower_fidelity(self, evaluation: Evaluation) -> None:
-        self._calls_at_lower_fidelity += 1
+        is_stopped_by_guard = math.isnan(evaluation.value) and evaluation.violation > 0
+        self._calls_at_lower_fidelity += not is_stopped_by_guard
         at_highest = np.append(evaluation.x[:-1], self.problem.space.box.upper[-1])
         self.table.count_up_to(math.ceil(self._spent), at_highest)
         if self._has_cache:

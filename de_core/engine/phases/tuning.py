@@ -57,7 +57,8 @@ class TunerPhase(SearchPhase):
         self._most_pending = math.inf if spec.algorithm.asynchronous else start.settings.batch
         self._budget = start.budget
         self._cost: Fraction | int = 0  # of all that it has proposed
-        self._pending = self.told = self._repeats = 0
+        self._pending: list[Proposal] = []
+        self.told = self._repeats = 0
         self._paid = {evaluation.point for evaluation in known} if has_cache else None
         self._queue.extend(Proposal(self, x) for x in x0)
         for evaluation in known:
@@ -69,14 +70,21 @@ class TunerPhase(SearchPhase):
         return is_stuck or math.ceil(self._cost) >= self._budget
 
     def propose(self) -> Proposal | None:
+        left = min(self._budget - math.ceil(self._cost), self.budget_left)
         proposal = super().propose()
-        if not proposal and (self._pending < self._most_pending or self._tuner.is_sampling):
-            sample = self._tuner.ask(left=self._budget - math.ceil(self._cost))
+        if not proposal and self._may_ask(left):
+            sample = self._tuner.ask(left)
             proposal = _SampleProposal(self, self._point_of(sample), sample)
         if proposal:
-            self._pending += 1
+            self._pending.append(proposal)
             self._cost += self._space.cost(proposal.x)
         return proposal
+
+    def _may_ask(self, left: int) -> bool:
+        """Return whether the tuner need not wait. The last point waits for lower fidelities."""
+        if left == 1 and any(self._space.cost(proposal.x) < 1 for proposal in self._pending):
+            return False
+        return len(self._pending) < self._most_pending or self._tuner.is_sampling
 
     def _point_of(self, sample: Sample) -> Floats:
         box = self._space.search_box
@@ -96,7 +104,7 @@ class TunerPhase(SearchPhase):
         return Sample(genes, level=int(abs(fidelities - x[-1]).argmin()))
 
     def tell(self, proposal: Proposal, evaluation: Evaluation) -> None:
-        self._pending -= 1
+        self._pending.remove(proposal)
         self.told += 1
         if self._paid is not None:
             if evaluation.point in self._paid:  # the run has looked it up
@@ -119,7 +127,7 @@ class TunerPhase(SearchPhase):
         self._tuner.tell(sample)
 
     def cancel(self, proposal: Proposal) -> None:
-        self._pending -= 1
+        self._pending.remove(proposal)
         self._cost -= self._space.cost(proposal.x)
         if isinstance(proposal, _SampleProposal):
             self._tuner.cancel(proposal.sample)

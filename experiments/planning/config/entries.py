@@ -28,7 +28,7 @@ from experiments.planning.config.programs import make_program
 from experiments.planning.deferred import Deferred, Lookup, resolve
 from experiments.planning.keys import (
     LIST_VALUED_KEYS,
-    OUTPUT_KEYS,
+    OBJECTIVE_KEYS,
     OWN_PROBLEM_KEYS,
     PROGRAM_KEYS,
     PROTOCOL_KEYS,
@@ -127,7 +127,7 @@ class EntryBuilder:
             option_names = (
                 *OWN_PROBLEM_KEYS,
                 *SEARCH_KEYS,
-                *OUTPUT_KEYS,
+                *OBJECTIVE_KEYS,
                 *program_keys,
                 *(own.parameters or ()),
             )

@@ -7,12 +7,12 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from experiments.common.console import warn_once
-from experiments.planning.keys import OUTPUT_KEYS, PROGRAM_KEYS, SEARCH_KEYS
+from experiments.planning.keys import OBJECTIVE_KEYS, PROGRAM_KEYS, SEARCH_KEYS
 from experiments.planning.study_config import Layer, ProblemEntry, StudyConfig
 from experiments.planning.values import Values, mark_sweeps, only_keys
 from tracking.records import OPTIONAL_PROTOCOL_KEYS
 
-_PROBLEM_KEYS = (*SEARCH_KEYS, *OUTPUT_KEYS, *PROGRAM_KEYS)
+_PROBLEM_KEYS = (*SEARCH_KEYS, *OBJECTIVE_KEYS, *PROGRAM_KEYS)
 
 
 def with_shared_names_resolved(

@@ -79,7 +79,7 @@ def test_the_repair_meets_an_equality(repair):
 
 @pytest.mark.parametrize("name", sorted(set(list_algorithms()) - set(NAMES)))
 def test_every_other_algorithm_refuses(name):
-    with pytest.raises(InputError, match=f"{name} needs whole generations.*auto, de, jade"):
+    with pytest.raises(InputError, match=f"{name} needs whole generations.*auto, gp_de, dehb, de"):
         minimize(ellipsoid, BOUNDS, name, asynchronous=True)
 
 

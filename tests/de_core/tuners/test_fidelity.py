@@ -54,6 +54,25 @@ def test_a_lower_fidelity_reaches_no_target(name):
     assert min(call["epochs"] for call in calls) < 27
 
 
+@multi_fidelity
+@pytest.mark.parametrize(("high", "budget"), [(3, 30), (9, 30), (27, 2), (27, 5)])
+def test_the_result_follows_the_values_at_any_range_and_budget(name, high, budget):
+    def best_a(sign):
+        fidelity = {"epochs": {"low": 1, "high": high}}
+        result, calls = recorded(name, budget, lambda a, b, epochs: sign * a, fidelity=fidelity)
+        return [call["a"] for call in calls], result.params["a"]
+
+    (down, lowest), (up, highest) = best_a(1), best_a(-1)
+    assert down != up
+    assert lowest < 0 and highest > 1
+
+
+@multi_fidelity
+@pytest.mark.parametrize(("budget", "horizon"), [(3, 20), (12, 10)])
+def test_a_horizon_still_ends_at_the_highest_fidelity(name, budget, horizon):
+    assert recorded(name, budget, horizon=horizon)[1][-1]["epochs"] == 27
+
+
 def test_any_other_algorithm_stays_at_the_highest_fidelity():
     result, calls = recorded("jade", 30)
     assert [call["epochs"] for call in calls] == [27] * 30
@@ -65,6 +84,7 @@ def test_any_other_algorithm_stays_at_the_highest_fidelity():
     [
         ({"low": 1, "high": 243}, [1, 3, 9, 27, 81, 243]),
         ({"low": 2, "high": 50}, [6, 17, 50]),
+        ({"low": 10, "high": 27}, [10, 27]),
         ({"low": 0.1, "high": 0.9}, [0.1, 0.3, 0.9]),
     ],
 )
@@ -125,7 +145,7 @@ def test_a_noisy_result_is_measured_at_the_highest_fidelity(name):
 
 
 def test_a_run_that_ends_before_the_highest_fidelity_says_so():
-    with pytest.warns(RuntimeWarning, match="no finite value at the highest fidelity"):
+    with pytest.warns(RuntimeWarning, match="No point has been evaluated at the highest"):
         assert recorded("dehb", 9, time_limit=0)[0].fun == np.inf
 
 

@@ -144,6 +144,34 @@ def test_what_resumes_a_sweep_and_what_starts_a_new_one(delab):
     assert len(calls()) == 9
 
 
+@pytest.mark.long
+def test_whatever_a_trial_can_see_of_the_configs_starts_a_new_sweep():
+    write_app()
+    defaults = "defaults: [{model: tree}, {data: a}, {optional both: '${model}_${data}'}, _self_]"
+    Path("conf/config.yaml").write_text(f"{defaults}\nrate: 0.5\nepochs: 9")
+    for name in ("data/a", "data/b", "both/tree_b"):
+        Path(f"conf/{name}.yaml").parent.mkdir(exist_ok=True)
+        Path(f"conf/{name}.yaml").write_text("size: 1")
+    words = [RATE, "model=svm,tree", "data=a,b", "~epochs", "+epochs=5"]
+    words.append("+hydra.sweeper.when={rate:{model:tree}}")
+    edits = [("config", "", ""), ("config", "0.5", "50"), ("both/tree_b", "1", "2")]
+    for count, (name, old, new) in enumerate(edits, 1):
+        path = Path(f"conf/{name}.yaml")
+        path.write_text(path.read_text().replace(old, new))
+        sweep(*words, n_trials=1)
+        assert len(calls()) == count
+    sweep(*words, "+hydra.job.env_set.K=2", n_trials=1)
+    assert len(calls()) == 4
+
+    Path("other.py").write_text("A = 1")
+    words = [RATE, "+made._target_=other.f,math.sin"]
+    sweep(*words, n_trials=1)
+    assert "stored already" in sweep(*reversed(words), n_trials=1)
+    Path("other.py").write_text("A = 2")
+    sweep(*words, n_trials=1)
+    assert len(calls()) == 6
+
+
 def test_own_workers_do_not_wait_and_any_failure_ranks_last(exported):
     write_app(
         "while number == 0 and len(Path('calls').read_text().splitlines()) < 8: time.sleep(0.05)\n"
@@ -212,6 +240,12 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(delab, ending):
     [
         ("", ["rat=interval(0,1)"], "'rat'", 0),
         ("", [RATE, "+hydra.sweeper.when={rate:{kind:a}}"], "in rate.when: 'kind'", 0),
+        (
+            "",
+            ["model=svm,tree", "+hydra.sweeper.fidelity={model.depth:{low:1,high:3}}"],
+            "every swept option",
+            0,
+        ),
         ("return", [RATE], "must return the number to optimise, but it returned None", 1),
         ("assert not number", [RATE, "hydra.sweeper.max_failure_rate=0.1"], "3 trials failed", 4),
     ],
