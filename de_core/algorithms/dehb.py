@@ -69,6 +69,7 @@ class Dehb(Tuner):
         self._next_targets = [0] * levels
         self._brackets: list[_Bracket] = []  # the open ones, the oldest first
         self._opened = 0
+        self._tried_at_top: set[bytes] = set()  # by their genes
         self._pending: list[Sample] = []
 
     @property
@@ -83,12 +84,10 @@ class Dehb(Tuner):
             return {0: self._settings.pop_size}
         return rung_sizes(bracket, len(self.fidelities), self._settings.eta)
 
-    def ask(self, left: int) -> Sample:
+    def ask(self, is_last: bool) -> Sample:
         """Return a job of the oldest bracket that has one, or else of a new bracket."""
-        if left == 1 and self.top_level:
-            lower = (self._promoted(level) for level in reversed(range(self.top_level)))
-            genes = next((genes for genes in lower if genes is not None), None)
-            return Sample(self._rng.random(self._dim) if genes is None else genes, self.top_level)
+        if is_last:
+            return self._last_sample()
         bracket = next((b for b in self._brackets if b.started < b.sizes[b.level]), None)
         if not bracket:
             sizes = self._rung_sizes(self._opened)
@@ -102,13 +101,19 @@ class Dehb(Tuner):
         self._pending.append(job)
         return job
 
+    def _last_sample(self) -> Sample:
+        """Return the best point of the highest lower level that has not been tried at the top."""
+        lower = (m for level in reversed(range(self.top_level)) for m in self._ranked(level))
+        new = (m for m in lower if m.key < np.inf and m.genes.tobytes() not in self._tried_at_top)
+        return Sample(next((m.genes for m in new), self._rng.random(self._dim)), self.top_level)
+
     def _genes_for(self, bracket: _Bracket, target: int) -> Floats:
         level = bracket.level
         member, is_first_rung = self._populations[level][target], level == min(bracket.sizes)
         if not self.top_level and not bracket.number and member.key == np.inf:
             return member.genes
         may_promote = bracket.number < len(self.fidelities) and not is_first_rung
-        if may_promote and (genes := self._promoted(level - 1, to=level)) is not None:
+        if may_promote and (genes := self._promoted_to(level)) is not None:
             return genes
         source = self._ranked(level if is_first_rung else level - 1)[: bracket.sizes[level]]
         return self._trial(
@@ -118,12 +123,13 @@ class Dehb(Tuner):
     def _ranked(self, level: int) -> list[Sample]:
         return sorted(self._populations[level], key=lambda member: member.key)
 
-    def _promoted(self, level: int, to: int | None = None) -> Floats | None:
-        """Return the best point with a value at a level that a higher one, or the top, lacks."""
-        to = self.top_level if to is None else to
-        there = [*self._populations[to], *(job for job in self._pending if job.level == to)]
+    def _promoted_to(self, level: int) -> Floats | None:
+        """Return the best point with a value at the level below that this level lacks."""
+        there = [*self._populations[level], *(job for job in self._pending if job.level == level)]
         taken = {sample.genes.tobytes() for sample in there}
-        new = (m for m in self._ranked(level) if m.key < np.inf and m.genes.tobytes() not in taken)
+        new = (
+            m for m in self._ranked(level - 1) if m.key < np.inf and m.genes.tobytes() not in taken
+        )
         return next((member.genes for member in new), None)
 
     def _trial(self, target: Floats, parents: list[Floats]) -> Floats:
@@ -146,6 +152,8 @@ class Dehb(Tuner):
     def tell(self, sample: Sample) -> None:
         """Let a result replace its target at once. One from outside challenges the worst member."""
         members = self._populations[sample.level]
+        if sample.level == self.top_level:
+            self._tried_at_top.add(sample.genes.tobytes())
         if isinstance(sample, _Job):
             target = sample.target
             self._pending.remove(sample)

@@ -118,11 +118,11 @@ class GpDe(Tuner):
     def is_sampling(self) -> bool:
         return bool(self._first_genes)
 
-    def ask(self, left: int) -> Sample:
-        level, sample = self._next_level(left), None
+    def ask(self, is_last: bool) -> Sample:
+        level, sample = self._next_level(is_last), None
         if self._first_genes and not (level and self._told):
             sample = self._first_new(self._first_genes.popleft()[None], level)
-        elif left == 1 and self._best[0] and self.top_level and not self._has_result():
+        elif is_last and self._best[0] and not self._has_result():
             lower = [sample.genes for best in reversed(self._best[:-1]) for sample in best]
             sample = self._first_new(np.array(lower), level)
         elif self._told:
@@ -136,11 +136,11 @@ class GpDe(Tuner):
         """Return whether some sample at the top level is feasible and has a value."""
         return any(sample.key == sample.value < np.inf for sample in self._best[-1][:1])
 
-    def _next_level(self, left: int) -> int:
+    def _next_level(self, is_last: bool) -> int:
         """Return the lower level that has cost the least if they are due, or else the top one."""
         lower_costs = self._costs[:-1]
         is_due = sum(lower_costs) < self._settings.lower_share * sum(self._costs)
-        if left == 1 or not (lower_costs and (is_due or self._first_genes)):
+        if is_last or not (lower_costs and (is_due or self._first_genes)):
             return self.top_level
         return 0 if self._first_genes else lower_costs.index(min(lower_costs))
 

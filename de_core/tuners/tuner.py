@@ -73,8 +73,8 @@ class Tuner(ABC):
         return len(self.fidelities) - 1
 
     @abstractmethod
-    def ask(self, left: int) -> Sample:
-        """Return the next sample. The budget has room for `left` more at the top level."""
+    def ask(self, is_last: bool) -> Sample:
+        """Return the next sample. The last one of a search with several levels is at the top."""
 
     @abstractmethod
     def tell(self, sample: Sample) -> None:

@@ -17,7 +17,7 @@ def make(name, dim=3, budget=1000, **given):
     algorithm = get_algorithm(name)
     settings = algorithm.settings.checked(given, dim, budget)
     start = Start(settings, settings.pop_size, Box.cube(-5, 5, dim), budget, 1, math.nan)
-    return asynchronous_form(algorithm, name, vars(settings))(start, uniform_points(start, 2))
+    return asynchronous_form(algorithm)(start, uniform_points(start, 2))
 
 
 def filled(name, keys, **options):

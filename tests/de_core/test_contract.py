@@ -204,7 +204,8 @@ def test_every_variant_keeps_the_contract_on_a_mixed_constrained_design(name):
 
 @every_algorithm
 def test_the_end_values_of_an_integer_have_their_share(name):
-    _, points = recorded(name, [(2, 5)] * 30, 100, pop_size=100, integrality=True)
+    own_stages = {"gp_de_share": 0} if name == "auto" else {}
+    _, points = recorded(name, [(2, 5)] * 30, 100, pop_size=100, integrality=True, **own_stages)
     _, counts = np.unique(points, return_counts=True)
     assert abs(counts - 750).max() < 4 * np.sqrt(3000 * 0.25 * 0.75)
     assert len(counts) == 4

@@ -23,6 +23,6 @@ def test_choices_are_not_compared_in_pairs():
 
     read_variables("p", {"a": [Name(number) for number in range(300)]})
     assert len(compared) < 300
-    assert read_variables("p", {"a": [1, True, "1"]})["a"].high == 2
+    assert read_variables("p", {"a": [1, True, "1"]}).bounds == [[0, 2]]
     with pytest.raises(InputError, match="twice"):
         read_variables("p", {"a": [1, "b", 1.0]})

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from dataclasses import dataclass
+from fractions import Fraction
 
 from de_core.engine.search import Members
 from de_core.evaluations import Evaluation
@@ -22,7 +23,7 @@ class Phase(ABC):
 
     accepts_other_points = False  # it can use an evaluation at another point than it proposed
     repeats_points = False  # on purpose, so their known values are of no use
-    budget_left = 0  # for the search; the run sets it before each proposal
+    budget_left: Fraction | int = 0  # for the search; the run sets it before each proposal
 
     def __init__(self) -> None:
         self._queue: deque[Proposal] = deque()

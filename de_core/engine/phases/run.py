@@ -194,12 +194,12 @@ class PhasedRun(BaseRun):
 
     def _prepare_phase(self) -> bool:
         """Begin the next phase if it is time for that. Return whether the phase may propose."""
-        budget_left = self.protocol.budget - math.ceil(self._spent + self._reserved)
-        if self.is_done or budget_left == 0:
+        budget_left = self.protocol.budget - self._spent - self._reserved
+        if self.is_done or budget_left < 1:
             return False
         if isinstance(self._phase, MeasurementPhase):
             return True
-        if budget_left <= sum(self._final_shares):
+        if math.floor(budget_left) <= sum(self._final_shares):
             return not self.pending and self._begin_measurement()
         if len(self._known.by_point) + len(self._pending_ids) >= self._points_to_try:
             return False

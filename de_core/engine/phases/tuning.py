@@ -70,19 +70,25 @@ class TunerPhase(SearchPhase):
         return is_stuck or math.ceil(self._cost) >= self._budget
 
     def propose(self) -> Proposal | None:
-        left = min(self._budget - math.ceil(self._cost), self.budget_left)
+        is_last = self._is_last_due()
         proposal = super().propose()
-        if not proposal and self._may_ask(left):
-            sample = self._tuner.ask(left)
+        if not proposal and self._may_ask(is_last):
+            sample = self._tuner.ask(is_last)
             proposal = _SampleProposal(self, self._point_of(sample), sample)
         if proposal:
             self._pending.append(proposal)
             self._cost += self._space.cost(proposal.x)
         return proposal
 
-    def _may_ask(self, left: int) -> bool:
+    def _is_last_due(self) -> bool:
+        """Return whether a lower fidelity could leave no room for one at the highest."""
+        lower = self._tuner.fidelities[:-1]
+        left = min(self._budget - self._cost, self.budget_left)
+        return bool(lower) and left < 1 + self._space.cost(np.array(lower[-1:]))
+
+    def _may_ask(self, is_last: bool) -> bool:
         """Return whether the tuner need not wait. The last point waits for lower fidelities."""
-        if left == 1 and any(self._space.cost(proposal.x) < 1 for proposal in self._pending):
+        if is_last and any(self._space.cost(proposal.x) < 1 for proposal in self._pending):
             return False
         return len(self._pending) < self._most_pending or self._tuner.is_sampling
 

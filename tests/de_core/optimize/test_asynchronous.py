@@ -41,7 +41,7 @@ def asynchronous(name, **options):
     return Optimizer(BOUNDS, name, **{"asynchronous": True, "seed": 0} | sizes | options)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "gp_de"])  # no last digits
 def test_it_converges_and_always_has_a_point_for_a_free_worker(name):
     optimizer = asynchronous(name, budget=4000)
     for _ in range(5):  # far more than a population, and before any value

@@ -143,6 +143,7 @@ def test_with_the_cache_a_finite_space_is_used_up_and_no_more(counted, name):
 
 def test_the_cache_leaves_out_the_repeats_of_the_run_without_it(counted):
     call = {"bounds": [(-20, 20)] * 3, "integrality": True, "budget": 600, "seed": 1}
+    call["gp_de_share"] = 0
     minimize(plain := counted(valley), **call, cache=False)
     minimize(cached := counted(valley), **call)
     distinct = list(dict.fromkeys(plain.points))

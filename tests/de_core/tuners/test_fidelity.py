@@ -36,7 +36,7 @@ def recorded(name, budget, objective=flattering, **options):
 def test_the_budget_counts_costs_and_only_the_highest_fidelity_is_best(name, budget, options):
     result, calls = recorded(name, budget, checkpoints=range(1, budget), **options)
     spent = list(itertools.accumulate(Fraction(call["epochs"], 27) for call in calls))
-    assert budget - 1 < spent[-1] <= budget
+    assert budget - 1 < spent[-1] <= budget and calls[-1]["epochs"] == 27
     assert (result.nfev, result.objective_calls) == (budget, len(calls))
     assert result.params["epochs"] == 27
     assert result.fun == flattering(**result.params)
@@ -64,7 +64,7 @@ def test_the_result_follows_the_values_at_any_range_and_budget(name, high, budge
 
     (down, lowest), (up, highest) = best_a(1), best_a(-1)
     assert down != up
-    assert lowest < 0 and highest > 1
+    assert (lowest, highest) == (min(down), max(up)) if budget < 30 else lowest < 0 < 1 < highest
 
 
 @multi_fidelity
