@@ -53,7 +53,9 @@ def main() -> None:
     for name, space in SPACES.items():
         shares, scored = [], []
         for seed in SEEDS:
-            (all_spent, full), (spent, raced) = (tuned(space, seed, race) for race in (False, True))
+            (all_spent, full), (spent, raced) = (
+                tuned(f"{space} tune.sampler=tpe", seed, race) for race in (False, True)
+            )
             shares.append(spent / all_spent)
             scored.append(score_trials([full["defaults"], full["tuned"], raced["tuned"]]))
         tally = significance.Tally.of([raced - full for _, full, raced in scored])
