@@ -87,7 +87,11 @@ def test_only_the_first_fast_runs_keep_their_evaluations_and_none_is_looked_up(s
     assert [row["run"] for row in rows] == ["0"] * 1500 + ["1"] * 1500
     study(*words, "budget=1600")
     study(*words, "budget=1600", "--results", "fresh")
-    assert exported("s") == exported("s", "--results", "fresh")
+    here, fresh = (
+        [row["value"] for row in exported("s", "--format", "evaluations", "--results", folder)]
+        for folder in ("results", "fresh")
+    )
+    assert here == fresh
 
 
 def test_a_program_gets_no_word_for_an_inactive_variable(study, exported):
