@@ -84,6 +84,8 @@ def test_a_study_goes_through_ray_mlflow_and_the_report(end, repository, require
     Path("fit.py").write_text(NO_MAIN_GUARD)  # from Python 3.14 on, the workers are not forked
     assert call("env/bin/python", "fit.py").stdout.split() == ["7.0"]
 
+    if end == "newest":  # with Hydra 1.3, no app starts on Python 3.14
+        call("env/bin/python", "-m", "pip", "install", "-qq", "hydra-core>=1.4.0rc3,<1.5")
     sweep = repository / "examples/digits/train.py", "+sweep=models", "hydra.sweeper.n_trials=3"
     options = "hydra.sweeper.n_jobs=2", "hydra.sweeper.tracking=false", "hydra.sweeper.report=false"
     assert "by gp_de in run 0" in call("env/bin/python", *sweep, *options).stdout
