@@ -86,9 +86,10 @@ def test_a_study_goes_through_ray_mlflow_and_the_report(end, repository, require
 
     if end == "newest":  # with Hydra 1.3, no app starts on Python 3.14
         call("env/bin/python", "-m", "pip", "install", "-qq", "hydra-core>=1.4.0rc3,<1.5")
-    sweep = repository / "examples/digits/train.py", "+sweep=models", "hydra.sweeper.n_trials=3"
+    sweep = repository / "examples/digits/train.py", "-m", "+sweep=models"
     options = "hydra.sweeper.n_jobs=2", "hydra.sweeper.tracking=false", "hydra.sweeper.report=false"
-    assert "by gp_de in run 0" in call("env/bin/python", *sweep, *options).stdout
+    swept = call("env/bin/python", *sweep, *options, "hydra.sweeper.n_trials=3")
+    assert "by gp_de in run 0" in swept.stdout
 
     study(*STUDY, "--results", "here")
     theirs = csv.DictReader(io.StringIO(call("env/bin/delab", "export", "s").stdout))

@@ -3,7 +3,6 @@ defaults:
   - override /hydra/sweeper: delab
 
 hydra:
-  mode: MULTIRUN
   sweeper:
     study_name: models
     n_trials: 20
