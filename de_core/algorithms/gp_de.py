@@ -56,7 +56,7 @@ class _Round(NamedTuple):
 
 _DE, _STEP, _REDRAW, _UNIFORM = range(4)
 _WIDE = _Round(14, 256, np.array([0.4, 0.3, 0.2, 0.1]))
-# Every third round. With so few candidates the model has little say, which helps on rough ground.
+# Every third round. With so few candidates the model decides little, which suits a rough objective.
 _NEAR_BEST = _Round(2, 12, np.array([0.1, 0.6, 0.3, 0.0]))
 
 
@@ -134,7 +134,7 @@ class GpDe(Tuner):
 
     def _has_result(self) -> bool:
         """Return whether some sample at the top level is feasible and has a value."""
-        return any(sample.key == sample.value < np.inf for sample in self._best[-1][:1])
+        return any(sample.is_feasible_with_value for sample in self._best[-1][:1])
 
     def _next_level(self, is_last: bool) -> int:
         """Return the lower level that has cost the least if they are due, or else the top one."""

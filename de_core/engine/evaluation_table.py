@@ -101,7 +101,7 @@ class EvaluationTable:
         return float(loop.table.keys[row])
 
     def margins(self, row: int) -> Floats:
-        """Return by how much a row's constraints pass each of their limits; below 0 is within."""
+        """Return by how much a row's constraints miss each limit; below 0, the limit is met."""
         limits, values = self._loop.limits, self._loop.table.constraints[row]
         tolerances = np.where(limits.lower == limits.upper, limits.equality_tol, 0.0)
         has_lower, has_upper = np.isfinite(limits.lower), np.isfinite(limits.upper)

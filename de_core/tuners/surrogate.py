@@ -152,7 +152,7 @@ class Surrogate:
         # A point that a guard has stopped says nothing of the objective.
         samples = [s for s in samples if s.value < math.inf or not (s.margins > 0).any()]
         targets = warped_values(_gaps_within_levels(samples))
-        feasible = [k for k, sample in enumerate(samples) if sample.key == sample.value < math.inf]
+        feasible = [k for k, sample in enumerate(samples) if sample.is_feasible_with_value]
         if targets is None or not feasible:
             return np.zeros(len(candidates))
         targets -= _PESSIMISM
@@ -166,5 +166,5 @@ class Surrogate:
         else:  # what the model takes for noise is roughness, which a point keeps
             variances = variances * _EXPLORATION + noise
         count = len(candidates)
-        best = means[count:].min(initial=best)  # a pending point may have won it already
+        best = means[count:].min(initial=best)  # a pending point may already be the best
         return log_expected_improvements(means[:count], variances[:count], best)

@@ -45,6 +45,11 @@ class Sample:
     value: float = np.inf  # to be minimised, whether or not it is feasible; inf if there is none
     margins: Floats = field(default_factory=lambda: np.empty(0))  # above 0 where a limit is missed
 
+    @property
+    def is_feasible_with_value(self) -> bool:
+        """Whether it meets all constraints and has a value, which is then its key."""
+        return self.key == self.value < np.inf
+
 
 def fidelities(space: Space, eta: int) -> list[float]:
     """Return the levels of the last variable, the lowest first: the highest / eta^j, rounded."""

@@ -164,7 +164,7 @@ class TuningCheck:
 
 
 def _with_ties_broken(pair: dict[str, Sample]) -> dict[str, Sample]:
-    """Return the samples, in whose tests the faster of two runs that tie at a target wins."""
+    """Return copies whose `final_scores` rank runs that tie by their speed to the target."""
     if not pair[TUNED].has_target:
         return pair
     copies = {label: replace(sample) for label, sample in pair.items()}

@@ -93,10 +93,12 @@ class RelatedRuns:
             if not nearest or cell.protocol.horizon:
                 continue
             key, spec = nearest
-            horizon, first_run = spec.protocol.planned_budget, self._history.run_evaluations(key, 0)
-            if self._is_only_for_report(cell.key, first_run) or _plans_for_no_budget(cell.spec):
+            horizon = spec.protocol.planned_budget
+            if horizon >= cell.protocol.budget or _plans_for_no_budget(cell.spec):
                 continue
-            if horizon < cell.protocol.budget and (count := self._history.count(key, cell.runs)):
+            if self._is_only_for_report(cell.key, self._history.run_evaluations(key, 0)):
+                continue
+            if count := self._history.count(key, cell.runs):
                 stored = format_count(count, "evaluation")
                 say(
                     f"{cell.variant} on {cell.problem_label} has {stored} "

@@ -50,12 +50,12 @@ class SettingsSearch:
         self._sampler, self._ranks_by_speed = self._choose_method()
 
     def _choose_method(self) -> tuple[str, bool]:
-        """Return the sampler, and whether speed breaks ties. A stored tuning keeps both."""
-        store, name, sampler = (
-            self._session.store,
-            self._planner.request.name,
-            self._options.sampler,
-        )
+        """Return the sampler, and whether the faster of two runs that tie wins.
+
+        A stored tuning keeps its sampler. One from an earlier release also keeps its ties.
+        """
+        store, name = self._session.store, self._planner.request.name
+        sampler = self._options.sampler
         cells = self._planner.defaults_plan.cells
         has_target = any(cell.protocol.target is not None for cell in cells)
         if name not in store.study_names() or not store.study(name).is_tuning:

@@ -95,8 +95,9 @@ class PhasedRun(BaseRun):
         self._spent: Fraction | int = 0  # of the budget
         self._reserved: Fraction | int = 0  # by the pending points
         self._calls_at_lower_fidelity = 0
-        if self.problem.space.variables.lowest_fidelity:  # a low one's value must not cut a batch
+        if self.problem.space.variables.lowest_fidelity:
             self.lacks_highest_fidelity = True
+            # An evaluator would end its batch at a lower fidelity's value that reaches the target.
             self.stop_rule = replace(self.stop_rule, target=-math.inf)
         is_exact = not (self.problem.noisy or self.problem.has_known_noise)
         self._caches_past_horizon = is_exact and bool(self.protocol.horizon)

@@ -40,7 +40,9 @@ def tuner_evaluations(spec: RunSpec) -> int:
         return planned
     if algorithm.name != "auto":
         return 0
-    settings = algorithm.implementation.checked(algorithm.settings, spec.problem.dim, planned)
+    settings = algorithm.settings
+    if settings:  # most calls have none, and need not wait for a check
+        settings = algorithm.implementation.checked(settings, spec.problem.dim, planned)
     variables, constraints = spec.problem.space.variables, spec.problem.constraints
     return gp_de_evaluations(
         settings, variables, planned, bool(constraints), constraints.has_equality
