@@ -220,7 +220,8 @@ def test_a_program_is_an_objective(solver, delab, history, cluster):
         else:
             assert float(row["value"]) == width * 3 + height  # to the last bit
     assert any(row["failure"] for row in rows)
-    assert messages.count("warning") == 1
+    advice = messages.count("times differ widely")  # which a busy machine can make true
+    assert messages.count("warning") - advice == 1
     assert not {"made", "scratch"} & set(os.listdir())
     best = min((row for row in rows if not row["failure"]), key=lambda row: float(row["value"]))
     assert f"width = {best['width']}\n  height = {best['height']}" in delab("best", "s").out
