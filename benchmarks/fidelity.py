@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import model_tasks
+from benchmarks.model_tasks import design, held_out
 from benchmarks.timing import header, row
 from benchmarks.tuner_runs import HIGHEST_EPOCHS, by_delab, by_pruned_tpe, paired, search
 
@@ -40,8 +40,8 @@ def show(name: str, results: list[list[list[float]]]) -> None:
 def main() -> None:
     header("task", "cost", "27 epochs alone", *TUNERS, "auto against pruned TPE")
     groups = {
-        "held out": model_tasks.HELD_OUT_WITH_EPOCHS,
-        "design": model_tasks.DESIGN_WITH_EPOCHS,
+        "held out": held_out.TASKS_WITH_EPOCHS,
+        "design": design.TASKS_WITH_EPOCHS,
     }
     with ProcessPoolExecutor() as pool:
         for group, tasks in groups.items():

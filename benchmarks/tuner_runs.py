@@ -11,7 +11,7 @@ import optuna
 import sklearn
 
 import delab
-from benchmarks.model_tasks import Task, Variables
+from benchmarks.model_tasks.task import Task, Variables
 
 HIGHEST_EPOCHS = 27
 _EPOCHS = (1, 3, 9, 27)

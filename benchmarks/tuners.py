@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import model_tasks
+from benchmarks.model_tasks import design, held_out
 from benchmarks.timing import header, row
 from benchmarks.tuner_runs import Search, by_delab, by_tpe, paired, search
 
@@ -30,10 +30,10 @@ def show(name: str, pairs: list[list[Search]]) -> None:
 
 def main() -> None:
     for tuner in (by_delab, by_tpe):  # imports and compilation
-        search(tuner, model_tasks.neighbours, 20, 0)
+        search(tuner, design.neighbours, 20, 0)
     header("task", *(f"{what} at {b}" for b in BUDGETS for what in ("won", "loss", "own time")))
     with ProcessPoolExecutor() as pool:
-        for group, tasks in (("held out", model_tasks.HELD_OUT), ("design", model_tasks.DESIGN)):
+        for group, tasks in (("held out", held_out.TASKS), ("design", design.TASKS)):
             pairs = []
             for task in tasks:
                 pairs += pool.map(partial(both, task), SEEDS)

@@ -1,15 +1,9 @@
-"""Hyperparameter searches on scikit-learn's models and data sets, for the benchmarks of tuners.
+"""The tasks on which `gp_de` was designed."""
 
-A task takes a seed, which splits its data, and returns its variables and its validation loss.
-`gp_de` was designed on the tasks of `DESIGN`, and those of `HELD_OUT` were run only afterwards.
-"""
+from functools import partial
+from typing import Any
 
-from collections.abc import Callable
-from functools import cache, partial
-from typing import Any, NamedTuple
-
-import numpy as np
-from sklearn import datasets, metrics, preprocessing
+from sklearn import preprocessing
 from sklearn.decomposition import PCA
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.feature_selection import SelectKBest, f_regression
@@ -20,69 +14,7 @@ from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-Variables = dict[str, Any]
-Task = tuple[Variables, Callable[..., float]]
-
-_SCALERS = {
-    "none": preprocessing.FunctionTransformer,
-    "standard": preprocessing.StandardScaler,
-    "minmax": preprocessing.MinMaxScaler,
-    "robust": preprocessing.RobustScaler,
-}
-
-
-class Split(NamedTuple):
-    """Data to train on, and data to validate on."""
-
-    x: np.ndarray
-    y: np.ndarray
-    x_valid: np.ndarray
-    y_valid: np.ndarray
-
-    def transformed(self, transformer: Any) -> "Split":
-        x = transformer.fit_transform(self.x, self.y)
-        return self._replace(x=x, x_valid=transformer.transform(self.x_valid))
-
-    def by_scaler(self) -> dict[str, "Split"]:
-        return {name: self.transformed(scaler()) for name, scaler in _SCALERS.items()}
-
-    def error_rate(self, model: Any) -> float:
-        return float(np.mean(model.fit(self.x, self.y).predict(self.x_valid) != self.y_valid))
-
-    def squared_error(self, model: Any) -> float:
-        return float(np.mean((model.fit(self.x, self.y).predict(self.x_valid) - self.y_valid) ** 2))
-
-    def brier_score(self, model: Any) -> float:
-        chances = model.fit(self.x, self.y).predict_proba(self.x_valid)
-        return float(np.mean((chances - (self.y_valid[:, None] == model.classes_)) ** 2))
-
-
-@cache
-def _data(name: str) -> tuple[np.ndarray, np.ndarray]:
-    if name == "friedman":
-        return datasets.make_friedman1(600, n_features=12, noise=1.0, random_state=0)
-    x, y = getattr(datasets, f"load_{name}")(return_X_y=True)
-    return (x / 16 if name == "digits" else x), y
-
-
-def split(name: str, seed: int, training: int, validation: int) -> Split:
-    """Return so many rows of a data set to train on, and others to validate on."""
-    x, y = _data(name)
-    rows = np.random.default_rng(seed).permutation(len(y))
-    first, second = rows[:training], rows[training : training + validation]
-    return Split(x[first], y[first], x[second], y[second])
-
-
-def real(low: float, high: float, **when: list[str]) -> dict[str, Any]:
-    return {"low": low, "high": high} | ({"when": when} if when else {})
-
-
-def log(low: float, high: float, **when: list[str]) -> dict[str, Any]:
-    return real(low, high, **when) | {"log": True}
-
-
-def whole(variable: dict[str, Any]) -> dict[str, Any]:
-    return variable | {"integer": True}
+from benchmarks.model_tasks.task import SCALERS, Split, Task, log, real, split, whole
 
 
 def support_vectors(seed: int) -> Task:
@@ -116,7 +48,7 @@ def boosting(seed: int) -> Task:
 def neighbours(seed: int) -> Task:
     data = split("breast_cancer", seed, 200, 250).by_scaler()
     variables = {
-        "scaler": list(_SCALERS),
+        "scaler": list(SCALERS),
         "reduction": ["none", "pca", "select"],
         "features": whole(real(2, 25, reduction=["pca", "select"])),
         "n_neighbors": whole(log(1, 60)),
@@ -172,8 +104,7 @@ def network(seed: int, epochs: int = 5) -> Task:
 
     def loss(width: int, layers: int, epochs: int = epochs, **rest: Any) -> float:
         model = MLPClassifier([width] * layers, max_iter=epochs, random_state=0, **rest)
-        model.set_params(n_iter_no_change=epochs)
-        return metrics.log_loss(data.y_valid, model.fit(data.x, data.y).predict_proba(data.x_valid))
+        return data.log_loss(model.set_params(n_iter_no_change=epochs))
 
     return variables, loss
 
@@ -215,7 +146,7 @@ def kernel_ridge(seed: int) -> Task:
 def model_choice(seed: int) -> Task:
     data = split("breast_cancer", seed, 150, 400).by_scaler()
     variables = {
-        "scaler": list(_SCALERS),
+        "scaler": list(SCALERS),
         "features": whole(real(2, 30)),
         "model": ["logistic", "tree", "neighbours"],
         "C": log(1e-3, 1e3, model=["logistic"]),
@@ -282,8 +213,8 @@ def autoencoder(seed: int) -> Task:
     return variables, partial(_network_error, data)
 
 
-DESIGN = (support_vectors, boosting, neighbours, linear_sgd)
-HELD_OUT = (network, forest, kernel_ridge, model_choice)
-# These take `epochs`, from 1 to 27.
-DESIGN_WITH_EPOCHS = (linear_sgd, boosting_rounds, regression_network)
-HELD_OUT_WITH_EPOCHS = (network, autoencoder)
+TASKS = (
+    *(support_vectors, boosting, neighbours, linear_sgd),
+    *(network, forest, kernel_ridge, model_choice),
+)
+TASKS_WITH_EPOCHS = (linear_sgd, boosting_rounds, regression_network, network, autoencoder)
