@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.model_tasks import design, held_out
 from benchmarks.timing import header, row
-from benchmarks.tuner_runs import HIGHEST_EPOCHS, by_delab, by_pruned_tpe, paired, search
+from benchmarks.tuner_runs import HIGHEST_EPOCHS, Tuner, by_delab, by_pruned_tpe, paired, search
 
 SEEDS = range(101, 121)
 BUDGETS = (10, 20)
@@ -21,11 +21,13 @@ TUNERS = {
 
 def bests(task: object, seed: int) -> list[list[float]]:
     """Return by budget the bests at 27 epochs alone, for twice and once its cost, and others'."""
-    single = search(partial(by_delab, args={"epochs": HIGHEST_EPOCHS}), task, 2 * BUDGETS[-1], seed)
-    # The end of a budget changes no more than the last evaluation, so one search serves all.
-    others = [search(tuner, task, BUDGETS[-1], seed) for tuner in TUNERS.values()]
+    single = partial(by_delab, args={"epochs": HIGHEST_EPOCHS})
+
+    def best(tuner: Tuner, budget: int) -> float:
+        return search(tuner, task, budget, seed).best_within(budget)
+
     return [
-        [single.best_within(2 * budget), *(own.best_within(budget) for own in (single, *others))]
+        [best(single, 2 * budget), *(best(tuner, budget) for tuner in (single, *TUNERS.values()))]
         for budget in BUDGETS
     ]
 

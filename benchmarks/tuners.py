@@ -13,14 +13,16 @@ SEEDS = range(101, 131)  # which the design did not use
 BUDGETS = (50, 200)
 
 
-def both(task: object, seed: int) -> list[Search]:
-    """Neither plans for its budget, so the longer search holds the shorter one."""
-    return [search(tuner, task, BUDGETS[-1], seed) for tuner in (by_delab, by_tpe)]
+def both(task: object, seed: int) -> dict[int, list[Search]]:
+    """Return ours and TPE's by budget. TPE plans for none, so one search of it serves all."""
+    theirs = search(by_tpe, task, BUDGETS[-1], seed)
+    return {budget: [search(by_delab, task, budget, seed), theirs] for budget in BUDGETS}
 
 
-def show(name: str, pairs: list[list[Search]]) -> None:
+def show(name: str, results: list[dict[int, list[Search]]]) -> None:
     cells = []
     for budget in BUDGETS:
+        pairs = [result[budget] for result in results]
         ours, theirs = np.transpose([[s.best_within(budget) for s in pair] for pair in pairs])
         seconds = np.mean([[s.seconds[budget - 1] for s in pair] for pair in pairs], axis=0)
         loss = np.exp(np.log(ours / theirs).mean())
@@ -34,8 +36,8 @@ def main() -> None:
     header("task", *(f"{what} at {b}" for b in BUDGETS for what in ("won", "loss", "own time")))
     with ProcessPoolExecutor() as pool:
         for group, tasks in (("held out", held_out.TASKS), ("design", design.TASKS)):
-            pairs = []
+            results = []
             for task in tasks:
-                pairs += pool.map(partial(both, task), SEEDS)
-                show(task.__name__, pairs[-len(SEEDS) :])
-            show(f"all, {group}", pairs)
+                results += pool.map(partial(both, task), SEEDS)
+                show(task.__name__, results[-len(SEEDS) :])
+            show(f"all, {group}", results)

@@ -1,6 +1,6 @@
 # DE whose trials a Gaussian process picks, for costly evaluations
 name: gp_de
-pop_size: 12 # the first sample
+pop_size: 10 # the first sample
 batch: 1 # the points that are evaluated at once
 eta: 3 # the ratio of one fidelity to the next lower
 levels: 2 # the most fidelities that it uses

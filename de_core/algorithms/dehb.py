@@ -84,7 +84,7 @@ class Dehb(Tuner):
             return {0: self._settings.pop_size}
         return rung_sizes(bracket, len(self.fidelities), self._settings.eta)
 
-    def ask(self, is_last: bool) -> Sample:
+    def ask(self, progress: float, is_last: bool) -> Sample:
         """Return a job of the oldest bracket that has one, or else of a new bracket."""
         if is_last:
             return self._last_sample()

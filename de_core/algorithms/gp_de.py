@@ -7,6 +7,7 @@ hypercube, and then repeats three steps:
 2. Fit the models of `tuners.surrogate` to the best and the latest evaluations.
 3. Evaluate the new candidate with the highest expected improvement.
 
+Near the end of its budget it explores less, since it could no longer follow up what it finds.
 With a fidelity, the level is one more input of the models, and the first sample is made at
 the lowest level. After that, the lower levels get a small share of the budget.
 docs/reference/tuners.md has the details and the results.
@@ -31,11 +32,12 @@ from de_core.tuners.unit_cube import UnitCube, model_inputs
 
 _BEST_FITTED, _BEST_FITTED_BELOW_TOP = 40, 10  # of a level
 _LATEST_FITTED, _PENDING_FITTED = 60, 64
+_EARLY_SHARE = 0.7  # of the budget
 
 
 @dataclass(frozen=True)
 class Settings(tuner.Settings):
-    pop_size: Count = setting(12, "the number of points in the first sample")
+    pop_size: Count = setting(10, "the number of points in the first sample")
     repair: Literal["clip"] = setting(
         "clip", "a gene that leaves the box is clipped, or drawn anew"
     )
@@ -47,17 +49,20 @@ class Settings(tuner.Settings):
 
 
 class _Round(NamedTuple):
-    """How the candidates for one evaluation are made."""
+    """How the candidates for one evaluation are made and rated."""
 
     parents: int
     candidates: int
     shares: Floats  # of the four kinds of candidate
+    exploration: float = 2.5  # the factor on the predicted variance, which few points understate
 
 
 _DE, _STEP, _REDRAW, _UNIFORM = range(4)
 _WIDE = _Round(14, 256, np.array([0.4, 0.3, 0.2, 0.1]))
-# Every third round. With so few candidates the model decides little, which suits a rough objective.
+_GREEDY = _WIDE._replace(exploration=0.4)
+# With so few candidates the model decides little, which suits a rough objective.
 _NEAR_BEST = _Round(2, 12, np.array([0.1, 0.6, 0.3, 0.0]))
+_EARLY_ROUNDS, _LATE_ROUNDS = (_WIDE, _WIDE, _NEAR_BEST), (_GREEDY, _NEAR_BEST)  # each in turn
 
 
 @kernel
@@ -118,7 +123,7 @@ class GpDe(Tuner):
     def is_sampling(self) -> bool:
         return bool(self._first_genes)
 
-    def ask(self, is_last: bool) -> Sample:
+    def ask(self, progress: float, is_last: bool) -> Sample:
         level, sample = self._next_level(is_last), None
         if self._first_genes and not (level and self._told):
             sample = self._first_new(self._first_genes.popleft()[None], level)
@@ -126,7 +131,7 @@ class GpDe(Tuner):
             lower = [sample.genes for best in reversed(self._best[:-1]) for sample in best]
             sample = self._first_new(np.array(lower), level)
         elif self._told:
-            sample = self._most_promising(level)
+            sample = self._most_promising(level, self._next_round(progress))
         sample = sample or self._any_new(level)
         self._note(sample)
         self._pending.append(sample)
@@ -144,10 +149,13 @@ class GpDe(Tuner):
             return self.top_level
         return 0 if self._first_genes else lower_costs.index(min(lower_costs))
 
-    def _most_promising(self, level: int) -> Sample | None:
-        """Return the new candidate with the highest merit. Lower levels' best compete too."""
+    def _next_round(self, progress: float) -> _Round:
+        kinds = _EARLY_ROUNDS if progress < _EARLY_SHARE else _LATE_ROUNDS
         self._rounds += 1
-        kind = _WIDE if self._rounds % 3 else _NEAR_BEST
+        return kinds[(self._rounds - 1) % len(kinds)]
+
+    def _most_promising(self, level: int, kind: _Round) -> Sample | None:
+        """Return the new candidate with the highest merit. Lower levels' best compete too."""
         in_turns = chain.from_iterable(zip_longest(*reversed(self._best)))
         parents = np.array(
             [sample.genes for sample in islice(filter(None, in_turns), kind.parents)]
@@ -159,7 +167,7 @@ class GpDe(Tuner):
         fitted = list(dict.fromkeys([*lower, *self._best[-1], *self._latest]))
         pending = [sample.inputs for sample in self._pending[-_PENDING_FITTED:]]
         inputs = self._inputs(candidates, level)
-        merits = self._surrogate.rate(fitted, pending, inputs, level, self._told)
+        merits = self._surrogate.rate(fitted, pending, inputs, level, self._told, kind.exploration)
         return self._first_new(candidates[np.argsort(-merits, kind="stable")], level)
 
     def _any_new(self, lowest: int) -> Sample:

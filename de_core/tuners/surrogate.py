@@ -10,8 +10,7 @@ from de_core.space import Flags
 from de_core.tuners.gaussian_process import GaussianProcess, fit, predict
 from de_core.tuners.tuner import Sample
 
-_PESSIMISM = 0.8  # standard deviations by which an unexplored place is expected to be worse
-_EXPLORATION = 2.0  # the factor on the predicted variance, which a fit to few points understates
+_PESSIMISM = 1.5  # standard deviations by which an unexplored place is expected to be worse
 _FIT_STEPS = 6
 _GROWTH_BETWEEN_FITS = 1.05  # of the number of samples
 _MOST_CONSTRAINT_MODELS = 6
@@ -121,9 +120,13 @@ class Surrogate:
         candidates: Matrix,
         level: int,
         told: int,
+        exploration: float,
     ) -> Floats:
-        """Return the logarithm of each candidate's merit. `pending` has the inputs under way."""
-        merits = self._log_improvements(samples, pending, candidates, level, told)
+        """Return the logarithm of each candidate's merit. `pending` has the inputs under way.
+
+        `exploration` multiplies the objective's predicted variance, unless it is noisy.
+        """
+        merits = self._log_improvements(samples, pending, candidates, level, told, exploration)
         size = max(len(sample.margins) for sample in samples)
         if not size:
             return merits
@@ -148,6 +151,7 @@ class Surrogate:
         candidates: Matrix,
         level: int,
         told: int,
+        exploration: float,
     ) -> Floats:
         # A point that a guard has stopped says nothing of the objective.
         samples = [s for s in samples if s.value < math.inf or not (s.margins > 0).any()]
@@ -164,7 +168,7 @@ class Surrogate:
         if self._is_noisy:  # the best value is only a lucky draw
             best = max(best, means.min())
         else:  # what the model takes for noise is roughness, which a point keeps
-            variances = variances * _EXPLORATION + noise
+            variances = variances * exploration + noise
         count = len(candidates)
         best = means[count:].min(initial=best)  # a pending point may already be the best
         return log_expected_improvements(means[:count], variances[:count], best)

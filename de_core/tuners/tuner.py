@@ -78,8 +78,11 @@ class Tuner(ABC):
         return len(self.fidelities) - 1
 
     @abstractmethod
-    def ask(self, is_last: bool) -> Sample:
-        """Return the next sample. The last one of a search with several levels is at the top."""
+    def ask(self, progress: float, is_last: bool) -> Sample:
+        """Return the next sample, when this share of the budget has been handed out.
+
+        The last one of a search with several levels is at the top.
+        """
 
     @abstractmethod
     def tell(self, sample: Sample) -> None:

@@ -104,7 +104,8 @@ class PhaseSequence:
             algorithm = replace(algorithm, implementation=get_algorithm("gp_de"), settings=settings)
         protocol = RunProtocol(self._tuner_length, (self._tuner_length,), seed=self._seed())
         spec = RunSpec(self._spec.problem, algorithm, protocol)
-        return TunerPhase(spec, self.known.all(), self._has_cache)
+        goes_on = self._tuner_length == self._length
+        return TunerPhase(spec, self.known.all(), self._has_cache, goes_on)
 
     def _search(self, guesses: list[Floats], starts: list[Evaluation]) -> SearchPhase:
         spec = self._spec
