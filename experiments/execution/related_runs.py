@@ -9,6 +9,7 @@ from typing import Any
 
 from de_core.cell_spec import CellSpec
 from de_core.evaluations import Evaluation
+from de_core.spec import checked_horizon
 from de_core.worker.job import Job
 from de_core.worker.journal import is_slow
 from de_core.worker.work import OtherRuns
@@ -94,7 +95,7 @@ class RelatedRuns:
                 continue
             key, spec = nearest
             horizon = spec.protocol.planned_budget
-            if horizon >= cell.protocol.budget or _plans_for_no_budget(cell.spec):
+            if horizon >= cell.protocol.budget:
                 continue
             if self._is_only_for_report(cell.key, self._history.run_evaluations(key, 0)):
                 continue
@@ -108,9 +109,14 @@ class RelatedRuns:
                 return
 
 
-def _plans_for_no_budget(spec: CellSpec) -> bool:
-    """Return whether only `gp_de` searches, which takes the same path whatever the budget."""
-    return spec.algorithm.name == "gp_de" or spec.gp_de_evaluations == spec.protocol.planned_budget
+def earlier_horizon(store: ResultsStore, spec: CellSpec) -> int | None:
+    """Return the horizon of the longest related run that planned for no more than this budget."""
+    family, budget = _family(spec.to_json()), spec.protocol.budget
+    stored = store.history.specs_of_cells().values()
+    related = [CellSpec.from_json(other).protocol for other in stored if _family(other) == family]
+    earlier = [(run.budget, run.planned_budget) for run in related if run.planned_budget <= budget]
+    _, horizon = max(earlier, default=(0, None))
+    return checked_horizon(horizon, budget)
 
 
 def _family(spec: dict[str, Any]) -> str:

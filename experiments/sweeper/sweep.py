@@ -32,6 +32,7 @@ from experiments.common.console import format_command, format_count, say
 from experiments.execution.advice import warn_of_skipped_evaluations
 from experiments.execution.events import RunId
 from experiments.execution.failure_limits import FailureLimits
+from experiments.execution.related_runs import earlier_horizon
 from experiments.execution.run_writer import RunWriter
 from experiments.execution.session import Session
 from experiments.execution.stored_journals import StoredJournals
@@ -52,8 +53,10 @@ def run_sweep(app: HydraApp, arguments: list[str]) -> None:
     """Make the missing trials of a sweep, given the command's overrides, and report the best."""
     options = app.sweeper_options
     parameters = SweepParameters(app, arguments, options)
-    cell, job = _plan(app, parameters, options)
-    evaluator = _make_evaluator(app, parameters, cell, options)
+    snapshot = app_snapshot(app.script, parameters)
+    problem = _make_problem(app.name, snapshot.digest, parameters, options)
+    spec = _make_spec(problem, options, horizon=None)
+    evaluator = _make_evaluator(app, parameters, problem, options)
     failure_rate = real("hydra.sweeper.max_failure_rate", options["max_failure_rate"], 0, 1)
     folder, name = Path(options["results"]).absolute(), options["study_name"] or app.name
     config = {
@@ -65,6 +68,11 @@ def run_sweep(app: HydraApp, arguments: list[str]) -> None:
 
     with request.code.isolation, ExitStack() as stack:
         session = Session(request, folder, stack)
+        if horizon := earlier_horizon(session.store, spec):  # so the stored trials come first
+            spec = _make_spec(problem, options, horizon)
+        cell = _make_cell(spec)
+        policy = EvaluationPolicy(parallel=True, skips_failures=True)
+        job = Job(spec, Code(problem=snapshot), policy)
         session.register(name, Plan([cell], {cell.key: job}), keep=True)
         trials = _SweepRun(session.store, cell, job, failure_rate)
         failure = ""
@@ -83,17 +91,12 @@ def run_sweep(app: HydraApp, arguments: list[str]) -> None:
         say(f"MLflow: {format_command('ui', name, folder)}")
 
 
-def _plan(app: HydraApp, parameters: SweepParameters, options: Values) -> tuple[Cell, Job]:
-    """Return the sweep's cell and its job.
-
-    It is asynchronous however its trials are made, so it can go on with other workers.
-    """
+def _make_problem(
+    name: str, revision: str, parameters: SweepParameters, options: Values
+) -> StoredProblem:
     if options["direction"] not in _DIRECTIONS:
         raise unknown("hydra.sweeper.direction", options["direction"], _DIRECTIONS)
     named, maximize = parameters.named, options["direction"] == "maximize"
-    budget = whole("hydra.sweeper.n_trials", options["n_trials"], 1, MAX_BUDGET)
-    seed = whole("hydra.sweeper.seed", options["seed"], 0, 2**63 - 1)
-    protocol = RunProtocol(budget, (budget,), seed=seed)
     stored: ProblemOptions = {
         "bounds": named.bounds,
         "optimum": None,
@@ -107,28 +110,40 @@ def _plan(app: HydraApp, parameters: SweepParameters, options: Values) -> tuple[
     }
     stored |= cast(ProblemOptions, named.naming)
     if options["noisy"]:
-        check_noisy(None, protocol)
         stored["noisy"] = True
-    snapshot = app_snapshot(app.script, parameters)
-    problem = StoredProblem(app.name, len(named.bounds), stored, snapshot.digest)
+    problem = StoredProblem(name, len(named.bounds), stored, revision)
     _ = problem.space  # which refuses bounds that do not suit their variables
+    return problem
 
+
+def _make_spec(problem: StoredProblem, options: Values, horizon: int | None) -> CellSpec:
+    """Return the spec of the sweep's one run.
+
+    It is asynchronous however its trials are made, so it can go on with other workers.
+    """
+    budget = whole("hydra.sweeper.n_trials", options["n_trials"], 1, MAX_BUDGET)
+    seed = whole("hydra.sweeper.seed", options["seed"], 0, 2**63 - 1)
+    protocol = RunProtocol(budget, (budget,), seed=seed, horizon=horizon)
+    if options["noisy"]:
+        check_noisy(None, protocol)
     name = options["algorithm"]
     entry = AlgorithmEntry(name, name, name, get_algorithm(name), Layer(), Layer())
-    settings = entry.checked_settings({"asynchronous": True}, problem.dim, budget)
-    spec = CellSpec(problem, StoredAlgorithm(name, settings, entry.revision), protocol)
-    cell = Cell(digest(spec.to_json()), spec.to_json(), name, 1, "negated" if maximize else "value")
+    settings = entry.checked_settings({"asynchronous": True}, problem.dim, protocol.planned_budget)
+    return CellSpec(problem, StoredAlgorithm(name, settings, entry.revision), protocol)
+
+
+def _make_cell(spec: CellSpec) -> Cell:
+    stored, measure = spec.to_json(), "negated" if spec.problem.maximize else "value"
+    cell = Cell(digest(stored), stored, spec.algorithm.name, 1, measure)
     name_cells([cell])
-    return cell, Job(
-        spec, Code(problem=snapshot), EvaluationPolicy(parallel=True, skips_failures=True)
-    )
+    return cell
 
 
 def _make_evaluator(
-    app: HydraApp, parameters: SweepParameters, cell: Cell, options: Values
+    app: HydraApp, parameters: SweepParameters, problem: StoredProblem, options: Values
 ) -> ConcurrentEvaluator:
     def overrides_at(x: Floats) -> list[str]:
-        return parameters.overrides(cell.problem.variables.by_name(x))
+        return parameters.overrides(problem.variables.by_name(x))
 
     size, forks = process_count(options["n_jobs"], "hydra.sweeper.n_jobs"), options["asynchronous"]
     if forks is None:
