@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from de_core import InputError, Optimizer, get_problem, minimize
+from de_core.algorithms.gp_de import GpDe
 
 both = pytest.mark.parametrize("name", ["gp_de", "dehb"])
 SPACE = {
@@ -47,12 +48,12 @@ def test_the_budget_is_spent_exactly_on_new_points_inside_the_box(name, budget):
 @both
 def test_a_seed_gives_the_same_points_by_ask_and_tell_and_through_a_pickle(name):
     problem = get_problem("yao_f09", 3)
-    optimizer = Optimizer(problem, name, budget=60, seed=3, batch=4)
+    optimizer = Optimizer(problem, name, budget=60, seed=3, batch=4, pop_size=12)
     while not optimizer.done:
         asked = optimizer.ask()
         optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(problem(asked))
-    direct = minimize(problem, algorithm=name, budget=60, seed=3, batch=4)
+    direct = minimize(problem, algorithm=name, budget=60, seed=3, batch=4, pop_size=12)
     assert len(asked) == 4
     assert (optimizer.result.trace.value == direct.trace.value).all()
 
@@ -105,7 +106,7 @@ def test_pending_points_keep_a_batch_apart():
         optimizer = Optimizer([(0, 1)], "gp_de", budget=9, seed=seed, asynchronous=True, **known)
         return np.diff(np.sort([trial.x[0] for trial in optimizer.suggest(3)])).min()
 
-    assert np.median([spread(seed) for seed in range(7)]) > 0.01
+    assert np.median([spread(seed) for seed in range(200)]) > 0.01  # or else 0.004
 
 
 @pytest.mark.parametrize("is_guard", [False, True])
@@ -154,13 +155,38 @@ def test_an_asynchronous_search_goes_on_from_its_journal(name):
     assert first.result.nfev == 40
 
 
-def test_gp_de_begins_alike_whatever_its_budget_and_knows_all_past_its_horizon():
-    short, long = (recorded(algorithm="gp_de", budget=budget)[1] for budget in (25, 40))
-    assert long[:25] == short
-    recorded(algorithm="gp_de", budget=25, journal="j")
+def test_gp_de_stays_near_its_best_points_only_in_the_last_three_tenths():
+    def points(budget, seed):
+        problem, seen = get_problem("yao_f09", 4), []
+        objective = lambda x: seen.append(x.copy()) or problem(x)  # noqa: E731
+        result = minimize(objective, [(-3, 5)] * 4, "gp_de", budget=budget, seed=seed)
+        return np.array(seen), result.x
+
+    ratios = []
+    for seed in range(9):
+        (short, best), (long, _) = points(60, seed), points(90, seed)
+        assert (short[:42] == long[:42]).all() and (short[42:] != long[42:60]).any()
+        late, early = (np.linalg.norm(x[42:60] - best, axis=1).mean() for x in (short, long))
+        ratios.append(late / early)
+    assert np.median(ratios) < 0.75
+
+
+def test_past_its_horizon_gp_de_plans_for_twice_as_much():
+    """A new tuner there would not know of the pending points, and would begin its models anew."""
+    plain = recorded(algorithm="gp_de", budget=40)[1]
+    assert recorded(algorithm="gp_de", budget=40, horizon=5)[1][:10] == plain[:10]
+    short = recorded(algorithm="gp_de", budget=25, journal="j")[1]
     result, further = recorded(algorithm="gp_de", budget=60, journal="j")
+    assert short + further == recorded(algorithm="gp_de", budget=60, horizon=25)[1]
     assert len({*map(repr, short + further)}) == 60 == result.nfev
-    assert np.median([loss(**p) for p in further]) < np.median([loss(**p) for p in short[:12]]) / 3
+    assert np.median([loss(**p) for p in further]) < np.median([loss(**p) for p in short[:10]]) / 3
+
+
+def test_the_progress_that_a_tuner_is_given(monkeypatch):
+    given, ask = [], GpDe.ask
+    monkeypatch.setattr(GpDe, "ask", lambda *args: given.append(args[1]) or ask(*args))
+    recorded(algorithm="gp_de", budget=10, horizon=4)
+    assert given == [0, 1 / 4, 2 / 4, 3 / 4, 4 / 8, 5 / 8, 6 / 8, 7 / 8, 8 / 16, 9 / 16]
 
 
 def test_x0_comes_first_and_exactly():
@@ -174,7 +200,7 @@ def test_auto_is_gp_de_at_first_unless_the_user_has_set_its_stages():
     assert recorded(budget=30, gp_de_share=0)[1] != tuned
     assert recorded(budget=30, hop=False)[1] != tuned
     result, calls = recorded(budget=2000)
-    assert (calls[:30], len(calls), len({*map(repr, calls)})) == (tuned, 2000, 2000)
+    assert (calls[:21], len(calls), len({*map(repr, calls)})) == (tuned[:21], 2000, 2000)
     assert result.fun < 1e-12
 
 

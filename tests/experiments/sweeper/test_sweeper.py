@@ -128,6 +128,15 @@ def test_the_grammar_groups_and_conditions_and_the_study(delab, exported, mlflow
 
 
 @pytest.mark.long
+@pytest.mark.parametrize("algorithm", ["gp_de", "auto"])
+def test_a_longer_sweep_uses_all_trials_of_an_algorithm_that_plans_for_its_budget(algorithm):
+    write_app()
+    for n_trials, made in ((16, 16), (19, 19), (17, 19)):
+        sweep(RATE, n_trials=n_trials, algorithm=algorithm)
+        assert len(calls()) == made
+
+
+@pytest.mark.long
 def test_what_resumes_a_sweep_and_what_starts_a_new_one(delab):
     write_app()
     sweep(RATE, n_trials=3)
