@@ -100,7 +100,7 @@ def _describe_algorithm(cells: list[Cell]) -> str:
     if sources and any(cell.algorithm.settings.get("restarts") == "bipop" for cell in cells):
         sources += ",hansen2009bipop"
     if algorithm == "auto":
-        components, sources = _components_of_auto(cells[0])
+        components, sources = _components_of_auto(cells)
         text += f", a portfolio around {components}"
     if sources:
         text += cite(sources)
@@ -112,19 +112,25 @@ def _describe_algorithm(cells: list[Cell]) -> str:
     return f"{text} ({'; '.join(details)})" if details else text
 
 
-def _components_of_auto(cell: Cell) -> tuple[str, str]:
+def _components_of_auto(cells: list[Cell]) -> tuple[str, str]:
     """Return the names of the algorithms that `auto` is built on, and their BibTeX keys."""
-    if cell.algorithm.revision.endswith(".1"):  # runs that version 0.1.0 stored
+    algorithm = cells[0].algorithm
+    if algorithm.revision.endswith(".1"):  # runs that version 0.1.0 stored
         return "L-SHADE and L-SRTDE", "tanabe2014,stanovov2024"
-    tuned = 0 if cell.algorithm.revision.endswith((".2", ".3")) else cell.spec.gp_de_evaluations
-    if tuned == cell.protocol.planned_budget:
+    has_gp_de = not algorithm.revision.endswith((".2", ".3"))
+    if has_gp_de and all(map(_is_only_gp_de, cells)):
         return "DE guided by a Gaussian process", ALGORITHM_SOURCES["gp_de"]
-    if tuned:
+    if has_gp_de and any(cell.spec.gp_de_evaluations for cell in cells):
         sources = f"{ALGORITHM_SOURCES['gp_de']},{ALGORITHM_SOURCES['lshade']},hansen2016"
         return "DE guided by a Gaussian process, L-SHADE and CMA-ES", sources
-    if cell.algorithm.is_asynchronous:
+    if algorithm.is_asynchronous:
         return "L-SHADE and CMA-ES", f"{ALGORITHM_SOURCES['lshade']},{ALGORITHM_SOURCES['cmaes']}"
     return "L-SHADE, RDE26 and CMA-ES", ALGORITHM_SOURCES["auto"]
+
+
+def _is_only_gp_de(cell: Cell) -> bool:
+    """Return whether `auto` has surely run nothing else. A stored spec may hide an equality."""
+    return cell.spec.gp_de_evaluations == cell.protocol.planned_budget and not cell.is_constrained
 
 
 def _changed_settings(cells: list[Cell]) -> list[dict[str, str]]:

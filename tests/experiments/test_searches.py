@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 from experiments.analysis.searches import stored_searches
+from experiments.report.setup_paragraph import _components_of_auto
 from tracking.store import ResultsStore
 
 MODEL = """
@@ -60,6 +61,18 @@ def test_an_inactive_variable_is_empty_everywhere(delab, study, exported, mlflow
 
     Path("old.csv").write_text(delab("export", "s", "--format", "evaluations").out)
     assert "no run uses" not in study(written(budget=2, start_from="old.csv"), "name=again").err
+
+
+def test_the_set_up_names_gp_de_alone_only_if_nothing_else_has_run(study):
+    def set_up():
+        with ResultsStore(Path("results")) as store:
+            cells = store.study("s").cells
+        return {_components_of_auto(order)[0] for order in (cells, cells[::-1])}
+
+    study(written(budget=3))
+    assert set_up() == {"DE guided by a Gaussian process"}
+    study("name=s", "algorithm=auto", "problem=yao_f09", "budget=3", "runs=1")
+    assert set_up() == {"DE guided by a Gaussian process, L-SHADE and CMA-ES"}
 
 
 def test_a_lower_fidelity_is_never_the_best_of_a_study(delab, study, exported):
