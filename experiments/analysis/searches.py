@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from de_core.engine.feasibility import feasibility_key
 from de_core.evaluations import Evaluation
 from tracking.records import Cell, StoredTrial, Study, sort_by_problem
 from tracking.store import ResultsStore
@@ -36,16 +35,7 @@ class StoredSearch:
     @property
     def best_key(self) -> float:
         """The place of its best evaluation in the feasibility order."""
-        return min(map(self._key, self.evaluations))
-
-    def _key(self, evaluation: Evaluation) -> float:
-        if self.cell.problem.cost(evaluation.x) < 1:
-            return math.inf
-        return feasibility_key(self._sign * evaluation.value, evaluation.violation)
-
-    @property
-    def _sign(self) -> int:
-        return -1 if self.cell.maximizes else 1
+        return min(map(self.cell.feasibility_key_of, self.evaluations))
 
     def as_search(self) -> Search | None:
         """Return the evaluations with a value as trials, or None if none can be the best."""
@@ -62,12 +52,13 @@ class StoredSearch:
         eligible = [trial for trial in trials if not trial.get("dropped")]
         if not eligible:
             return None
-        best = min(eligible, key=lambda trial: self._sign * trial["score"])
+        sign = -1 if self.cell.maximizes else 1
+        best = min(eligible, key=lambda trial: sign * trial["score"])
         variables = problem.variables
         log_scaled = [name for name, log in zip(variables.names, variables.log, strict=True) if log]
         if variables.lowest_fidelity:
             log_scaled.append(variables.names[-1])
-        return Search(trials, best, log_scaled, self._sign)
+        return Search(trials, best, log_scaled, sign)
 
 
 def stored_searches(store: ResultsStore, study: Study) -> Iterator[tuple[str, StoredSearch | None]]:

@@ -7,8 +7,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from de_core.cell_spec import StoredProblem
-from de_core.engine.feasibility import feasibility_key
 from de_core.evaluations import Evaluation
 from de_core.result import Result
 from de_core.worker.journal import is_clearly_slow, is_slow
@@ -27,8 +25,7 @@ _JUDGED = 16  # evaluations, by which their times are judged to be uneven
 class JournalSummary:
     """The stored evaluations of an unfinished run: how long each took, and the best."""
 
-    problem: StoredProblem
-    sign: int  # -1 if it maximises
+    cell: Cell
     seconds: dict[int, float] = field(default_factory=dict)  # by id
     best: Evaluation | None = None
     best_key: float = math.inf
@@ -40,12 +37,11 @@ class JournalSummary:
         return math.ceil(len(self.seconds) - self._savings)
 
     def add(self, evaluation: Evaluation) -> None:
-        cost = self.problem.cost(evaluation.x)
         if evaluation.id not in self.seconds:
-            self._savings += 1 - cost
+            self._savings += 1 - self.cell.problem.cost(evaluation.x)
         self.seconds[evaluation.id] = evaluation.seconds
-        key = feasibility_key(self.sign * evaluation.value, evaluation.violation)
-        if key < self.best_key and cost == 1:
+        key = self.cell.feasibility_key_of(evaluation)
+        if key < self.best_key:
             self.best, self.best_key = evaluation, key
 
 
@@ -97,8 +93,7 @@ class StoredJournals:
 
     def _summary(self, run_id: RunId) -> JournalSummary:
         if run_id not in self.summaries:
-            cell = self._cells[run_id.key]
-            self.summaries[run_id] = JournalSummary(cell.problem, -1 if cell.maximizes else 1)
+            self.summaries[run_id] = JournalSummary(self._cells[run_id.key])
         return self.summaries[run_id]
 
     def has_uneven_evaluations(self) -> bool:

@@ -34,7 +34,7 @@ def _propose_by_gp_de(
         return []
     known: dict[str, Any] = {"x0": tried, "y0": scores} if tried else {}
     optimizer = Optimizer(
-        variables=space.variables,
+        variables=space.ranges,
         algorithm="gp_de",
         budget=count,
         seed=seed,
@@ -64,7 +64,7 @@ def _distribution(space: SearchSpace, name: str) -> Any:
     """Return Optuna's distribution for a setting."""
     from optuna import distributions
 
-    about = space.variables[name]
+    about = space.ranges[name]
     if name in space.space.variables.choices:  # as is a setting with a step
         choices = about.get("choices") or space.space.variables.choices[name]
         return distributions.CategoricalDistribution(choices)

@@ -30,27 +30,27 @@ class SearchSpace:
             for name, given in ranges.items()
         }
         fixed = {name: value for name, value in default_settings.items() if name not in ranges}
-        self.variables = with_fixed_parents(variables, fixed)
-        if not self.variables:
+        self.ranges = with_fixed_parents(variables, fixed)
+        if not self.ranges:
             raise InputError("no setting of tune.space is active with the settings that are fixed.")
-        named = read_variables("tune.space", self.variables)
+        named = read_variables("tune.space", self.ranges)
         self.space: Space = ProblemMetadata().problem_spec(**named._asdict()).space
 
     @property
     def names(self) -> list[str]:
-        return list(self.variables)
+        return list(self.ranges)
 
     @property
     def log_scaled(self) -> list[str]:
         """The settings that are searched on a log scale."""
-        return [name for name, about in self.variables.items() if about.get("log")]
+        return [name for name, about in self.ranges.items() if about.get("log")]
 
     def extreme_coordinates(self) -> list[Sequence[float]]:
         """Return for each setting both ends of its range, or the positions of all its choices."""
         box = self.space.rounded_box
         return [
             range(len(about["choices"])) if "choices" in about else (box.lower[j], box.upper[j])
-            for j, about in enumerate(self.variables.values())
+            for j, about in enumerate(self.ranges.values())
         ]
 
     def rounded(self, settings: Values) -> Values:
@@ -60,7 +60,7 @@ class SearchSpace:
         """
         rounded_settings = dict(settings)
         for name, value in settings.items():
-            about = self.variables[name]
+            about = self.ranges[name]
             if about.keys().isdisjoint({"choices", "step", "integer"}):
                 rounded = float(f"{value:.4g}")
                 if about["low"] <= rounded <= about["high"]:

@@ -4,11 +4,14 @@ What `name_cells` needs of a cell is read here straight from `stored_spec`. Ever
 cells of its study, and building the typed spec of each would double the time that this takes.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from de_core.cell_spec import CellSpec, StoredAlgorithm, StoredProblem
+from de_core.engine.feasibility import feasibility_key
+from de_core.evaluations import Evaluation
 from de_core.spec import RunProtocol
 from tracking.records.encoding import as_overrides, digest
 
@@ -119,6 +122,13 @@ class Cell:
     def maximizes(self) -> bool:
         """Whether the objective is maximised, even if the runs are ranked by their error."""
         return self.measure == "negated" or self.problem.maximize
+
+    def feasibility_key_of(self, evaluation: Evaluation) -> float:
+        """Return an evaluation's place in the feasibility order. A lower fidelity ranks last."""
+        if self.problem.cost(evaluation.x) < 1:
+            return math.inf
+        value = -evaluation.value if self.maximizes else evaluation.value
+        return feasibility_key(value, evaluation.violation)
 
     @property
     def is_constrained(self) -> bool:
