@@ -87,7 +87,8 @@ class Dehb(Tuner):
     def ask(self, progress: float, is_last: bool) -> Sample:
         """Return a job of the oldest bracket that has one, or else of a new bracket."""
         if is_last:
-            return self._last_sample()
+            self._pending.append(sample := self._last_sample())
+            return sample
         bracket = next((b for b in self._brackets if b.started < b.sizes[b.level]), None)
         if not bracket:
             sizes = self._rung_sizes(self._opened)
@@ -102,9 +103,11 @@ class Dehb(Tuner):
         return job
 
     def _last_sample(self) -> Sample:
-        """Return the best point of the highest lower level that has not been tried at the top."""
+        """Return the best point of the highest lower level that is new to the top."""
         lower = (m for level in reversed(range(self.top_level)) for m in self._ranked(level))
-        new = (m for m in lower if m.key < np.inf and m.genes.tobytes() not in self._tried_at_top)
+        pending = {job.genes.tobytes() for job in self._pending if job.level == self.top_level}
+        taken = self._tried_at_top | pending
+        new = (m for m in lower if m.key < np.inf and m.genes.tobytes() not in taken)
         return Sample(next((m.genes for m in new), self._rng.random(self._dim)), self.top_level)
 
     def _genes_for(self, bracket: _Bracket, target: int) -> Floats:
@@ -154,9 +157,10 @@ class Dehb(Tuner):
         members = self._populations[sample.level]
         if sample.level == self.top_level:
             self._tried_at_top.add(sample.genes.tobytes())
+        if sample in self._pending:
+            self._pending.remove(sample)
         if isinstance(sample, _Job):
             target = sample.target
-            self._pending.remove(sample)
             self._end_job(sample.bracket)
         else:
             target = max(range(len(members)), key=lambda k: members[k].key)
@@ -173,8 +177,8 @@ class Dehb(Tuner):
             bracket.level, bracket.started, bracket.ended = bracket.level + 1, 0, 0
 
     def cancel(self, sample: Sample) -> None:
+        self._pending.remove(sample)
         if isinstance(sample, _Job):
-            self._pending.remove(sample)
             sample.bracket.started -= 1
 
     def members(self) -> list[Sample]:
