@@ -62,7 +62,8 @@ _WIDE = _Round(14, 256, np.array([0.4, 0.3, 0.2, 0.1]))
 _GREEDY = _WIDE._replace(exploration=0.4)
 # With so few candidates the model decides little, which suits a rough objective.
 _NEAR_BEST = _Round(2, 12, np.array([0.1, 0.6, 0.3, 0.0]))
-_EARLY_ROUNDS, _LATE_ROUNDS = (_WIDE, _WIDE, _NEAR_BEST), (_GREEDY, _NEAR_BEST)  # each in turn
+_EARLY_ROUNDS = (_WIDE, _WIDE, _NEAR_BEST)  # which take turns
+_LATE_ROUNDS = (_GREEDY, _NEAR_BEST)
 
 
 @kernel

@@ -5,6 +5,7 @@ so, an offered run changes the seed of the global generators, so it must have th
 """
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 from de_core.cell_spec import CellSpec
@@ -109,14 +110,14 @@ class RelatedRuns:
                 return
 
 
-def earlier_horizon(store: ResultsStore, spec: CellSpec) -> int | None:
-    """Return the horizon of the longest related run that planned for no more than this budget."""
-    family, budget = _family(spec.to_json()), spec.protocol.budget
+def with_stored_horizon(store: ResultsStore, spec: CellSpec) -> CellSpec:
+    """Return the spec with the horizon of its related runs, so that it begins as they did."""
+    family = _family(spec.to_json())
     stored = store.history.specs_of_cells().values()
-    related = [CellSpec.from_json(other).protocol for other in stored if _family(other) == family]
-    earlier = [(run.budget, run.planned_budget) for run in related if run.planned_budget <= budget]
-    _, horizon = max(earlier, default=(0, None))
-    return checked_horizon(horizon, budget)
+    related = [CellSpec.from_json(other) for other in stored if _family(other) == family]
+    planned = min((other.protocol.planned_budget for other in related), default=None)
+    horizon = checked_horizon(planned, spec.protocol.budget)
+    return replace(spec, protocol=replace(spec.protocol, horizon=horizon))
 
 
 def _family(spec: dict[str, Any]) -> str:

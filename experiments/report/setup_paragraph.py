@@ -129,7 +129,10 @@ def _components_of_auto(cells: list[Cell]) -> tuple[str, str]:
 
 
 def _is_only_gp_de(cell: Cell) -> bool:
-    """Return whether `auto` has surely run nothing else. A stored spec may hide an equality."""
+    """Return whether `auto` has surely run nothing else.
+
+    It runs no `gp_de` under an equality, and a stored spec does not show every constraint's limits.
+    """
     return cell.spec.gp_de_evaluations == cell.protocol.planned_budget and not cell.is_constrained
 
 
@@ -307,7 +310,7 @@ def _describe_search_options(cells: list[Cell]) -> list[str]:
     if horizons := [cell.protocol.horizon for cell in cells if cell.protocol.horizon]:
         sentences.append(
             f"Runs with a horizon were planned for {join_numbers(horizons, 'or')} evaluations, and "
-            "past that went on from their best points."
+            "past that went on from what they had found."
         )
     if tolerances := [f"{cell.protocol.tol:g}" for cell in cells if cell.protocol.tol is not None]:
         values = join_words(tolerances, conjunction="or")

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import cast
 
-from de_core.algorithms import get_algorithm
+from de_core.algorithms import TunerAlgorithm, get_algorithm
 from de_core.cell_spec import CellSpec, ProblemOptions, StoredAlgorithm, StoredProblem
 from de_core.engine.base_run import BaseRun
 from de_core.engine.phases.run import check_noisy
@@ -32,7 +32,7 @@ from experiments.common.console import format_command, format_count, say
 from experiments.execution.advice import warn_of_skipped_evaluations
 from experiments.execution.events import RunId
 from experiments.execution.failure_limits import FailureLimits
-from experiments.execution.related_runs import earlier_horizon
+from experiments.execution.related_runs import with_stored_horizon
 from experiments.execution.run_writer import RunWriter
 from experiments.execution.session import Session
 from experiments.execution.stored_journals import StoredJournals
@@ -55,7 +55,7 @@ def run_sweep(app: HydraApp, arguments: list[str]) -> None:
     parameters = SweepParameters(app, arguments, options)
     snapshot = app_snapshot(app.script, parameters)
     problem = _make_problem(app.name, snapshot.digest, parameters, options)
-    spec = _make_spec(problem, options, horizon=None)
+    spec = _make_spec(problem, options)
     evaluator = _make_evaluator(app, parameters, problem, options)
     failure_rate = real("hydra.sweeper.max_failure_rate", options["max_failure_rate"], 0, 1)
     folder, name = Path(options["results"]).absolute(), options["study_name"] or app.name
@@ -68,8 +68,9 @@ def run_sweep(app: HydraApp, arguments: list[str]) -> None:
 
     with request.code.isolation, ExitStack() as stack:
         session = Session(request, folder, stack)
-        if horizon := earlier_horizon(session.store, spec):  # so the stored trials come first
-            spec = _make_spec(problem, options, horizon)
+        # Other algorithms restart at each horizon, so a short first sweep would make them random.
+        if isinstance(get_algorithm(spec.algorithm.name), TunerAlgorithm):
+            spec = with_stored_horizon(session.store, spec)
         cell = _make_cell(spec)
         policy = EvaluationPolicy(parallel=True, skips_failures=True)
         job = Job(spec, Code(problem=snapshot), policy)
@@ -116,19 +117,19 @@ def _make_problem(
     return problem
 
 
-def _make_spec(problem: StoredProblem, options: Values, horizon: int | None) -> CellSpec:
+def _make_spec(problem: StoredProblem, options: Values) -> CellSpec:
     """Return the spec of the sweep's one run.
 
     It is asynchronous however its trials are made, so it can go on with other workers.
     """
     budget = whole("hydra.sweeper.n_trials", options["n_trials"], 1, MAX_BUDGET)
     seed = whole("hydra.sweeper.seed", options["seed"], 0, 2**63 - 1)
-    protocol = RunProtocol(budget, (budget,), seed=seed, horizon=horizon)
+    protocol = RunProtocol(budget, (budget,), seed=seed)
     if options["noisy"]:
         check_noisy(None, protocol)
     name = options["algorithm"]
     entry = AlgorithmEntry(name, name, name, get_algorithm(name), Layer(), Layer())
-    settings = entry.checked_settings({"asynchronous": True}, problem.dim, protocol.planned_budget)
+    settings = entry.checked_settings({"asynchronous": True}, problem.dim, budget)
     return CellSpec(problem, StoredAlgorithm(name, settings, entry.revision), protocol)
 
 

@@ -1,7 +1,7 @@
 """The order of a run's phases, and the points that each starts from.
 
-Every search plans for the horizon, and none for the budget. So a run with a larger budget and the
-same horizon begins with the very same points.
+A search's plan follows from the horizon, and never from the budget. So a run with a larger budget
+and the same horizon begins with the very same points.
 """
 
 import math

@@ -32,7 +32,7 @@ class TunerPhase(SearchPhase):
     """Proposes the points of `x0`, and then the tuner's. The tuner is first told the `known` ones.
 
     Unless the run is asynchronous, it waits while a batch of points has no value. A phase that
-    `goes_on` has no other after it, so past its budget it plans for twice as much.
+    `goes_on` does not end when it has spent what it planned for, but plans for twice as much.
     """
 
     accepts_other_points = True
@@ -58,7 +58,7 @@ class TunerPhase(SearchPhase):
         self._table = EvaluationTable(make_ledger(spec), unrepaired, x0, trials=1)
         self._rng = np.random.default_rng(seeds.first_population)
         self._most_pending = math.inf if spec.algorithm.asynchronous else start.settings.batch
-        self._budget, self._goes_on = start.budget, goes_on
+        self._planned, self._goes_on = start.budget, goes_on
         self._cost: Fraction | int = 0  # of all that it has proposed
         self._pending: list[Proposal] = []
         self.told = self._repeats = 0
@@ -70,19 +70,19 @@ class TunerPhase(SearchPhase):
     @property
     def has_ended(self) -> bool:
         is_stuck = self._tuner.is_exhausted or self._repeats > _MOST_REPEATS + self.told // 2
-        return is_stuck or (self._is_budget_spent and not self._goes_on)
+        return is_stuck or (self._is_plan_spent and not self._goes_on)
 
     @property
-    def _is_budget_spent(self) -> bool:
-        return math.ceil(self._cost) >= self._budget
+    def _is_plan_spent(self) -> bool:
+        return math.ceil(self._cost) >= self._planned
 
     def propose(self) -> Proposal | None:
-        if self._is_budget_spent and self._goes_on:
-            self._budget *= 2
+        if self._is_plan_spent and self._goes_on:
+            self._planned *= 2
         is_last = self._is_last_due()
         proposal = super().propose()
         if not proposal and self._may_ask(is_last):
-            sample = self._tuner.ask(float(self._cost / self._budget), is_last)
+            sample = self._tuner.ask(float(self._cost / self._planned), is_last)
             proposal = _SampleProposal(self, self._point_of(sample), sample)
         if proposal:
             self._pending.append(proposal)
@@ -92,7 +92,7 @@ class TunerPhase(SearchPhase):
     def _is_last_due(self) -> bool:
         """Return whether a lower fidelity could leave no room for one at the highest."""
         lower = self._tuner.fidelities[:-1]
-        left = min(self._budget - self._cost, self.budget_left)
+        left = min(self._planned - self._cost, self.budget_left)
         return bool(lower) and left < 1 + self._space.cost(np.array(lower[-1:]))
 
     def _may_ask(self, is_last: bool) -> bool:

@@ -142,8 +142,10 @@ class JournalFile:
         """
         call = _HEADER | describe_call(spec)
         self._seed = call["seed"]
-        # A noisy run with a larger budget searches on where the earlier one began to measure.
-        self._expects_divergence = bool(spec.problem.noisy and spec.protocol.horizon)
+        # A larger budget searches on where the earlier one began to measure, or took its last
+        # evaluation at the highest fidelity.
+        has_own_ending = spec.problem.noisy or spec.problem.space.variables.lowest_fidelity
+        self._expects_divergence = bool(has_own_ending and spec.protocol.horizon)
         self._is_noisy = spec.problem.noisy
         if not self._call and not self._stored:
             self._file.append(call)

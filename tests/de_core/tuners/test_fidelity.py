@@ -8,6 +8,7 @@ import pytest
 
 from de_core import InputError, Optimizer, minimize
 from de_core.algorithms.dehb import rung_sizes
+from de_core.engine.phases.tuning import TunerPhase
 
 SPACE = {"a": {"low": -1, "high": 2}, "b": {"low": -1, "high": 2}}
 EPOCHS = {"epochs": {"low": 1, "high": 27}}
@@ -117,6 +118,27 @@ def test_a_free_worker_opens_a_new_bracket_while_a_rung_waits():
 
 
 @multi_fidelity
+@pytest.mark.parametrize("variables", [SPACE, {"a": [0, 1, 2], "b": {"choices": [0, 1]}}])
+def test_the_last_trials_are_not_ones_that_are_pending(name, variables, monkeypatch):
+    """Such a one costs nothing, so it would be asked for again and again."""
+    may_ask = TunerPhase._may_ask
+
+    def checked(phase, is_last):
+        assert len(phase._pending) < 100
+        return may_ask(phase, is_last)
+
+    monkeypatch.setattr(TunerPhase, "_may_ask", checked)
+    options = {"variables": variables, "fidelity": {"epochs": {"low": 1, "high": 9}}}
+    for budget, seed in itertools.product(range(5, 10), range(3)):
+        optimizer = Optimizer(None, name, budget=budget, seed=seed, asynchronous=True, **options)
+        while not optimizer.done:
+            optimizer.suggest(3 - len(optimizer.pending))
+            trial = optimizer.pending[0]
+            optimizer.report(trial.id, flattering(**trial.params))
+        assert optimizer.result.params["epochs"] == 9
+
+
+@multi_fidelity
 def test_a_finite_space_ends_only_when_each_point_has_its_highest_fidelity(name):
     grid = {"a": {"choices": [0, 1, 2]}, "b": {"choices": [0, 1]}}
     result, calls = recorded(name, 50, variables=grid)
@@ -132,6 +154,12 @@ def test_a_journal_pays_nothing_twice_also_with_a_larger_budget(name):
     longer, further = recorded(name, 12, journal="j")
     assert (again.fun, none, longer.nfev) == (first.fun, [], 12)
     assert len({*map(repr, calls + further)}) == len(calls + further)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_journal_expects_that_a_budgets_last_trial_is_not_on_a_longer_runs_path():
+    for budget in (7, 11, 18, 33):
+        assert recorded("dehb", budget, journal="j")[0].nfev == budget
 
 
 @multi_fidelity

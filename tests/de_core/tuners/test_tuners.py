@@ -106,7 +106,7 @@ def test_pending_points_keep_a_batch_apart():
         optimizer = Optimizer([(0, 1)], "gp_de", budget=9, seed=seed, asynchronous=True, **known)
         return np.diff(np.sort([trial.x[0] for trial in optimizer.suggest(3)])).min()
 
-    assert np.median([spread(seed) for seed in range(200)]) > 0.01  # or else 0.004
+    assert np.median([spread(seed) for seed in range(200)]) > 0.01  # ignoring them gives 0.004
 
 
 @pytest.mark.parametrize("is_guard", [False, True])
@@ -171,10 +171,7 @@ def test_gp_de_stays_near_its_best_points_only_in_the_last_three_tenths():
     assert np.median(ratios) < 0.75
 
 
-def test_past_its_horizon_gp_de_plans_for_twice_as_much():
-    """A new tuner there would not know of the pending points, and would begin its models anew."""
-    plain = recorded(algorithm="gp_de", budget=40)[1]
-    assert recorded(algorithm="gp_de", budget=40, horizon=5)[1][:10] == plain[:10]
+def test_past_its_horizon_gp_de_goes_on_with_all_that_it_knows():
     short = recorded(algorithm="gp_de", budget=25, journal="j")[1]
     result, further = recorded(algorithm="gp_de", budget=60, journal="j")
     assert short + further == recorded(algorithm="gp_de", budget=60, horizon=25)[1]
@@ -182,7 +179,7 @@ def test_past_its_horizon_gp_de_plans_for_twice_as_much():
     assert np.median([loss(**p) for p in further]) < np.median([loss(**p) for p in short[:10]]) / 3
 
 
-def test_the_progress_that_a_tuner_is_given(monkeypatch):
+def test_past_its_horizon_a_tuner_plans_for_twice_as_much(monkeypatch):
     given, ask = [], GpDe.ask
     monkeypatch.setattr(GpDe, "ask", lambda *args: given.append(args[1]) or ask(*args))
     recorded(algorithm="gp_de", budget=10, horizon=4)

@@ -128,12 +128,19 @@ def test_the_grammar_groups_and_conditions_and_the_study(delab, exported, mlflow
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("algorithm", ["gp_de", "auto"])
-def test_a_longer_sweep_uses_all_trials_of_an_algorithm_that_plans_for_its_budget(algorithm):
+def test_a_tuner_pays_for_no_trial_twice_whatever_the_number_of_trials():
     write_app()
-    for n_trials, made in ((16, 16), (19, 19), (17, 19)):
-        sweep(RATE, n_trials=n_trials, algorithm=algorithm)
+    for n_trials, made in ((20, 20), (17, 20), (23, 23), (26, 26)):
+        sweep(RATE, n_trials=n_trials)
         assert len(calls()) == made
+
+
+@pytest.mark.long
+def test_another_algorithm_is_not_held_to_the_plan_of_a_short_sweep(exported):
+    write_app()
+    for n_trials in (2, 4):
+        sweep(RATE, n_trials=n_trials, algorithm="lshade")
+    assert "horizon" not in exported("app")[0]
 
 
 @pytest.mark.long
