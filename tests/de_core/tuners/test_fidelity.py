@@ -158,8 +158,9 @@ def test_a_journal_pays_nothing_twice_also_with_a_larger_budget(name):
 
 @pytest.mark.filterwarnings("error")
 def test_a_journal_expects_that_a_budgets_last_trial_is_not_on_a_longer_runs_path():
-    for budget in (7, 11, 18, 33):
-        assert recorded("dehb", budget, journal="j")[0].nfev == budget
+    options = {"fidelity": {"epochs": {"low": 3, "high": 27}}, "journal": "j"}
+    for budget in range(7, 16):
+        assert recorded("dehb", budget, **options)[0].nfev == budget
 
 
 @multi_fidelity
