@@ -67,7 +67,7 @@ def test_a_batch_is_stored_before_the_next_one_is_planned(delab, monkeypatch):
     assert stored == [[], [2], [4]]
 
 
-def test_the_shipped_tuning_runs_on_ray(start):
+def test_the_shipped_tuning_runs_on_ray(start, exported):
     cut = (
         "tune.trials=4",
         "tune.check_runs=2",
@@ -76,7 +76,8 @@ def test_the_shipped_tuning_runs_on_ray(start):
         "cluster=local",
         "tracking=none",
     )
-    assert "On fresh seeds the winner" in start("tune", "tune=sacdehas_tuning", *cut).ends()
+    assert "Winner: " in start("tune", "tune=sacdehas_tuning", *cut).ends()  # perhaps the defaults
+    assert len(exported("sacdehas_tuning-check")) == 2 * 4 * 2  # sides, problems and runs
     assert "Tuning trials" in Path("results/sacdehas_tuning/report.html").read_text()
 
 
