@@ -7,8 +7,9 @@ from sklearn import preprocessing
 from sklearn.decomposition import PCA
 from sklearn.ensemble import GradientBoostingRegressor, RandomForestRegressor
 from sklearn.feature_selection import SelectKBest, f_regression
+from sklearn.kernel_approximation import RBFSampler
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import LogisticRegression, SGDClassifier
+from sklearn.linear_model import LogisticRegression, SGDClassifier, SGDRegressor
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.svm import SVC
@@ -213,8 +214,31 @@ def autoencoder(seed: int) -> Task:
     return variables, partial(_network_error, data)
 
 
+def kernel_sgd(seed: int) -> Task:
+    data = split("friedman", seed, 300, 300)
+    variables = {
+        "gamma": log(1e-2, 3),
+        "loss": ["squared_error", "huber", "epsilon_insensitive"],
+        "epsilon": log(1e-2, 10, loss=["huber", "epsilon_insensitive"]),
+        "alpha": log(1e-8, 0.1),
+        "eta0": log(1e-3, 10),
+        "power_t": real(0, 0.5),
+        "average": [False, True],
+    }
+
+    def loss(gamma: float, epochs: int, **rest: Any) -> float:
+        features = data.transformed(RBFSampler(gamma=gamma, n_components=200, random_state=0))
+        model = SGDRegressor(max_iter=epochs, tol=None, random_state=0, **rest)
+        return features.squared_error(model)
+
+    return variables, loss
+
+
 TASKS = (
     *(support_vectors, boosting, neighbours, linear_sgd),
     *(network, forest, kernel_ridge, model_choice),
 )
-TASKS_WITH_EPOCHS = (linear_sgd, boosting_rounds, regression_network, network, autoencoder)
+TASKS_WITH_EPOCHS = (
+    *(linear_sgd, boosting_rounds, regression_network),
+    *(network, autoencoder, kernel_sgd),
+)

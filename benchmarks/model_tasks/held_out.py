@@ -8,7 +8,7 @@ from sklearn.decomposition import PCA
 from sklearn.kernel_approximation import Nystroem, RBFSampler
 from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import KNeighborsRegressor
-from sklearn.neural_network import MLPClassifier
+from sklearn.neural_network import BernoulliRBM, MLPClassifier
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
@@ -187,22 +187,37 @@ def deep_classifier(seed: int) -> Task:
     return variables, loss
 
 
-def kernel_sgd(seed: int) -> Task:
-    data = split("friedman", seed, 300, 300)
+def boltzmann_features(seed: int) -> Task:
+    data = split("digits", seed, 200, 700)
     variables = {
-        "gamma": log(1e-2, 3),
-        "loss": ["squared_error", "huber", "epsilon_insensitive"],
-        "epsilon": log(1e-2, 10, loss=["huber", "epsilon_insensitive"]),
-        "alpha": log(1e-8, 0.1),
-        "eta0": log(1e-3, 10),
-        "power_t": real(0, 0.5),
-        "average": [False, True],
+        "n_components": whole(log(8, 96)),
+        "learning_rate": log(1e-3, 1),
+        "batch_size": whole(log(8, 100)),
+        "alpha": log(1e-5, 10),
     }
 
-    def loss(gamma: float, epochs: int, **rest: Any) -> float:
-        features = data.transformed(RBFSampler(gamma=gamma, n_components=200, random_state=0))
-        model = linear_model.SGDRegressor(max_iter=epochs, tol=None, random_state=0, **rest)
-        return features.squared_error(model)
+    def loss(epochs: int, alpha: float, **rest: Any) -> float:
+        features = data.transformed(BernoulliRBM(n_iter=epochs, random_state=0, **rest))
+        return features.error_rate(linear_model.RidgeClassifier(alpha))
+
+    return variables, loss
+
+
+def logistic_saga(seed: int) -> Task:
+    data = split("clusters", seed, 200, 800).by_scaler()
+    variables = {
+        "scaler": list(SCALERS),
+        "components": whole(real(2, 16)),
+        "whiten": [False, True],
+        "C": log(1e-3, 1e3),
+        "l1_ratio": real(0, 1),
+    }
+
+    def loss(scaler: str, components: int, whiten: bool, epochs: int, **rest: Any) -> float:
+        reduced = data[scaler].transformed(PCA(components, whiten=whiten, random_state=0))
+        model = linear_model.LogisticRegression(solver="saga", tol=0, random_state=0, **rest)
+        quadratic = reduced.transformed(preprocessing.PolynomialFeatures())
+        return quadratic.log_loss(model.set_params(max_iter=epochs))
 
     return variables, loss
 
@@ -211,4 +226,4 @@ TASKS = (
     *(histogram_boosting, support_vector_regression, elastic_net, extra_trees),
     *(kernel_features, gaussian_mixture, adaboost, regressor_choice),
 )
-TASKS_WITH_EPOCHS = (histogram_boosting, deep_classifier, kernel_sgd)
+TASKS_WITH_EPOCHS = (histogram_boosting, deep_classifier, boltzmann_features, logistic_saga)
