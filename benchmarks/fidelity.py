@@ -1,7 +1,7 @@
 """Searches with 1 to 27 epochs: paired wins against the default at 27 epochs and twice the cost"""
 
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -23,6 +23,7 @@ def bests(task: object, seed: int) -> list[list[float]]:
     """Return by budget the bests at 27 epochs alone, for twice and once its cost, and others'."""
     single = partial(by_delab, args={"epochs": HIGHEST_EPOCHS})
 
+    @cache  # twice one budget is the next
     def best(tuner: Tuner, budget: int) -> float:
         return search(tuner, task, budget, seed).best_within(budget)
 

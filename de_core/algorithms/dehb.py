@@ -10,13 +10,14 @@ Where the paper is silent, it follows the authors' package `dehb` 0.1.2. It diff
 
 from dataclasses import dataclass, field
 from itertools import chain, count
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 
 from de_core.algorithms.algorithm import TunerAlgorithm
 from de_core.jit import Floats
-from de_core.settings import Count, Probability, ScaleFactor, setting
+from de_core.settings import Count, Probability, Range, ScaleFactor, setting
+from de_core.space import Space
 from de_core.tuners import tuner
 from de_core.tuners.tuner import Sample, Tuner, TunerStart
 
@@ -27,6 +28,18 @@ class Settings(tuner.Settings):
     repair: Literal["redraw"] = setting("redraw", "what happens to a gene that leaves the box")
     F: ScaleFactor = setting(0.5, "the scale factor")
     CR: Probability = setting(0.5, "the crossover rate")
+    eta: Annotated[int, Range(2, 100)] = setting(3, "the ratio of one fidelity to the next lower")
+
+
+def _lower_fidelities(space: Space, eta: int) -> list[float]:
+    """Return highest / eta^j down to the lowest fidelity, or that alone in a narrower range."""
+    lowest, highest = space.variables.lowest_fidelity, float(space.box.upper[-1])
+    if not lowest:
+        return []
+    levels: list[float] = []
+    while (fidelity := highest / eta ** (len(levels) + 1)) >= lowest * (1 - 1e-9):
+        levels.append(round(fidelity) if space.variables.integer[-1] else max(fidelity, lowest))
+    return levels or [lowest]
 
 
 def rung_sizes(bracket: int, levels: int, eta: int) -> dict[int, int]:
@@ -56,7 +69,7 @@ class Dehb(Tuner):
     """Keeps a population for each fidelity, as large as the largest rung there."""
 
     def __init__(self, start: TunerStart) -> None:
-        super().__init__(start)
+        super().__init__(start, _lower_fidelities(start.space, start.settings.eta))
         self._rng = np.random.default_rng(start.seed)
         self._unordered = start.space.variables.unordered
         self._dim = start.space.dim

@@ -8,8 +8,8 @@ hypercube, and then repeats three steps:
 3. Evaluate the new candidate with the highest expected improvement.
 
 Near the end of its budget it explores less, since it could no longer follow up what it finds.
-With a fidelity, the level is one more input of the models, and the first sample is made at
-the lowest level. After that, the lower levels get a small share of the budget.
+With a fidelity, it makes a larger first sample at the lowest one, to screen the space. It promotes
+the three best of those points to the highest fidelity, and stays there.
 docs/reference/tuners.md has the details and the results.
 """
 
@@ -17,21 +17,24 @@ from bisect import insort
 from collections import deque
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
-from typing import Annotated, Literal, NamedTuple
+from operator import attrgetter
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from de_core.algorithms.algorithm import TunerAlgorithm
 from de_core.jit import Floats, Matrix, kernel
 from de_core.operators.random import Random, chance, integer, normal, roulette, uniform
-from de_core.settings import Count, Probability, Range, setting
+from de_core.settings import Count, setting
 from de_core.tuners import tuner
 from de_core.tuners.surrogate import Surrogate
 from de_core.tuners.tuner import Sample, Tuner, TunerStart
 from de_core.tuners.unit_cube import UnitCube, model_inputs
 
-_BEST_FITTED, _BEST_FITTED_BELOW_TOP = 40, 10  # of a level
-_LATEST_FITTED, _PENDING_FITTED = 60, 64
+_BEST_FITTED, _LATEST_FITTED, _PENDING_FITTED, _SCREENED_FITTED = 40, 60, 64, 100
+_MOST_SCREENED = 4  # as a multiple of the first sample without a fidelity
+_SCREENING_COST = 1 / 3  # as a share of that sample's cost
+_PROMOTED, _SCREENED_CANDIDATES = 3, 10
 _EARLY_SHARE = 0.7  # of the budget
 
 
@@ -41,8 +44,6 @@ class Settings(tuner.Settings):
     repair: Literal["clip"] = setting(
         "clip", "a gene that leaves the box is clipped, or drawn anew"
     )
-    levels: Annotated[int, Range(1, 100)] = setting(2, "the most fidelities that it uses")
-    lower_share: Probability = setting(0.2, "the share of the budget for the lower fidelities")
 
     def smallest_size(self) -> int:
         return 2
@@ -104,86 +105,84 @@ def _latin_hypercube(draws: Matrix) -> Matrix:
 
 
 class GpDe(Tuner):
-    """Keeps the best samples of each level, and the latest ones of all."""
+    """Keeps the best and the latest samples at the highest fidelity, and the screened ones."""
 
     def __init__(self, start: TunerStart) -> None:
-        super().__init__(start)
-        self._first_genes = deque(_latin_hypercube(start.first_genes))
-        self.fidelities = self.fidelities[-start.settings.levels :]
+        lowest = start.space.variables.lowest_fidelity
+        super().__init__(start, [lowest] if lowest else [])
         self._rng, self._uniform = Random(start.seed), np.random.default_rng(start.seed)
         self._cube, self._dim = UnitCube(start.space), start.space.dim
         self._surrogate = Surrogate(start.space.variables.unordered, start.is_noisy)
-        self._best: list[list[Sample]] = [[] for _ in self.fidelities]
+        self._best: list[Sample] = []  # in order from the best, as are the screened ones
+        self._screened: list[Sample] = []
         self._latest: deque[Sample] = deque(maxlen=_LATEST_FITTED)
         self._pending: list[Sample] = []
         self._taken: set[bytes] | None = set() if start.has_cache else None  # by their inputs
-        self._costs = [0.0] * len(self.fidelities)  # of each level so far
-        self._told = self._rounds = 0
+        self._told = self._rounds = self._promoted = 0
+        self._first_genes = deque(
+            self._genes_to_screen(len(start.first_genes))
+            if lowest
+            else _latin_hypercube(start.first_genes)
+        )
+
+    def _genes_to_screen(self, size: int) -> list[Floats]:
+        """Return the distinct points of a first sample of this size, enlarged if they are cheap."""
+        cost = self.fidelities[0] / self.fidelities[-1]
+        count = round(size * min(max(_SCREENING_COST / cost, 1), _MOST_SCREENED))
+        genes = _latin_hypercube(self._uniform.random((count, self._dim)))
+        return list(dict(zip(map(bytes, self._inputs(genes, 0)), genes, strict=True)).values())
 
     @property
     def is_sampling(self) -> bool:
         return bool(self._first_genes)
 
     def ask(self, progress: float, is_last: bool) -> Sample:
-        level, sample = self._next_level(is_last), None
-        if self._first_genes and not (level and self._told):
-            sample = self._first_new(self._first_genes.popleft()[None], level)
-        elif is_last and self._best[0] and not self._has_result():
-            lower = [sample.genes for best in reversed(self._best[:-1]) for sample in best]
-            sample = self._first_new(np.array(lower), level)
-        elif self._told:
-            sample = self._most_promising(level, self._next_round(progress))
-        sample = sample or self._any_new(level)
+        sample = None
+        if self._first_genes and not is_last:
+            sample = self._first_new(self._first_genes.popleft()[None], level=0)
+        elif self._promoted < min(_PROMOTED, len(self._screened)):
+            genes = np.array([screened.genes for screened in self._screened[self._promoted :]])
+            sample = self._first_new(genes, self.top_level)
+            self._promoted += 1
+        elif self._best or self._screened:
+            sample = self._most_promising(self._next_round(progress))
+        sample = sample or self._any_new()
         self._note(sample)
         self._pending.append(sample)
         return sample
-
-    def _has_result(self) -> bool:
-        """Return whether some sample at the top level is feasible and has a value."""
-        return any(sample.is_feasible_with_value for sample in self._best[-1][:1])
-
-    def _next_level(self, is_last: bool) -> int:
-        """Return the lower level that has cost the least if they are due, or else the top one."""
-        lower_costs = self._costs[:-1]
-        is_due = sum(lower_costs) < self._settings.lower_share * sum(self._costs)
-        if is_last or not (lower_costs and (is_due or self._first_genes)):
-            return self.top_level
-        return 0 if self._first_genes else lower_costs.index(min(lower_costs))
 
     def _next_round(self, progress: float) -> _Round:
         kinds = _EARLY_ROUNDS if progress < _EARLY_SHARE else _LATE_ROUNDS
         self._rounds += 1
         return kinds[(self._rounds - 1) % len(kinds)]
 
-    def _most_promising(self, level: int, kind: _Round) -> Sample | None:
-        """Return the new candidate with the highest merit. Lower levels' best compete too."""
-        in_turns = chain.from_iterable(zip_longest(*reversed(self._best)))
-        parents = np.array(
-            [sample.genes for sample in islice(filter(None, in_turns), kind.parents)]
+    def _most_promising(self, kind: _Round) -> Sample | None:
+        """Return the new candidate with the highest merit. The best screened ones compete too."""
+        screened = self._screened[:_SCREENED_CANDIDATES]
+        in_turns = filter(None, chain.from_iterable(zip_longest(self._best, screened)))
+        parents = np.array([sample.genes for sample in islice(in_turns, kind.parents)])
+        trials = make_candidates(self._cube, self._rng, parents, kind.candidates, kind.shares)
+        candidates = np.vstack([*(sample.genes for sample in screened), trials])
+        fitted = list(dict.fromkeys([*self._best, *self._latest]))
+        pending = [s.inputs for s in self._pending[-_PENDING_FITTED:] if s.level == self.top_level]
+        inputs = self._inputs(candidates, self.top_level)
+        merits = self._surrogate.rate(
+            fitted, self._screened, pending, inputs, self._told, kind.exploration
         )
-        candidates = make_candidates(self._cube, self._rng, parents, kind.candidates, kind.shares)
-        lower = [sample for best in self._best[:-1] for sample in best]
-        if promoted := [sample.genes for sample in lower if sample.level < level]:
-            candidates = np.vstack([*promoted, candidates])
-        fitted = list(dict.fromkeys([*lower, *self._best[-1], *self._latest]))
-        pending = [sample.inputs for sample in self._pending[-_PENDING_FITTED:]]
-        inputs = self._inputs(candidates, level)
-        merits = self._surrogate.rate(fitted, pending, inputs, level, self._told, kind.exploration)
-        return self._first_new(candidates[np.argsort(-merits, kind="stable")], level)
+        return self._first_new(candidates[np.argsort(-merits, kind="stable")], self.top_level)
 
-    def _any_new(self, lowest: int) -> Sample:
-        """Return a uniform sample that is new at this level or a higher one, if it finds any."""
+    def _any_new(self) -> Sample:
+        """Return a uniform sample at the highest fidelity, and a new one if it finds any."""
         draws = self._uniform.random((_WIDE.candidates, self._dim))
-        for level in range(lowest, self.top_level + 1):
-            if sample := self._first_new(draws, level):
-                return sample
+        if sample := self._first_new(draws, self.top_level):
+            return sample
         self.is_exhausted = True
         return Sample(draws[0], self.top_level)
 
     def _inputs(self, genes: Matrix, level: int) -> Matrix:
         inputs = model_inputs(self._cube, genes)
         if self.top_level:
-            inputs[:, -1] = level / self.top_level
+            inputs[:, -1] = level
         return inputs
 
     def _first_new(self, candidates: Matrix, level: int) -> Sample | None:
@@ -196,7 +195,6 @@ class GpDe(Tuner):
     def _note(self, sample: Sample) -> None:
         """Give a sample its inputs, and count it as taken."""
         sample.inputs = self._inputs(sample.genes[None], sample.level)[0]
-        self._costs[sample.level] += self.fidelities[sample.level]
         if self._taken is not None:
             self._taken.add(sample.inputs.tobytes())
 
@@ -205,20 +203,22 @@ class GpDe(Tuner):
             self._pending.remove(sample)
         else:
             self._note(sample)
+        if sample.level < self.top_level:
+            insort(self._screened, sample, key=attrgetter("key"))
+            del self._screened[_SCREENED_FITTED:]
+            return
         self._told += 1
         self._latest.append(sample)
-        best = self._best[sample.level]
-        insort(best, sample, key=lambda other: other.key)
-        del best[_BEST_FITTED if sample.level == self.top_level else _BEST_FITTED_BELOW_TOP :]
+        insort(self._best, sample, key=attrgetter("key"))
+        del self._best[_BEST_FITTED:]
 
     def cancel(self, sample: Sample) -> None:
         self._pending.remove(sample)
-        self._costs[sample.level] -= self.fidelities[sample.level]
         if self._taken is not None:
             self._taken.discard(sample.inputs.tobytes())
 
     def members(self) -> list[Sample]:
-        return self._best[-1][: self.generation_size]
+        return self._best[: self.generation_size]
 
 
 ALGORITHM = TunerAlgorithm(

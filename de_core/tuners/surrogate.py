@@ -14,6 +14,7 @@ _PESSIMISM = 1.5  # standard deviations by which an unexplored place is expected
 _FIT_STEPS = 6
 _GROWTH_BETWEEN_FITS = 1.05  # of the number of samples
 _MOST_CONSTRAINT_MODELS = 6
+_LEAST_SCREENING_CHANCE = 0.1  # so that a misleading lowest fidelity rules no place out
 _FAR = 8.0  # standard deviations, beyond which the usual formulas would round to 0
 _ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -68,16 +69,6 @@ def warped_values(values: Floats) -> Floats | None:
     return (logs - logs.mean()) / logs.std()
 
 
-def _gaps_within_levels(samples: Sequence[Sample]) -> Floats:
-    """Return half of each value's distance from the least of its level, so that levels line up."""
-    halves = np.array([sample.value for sample in samples]) / 2  # whose differences cannot overflow
-    levels = np.array([sample.level for sample in samples])
-    for level in set(levels.tolist()):
-        is_own = (levels == level) & np.isfinite(halves)
-        halves[is_own] -= halves[is_own].min(initial=math.inf)
-    return halves
-
-
 def warped_margins(margins: Floats) -> Floats:
     """Return a constraint's margins on a scale that shrinks the huge ones, and keeps signs."""
     sizes = np.sort(abs(margins[margins != 0]))
@@ -102,34 +93,62 @@ class _Model:
         return predict(self._process, inputs, targets, candidates)
 
 
+def _telling_of_objective(samples: Sequence[Sample]) -> list[Sample]:
+    """Return the samples without those that a guard has stopped, which have no value to model."""
+    return [s for s in samples if s.value < math.inf or not (s.margins > 0).any()]
+
+
 class Surrogate:
     """Rates candidates by their expected improvement, times their chance to be feasible.
 
     That is the rule of Jones, Schonlau and Welch (1998), with the constraints of Schonlau (1997).
+    With a fidelity, a third factor favours the candidates that would do well at the lowest one.
     """
 
     def __init__(self, unordered: Flags, is_noisy: bool) -> None:
         self._unordered, self._is_noisy = unordered, is_noisy
         self._objective = _Model(unordered)
+        self._screening = _Model(unordered[:-1])  # the last variable is the fidelity
         self._constraints: dict[int, _Model] = {}  # by the index of a margin
 
     def rate(
         self,
         samples: Sequence[Sample],
+        screened: Sequence[Sample],
         pending: list[Floats],
         candidates: Matrix,
-        level: int,
         told: int,
         exploration: float,
     ) -> Floats:
-        """Return the logarithm of each candidate's merit. `pending` has the inputs under way.
+        """Return the logarithm of each candidate's merit.
 
-        `exploration` multiplies the objective's predicted variance, unless it is noisy.
+        `samples` are at the highest fidelity, and `screened` at the lowest. `pending` has the
+        inputs under way. `exploration` multiplies the objective's variance, unless it is noisy.
         """
-        merits = self._log_improvements(samples, pending, candidates, level, told, exploration)
+        merits = self._log_improvements(samples, pending, candidates, told, exploration)
+        merits += self._log_chances_of_better_half(screened, candidates)
+        return merits + self._log_chances_to_be_feasible([*screened, *samples], candidates, told)
+
+    def _log_chances_of_better_half(self, screened: Sequence[Sample], candidates: Matrix) -> Floats:
+        """Return the log chance that a candidate would beat the median of the screened samples."""
+        screened = _telling_of_objective(screened)
+        targets = warped_values(np.array([sample.value for sample in screened]))
+        if targets is None:
+            return np.zeros(len(candidates))
+        targets -= _PESSIMISM
+        inputs = np.array([sample.inputs[:-1] for sample in screened])
+        rated = np.ascontiguousarray(candidates[:, :-1])
+        means, variances, noise = self._screening.predict(inputs, targets, rated, len(screened))
+        logs = log_chances_below_zero(means - np.median(targets), variances + noise)
+        return np.maximum(logs, math.log(_LEAST_SCREENING_CHANCE))
+
+    def _log_chances_to_be_feasible(
+        self, samples: Sequence[Sample], candidates: Matrix, told: int
+    ) -> Floats:
+        logs = np.zeros(len(candidates))
         size = max(len(sample.margins) for sample in samples)
         if not size:
-            return merits
+            return logs
         # An evaluation that has failed has no margins.
         constrained = [sample for sample in samples if len(sample.margins) == size]
         inputs = np.array([sample.inputs for sample in constrained])
@@ -141,21 +160,19 @@ class Surrogate:
                 model = self._constraints.setdefault(i, _Model(self._unordered))
                 targets = warped_margins(margins[known, i])
                 means, variances, noise = model.predict(inputs[known], targets, candidates, told)
-                merits += log_chances_below_zero(means, variances + noise)
-        return merits
+                logs += log_chances_below_zero(means, variances + noise)
+        return logs
 
     def _log_improvements(
         self,
         samples: Sequence[Sample],
         pending: list[Floats],
         candidates: Matrix,
-        level: int,
         told: int,
         exploration: float,
     ) -> Floats:
-        # A point that a guard has stopped says nothing of the objective.
-        samples = [s for s in samples if s.value < math.inf or not (s.margins > 0).any()]
-        targets = warped_values(_gaps_within_levels(samples))
+        samples = _telling_of_objective(samples)
+        targets = warped_values(np.array([sample.value for sample in samples]))
         feasible = [k for k, sample in enumerate(samples) if sample.is_feasible_with_value]
         if targets is None or not feasible:
             return np.zeros(len(candidates))
@@ -163,8 +180,7 @@ class Surrogate:
         inputs = np.array([*(sample.inputs for sample in samples), *pending])
         rated = np.vstack([candidates, *pending])
         means, variances, noise = self._objective.predict(inputs, targets, rated, told)
-        at_level = [k for k in feasible if samples[k].level == level]
-        best = targets[at_level].min() if at_level else means.min()
+        best = targets[feasible].min()
         if self._is_noisy:  # the best value is only a lucky draw
             best = max(best, means.min())
         else:  # what the model takes for noise is roughness, which a point keeps

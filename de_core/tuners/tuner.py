@@ -1,14 +1,15 @@
 """The base class of the tuners, with what they are given and what they hand out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from de_core import settings
 from de_core.jit import Floats, Matrix
-from de_core.settings import Count, Range, setting
+from de_core.settings import Count, setting
 from de_core.space import Space
 
 
@@ -19,7 +20,6 @@ class Settings(settings.Settings):
     assist: Literal["none"] = setting("none", "a tuner takes no assisting mutation")
     assist_rate: settings.Probability = setting(0.01, "not used")
     batch: Count = setting(1, "the points that are evaluated at once, unless it is asynchronous")
-    eta: Annotated[int, Range(2, 100)] = setting(3, "the ratio of one fidelity to the next lower")
 
 
 @dataclass(frozen=True)
@@ -51,25 +51,14 @@ class Sample:
         return self.key == self.value < np.inf
 
 
-def fidelities(space: Space, eta: int) -> list[float]:
-    """Return the levels of the last variable, the lowest first: the highest / eta^j, rounded."""
-    lowest, highest = space.variables.lowest_fidelity, float(space.box.upper[-1])
-    levels = [highest]
-    while lowest and (fidelity := highest / eta ** len(levels)) >= lowest * (1 - 1e-9):
-        levels.append(round(fidelity) if space.variables.integer[-1] else max(fidelity, lowest))
-    if lowest and len(levels) == 1:  # the range is narrower than eta
-        levels.append(lowest)
-    return sorted(set(levels))
-
-
 class Tuner(ABC):
     """Hands out samples, and is told their outcomes in any order. It never reads a clock."""
 
     is_exhausted = False  # it has found no new point
 
-    def __init__(self, start: TunerStart) -> None:
+    def __init__(self, start: TunerStart, lower_fidelities: Iterable[float]) -> None:
         self._settings = start.settings
-        self.fidelities = fidelities(start.space, start.settings.eta)
+        self.fidelities = sorted({*lower_fidelities, float(start.space.box.upper[-1])})  # by level
         self.generation_size: int = start.settings.pop_size
 
     @property

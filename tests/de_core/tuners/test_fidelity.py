@@ -110,6 +110,35 @@ def test_the_brackets_of_dehb():
         assert [(c["a"], c["b"]) for c in higher] == [(c["a"], c["b"]) for c in best]
 
 
+@pytest.mark.parametrize(("low", "count"), [(1, 40), (3, 30), (9, 10), (20, 10)])
+@pytest.mark.parametrize("options", [{}, {"batch": 3}, {"cache": False}])
+def test_gp_de_screens_at_the_lowest_fidelity_and_promotes_the_three_best(low, count, options):
+    _, calls = recorded("gp_de", 14, fidelity={"epochs": {"low": low, "high": 27}}, **options)
+    screened, later = calls[:count], calls[count:]
+    assert {call["epochs"] for call in screened} == {low}
+    assert {call["epochs"] for call in later} == {27}
+    slices = sorted(int((call["a"] + 1) / 3 * count) for call in screened)
+    assert slices == list(range(count))  # a Latin hypercube
+    best = sorted(screened, key=lambda call: flattering(**call))[:3]
+    assert later[:3] == [call | {"epochs": 27} for call in best]
+
+
+def test_gp_de_avoids_what_was_poor_at_the_lowest_fidelity():
+    def flat_at_the_highest(a, b, epochs):
+        return a if epochs < 27 else 0.0
+
+    later = recorded("gp_de", 30, flat_at_the_highest)[1][40:]
+    assert max(call["a"] for call in later) < 0.5
+
+
+def test_a_misleading_lowest_fidelity_does_not_hide_the_optimum_from_gp_de():
+    def opposite(a, b, epochs):
+        optimum = 1.7 if epochs == 27 else -0.7
+        return (a - optimum) ** 2 + (b - optimum) ** 2
+
+    assert recorded("gp_de", 40, opposite)[0].fun < 0.01
+
+
 def test_a_free_worker_opens_a_new_bracket_while_a_rung_waits():
     optimizer = Optimizer(
         None, "dehb", variables=SPACE, fidelity=EPOCHS, budget=9, asynchronous=True
