@@ -34,10 +34,7 @@ class RelatedRuns:
         self._store, self._history, self._jobs = store, store.history, jobs
         self._specs = {cell.key: cell.spec for cell in cells if cell.problem.is_users}
         self._by_cell: dict[str, dict[str, CellSpec]] = {}  # the most alike first
-        families: dict[str, dict[str, CellSpec]] = defaultdict(dict)
-        if self._specs:
-            for key, stored in store.history.specs_of_cells().items():
-                families[_family(stored)][key] = CellSpec.from_json(stored)
+        families = _stored_families(store) if self._specs else {}
         for cell in cells if families else ():
             others = [
                 (key, spec)
@@ -112,12 +109,18 @@ class RelatedRuns:
 
 def with_stored_horizon(store: ResultsStore, spec: CellSpec) -> CellSpec:
     """Return the spec with the horizon of its related runs, so that it begins as they did."""
-    family = _family(spec.to_json())
-    stored = store.history.specs_of_cells().values()
-    related = [CellSpec.from_json(other) for other in stored if _family(other) == family]
+    related = _stored_families(store)[_family(spec.to_json())].values()
     planned = min((other.protocol.planned_budget for other in related), default=None)
     horizon = checked_horizon(planned, spec.protocol.budget)
     return replace(spec, protocol=replace(spec.protocol, horizon=horizon))
+
+
+def _stored_families(store: ResultsStore) -> dict[str, dict[str, CellSpec]]:
+    """Return the stored specs by family and by key. A family that is not stored is empty."""
+    families: dict[str, dict[str, CellSpec]] = defaultdict(dict)
+    for key, stored in store.history.specs_of_cells().items():
+        families[_family(stored)][key] = CellSpec.from_json(stored)
+    return families
 
 
 def _family(spec: dict[str, Any]) -> str:
