@@ -16,7 +16,7 @@ docs/reference/tuners.md has the details and the results.
 from bisect import insort
 from collections import deque
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import islice, zip_longest
 from operator import attrgetter
 from typing import Literal, NamedTuple
 
@@ -34,7 +34,8 @@ from de_core.tuners.unit_cube import UnitCube, model_inputs
 _BEST_FITTED, _LATEST_FITTED, _PENDING_FITTED, _SCREENED_FITTED = 40, 60, 64, 100
 _MOST_SCREENED = 4  # as a multiple of the first sample without a fidelity
 _SCREENING_COST = 1 / 3  # as a share of that sample's cost
-_PROMOTED, _SCREENED_CANDIDATES = 3, 10
+_PROMOTED = 3  # the best screened points, which are evaluated first at the highest fidelity
+_SCREENED_CANDIDATES = 10  # the best screened points, which stay candidates and parents
 _EARLY_SHARE = 0.7  # of the budget
 
 
@@ -118,38 +119,47 @@ class GpDe(Tuner):
         self._latest: deque[Sample] = deque(maxlen=_LATEST_FITTED)
         self._pending: list[Sample] = []
         self._taken: set[bytes] | None = set() if start.has_cache else None  # by their inputs
-        self._told = self._rounds = self._promoted = 0
-        self._first_genes = deque(
-            self._genes_to_screen(len(start.first_genes))
-            if lowest
-            else _latin_hypercube(start.first_genes)
-        )
+        self._told_at_top = self._rounds = self._promoted = 0
+        first_genes = self._genes_to_screen() if lowest else _latin_hypercube(start.first_genes)
+        self._first_genes = deque(first_genes)
 
-    def _genes_to_screen(self, size: int) -> list[Floats]:
-        """Return the distinct points of a first sample of this size, enlarged if they are cheap."""
+    def _genes_to_screen(self) -> Matrix:
+        """Return the distinct points of a first sample, which is larger the cheaper they are."""
         cost = self.fidelities[0] / self.fidelities[-1]
-        count = round(size * min(max(_SCREENING_COST / cost, 1), _MOST_SCREENED))
+        multiple = min(max(_SCREENING_COST / cost, 1), _MOST_SCREENED)
+        count = round(multiple * self._settings.pop_size)
         genes = _latin_hypercube(self._uniform.random((count, self._dim)))
-        return list(dict(zip(map(bytes, self._inputs(genes, 0)), genes, strict=True)).values())
+        _, distinct = np.unique(self._inputs(genes, level=0), axis=0, return_index=True)
+        return genes[np.sort(distinct)]
 
     @property
     def is_sampling(self) -> bool:
         return bool(self._first_genes)
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the screening is under way. Many workers would spend the budget blindly."""
+        is_screening = any(sample.level < self.top_level for sample in self._pending)
+        return is_screening and not self._first_genes
+
     def ask(self, progress: float, is_last: bool) -> Sample:
         sample = None
         if self._first_genes and not is_last:
             sample = self._first_new(self._first_genes.popleft()[None], level=0)
-        elif self._promoted < min(_PROMOTED, len(self._screened)):
-            genes = np.array([screened.genes for screened in self._screened[self._promoted :]])
-            sample = self._first_new(genes, self.top_level)
+        elif self._promoted < _PROMOTED and (genes := self._best_screened()[self._promoted :]):
+            sample = self._first_new(np.array(genes), self.top_level)
             self._promoted += 1
-        elif self._best or self._screened:
+        elif self._best or self._best_screened():
             sample = self._most_promising(self._next_round(progress))
         sample = sample or self._any_new()
         self._note(sample)
         self._pending.append(sample)
         return sample
+
+    def _best_screened(self) -> list[Floats]:
+        """Return the genes of the best screened samples, without those that have no value."""
+        with_value = (sample.genes for sample in self._screened if sample.value < np.inf)
+        return list(islice(with_value, _SCREENED_CANDIDATES))
 
     def _next_round(self, progress: float) -> _Round:
         kinds = _EARLY_ROUNDS if progress < _EARLY_SHARE else _LATE_ROUNDS
@@ -158,16 +168,18 @@ class GpDe(Tuner):
 
     def _most_promising(self, kind: _Round) -> Sample | None:
         """Return the new candidate with the highest merit. The best screened ones compete too."""
-        screened = self._screened[:_SCREENED_CANDIDATES]
-        in_turns = filter(None, chain.from_iterable(zip_longest(self._best, screened)))
-        parents = np.array([sample.genes for sample in islice(in_turns, kind.parents)])
+        best, screened = [sample.genes for sample in self._best], self._best_screened()
+        in_turns = [
+            genes for pair in zip_longest(best, screened) for genes in pair if genes is not None
+        ]
+        parents = np.array(in_turns[: kind.parents])
         trials = make_candidates(self._cube, self._rng, parents, kind.candidates, kind.shares)
-        candidates = np.vstack([*(sample.genes for sample in screened), trials])
+        candidates = np.vstack([*screened, trials])
         fitted = list(dict.fromkeys([*self._best, *self._latest]))
-        pending = [s.inputs for s in self._pending[-_PENDING_FITTED:] if s.level == self.top_level]
+        pending = [sample.inputs for sample in self._pending[-_PENDING_FITTED:]]
         inputs = self._inputs(candidates, self.top_level)
         merits = self._surrogate.rate(
-            fitted, self._screened, pending, inputs, self._told, kind.exploration
+            fitted, self._screened, pending, inputs, self._told_at_top, kind.exploration
         )
         return self._first_new(candidates[np.argsort(-merits, kind="stable")], self.top_level)
 
@@ -207,7 +219,7 @@ class GpDe(Tuner):
             insort(self._screened, sample, key=attrgetter("key"))
             del self._screened[_SCREENED_FITTED:]
             return
-        self._told += 1
+        self._told_at_top += 1
         self._latest.append(sample)
         insort(self._best, sample, key=attrgetter("key"))
         del self._best[_BEST_FITTED:]

@@ -93,8 +93,8 @@ class _Model:
         return predict(self._process, inputs, targets, candidates)
 
 
-def _telling_of_objective(samples: Sequence[Sample]) -> list[Sample]:
-    """Return the samples without those that a guard has stopped, which have no value to model."""
+def _without_guarded(samples: Sequence[Sample]) -> list[Sample]:
+    """Return the samples, less those at which a constraint kept the objective from being called."""
     return [s for s in samples if s.value < math.inf or not (s.margins > 0).any()]
 
 
@@ -108,7 +108,7 @@ class Surrogate:
     def __init__(self, unordered: Flags, is_noisy: bool) -> None:
         self._unordered, self._is_noisy = unordered, is_noisy
         self._objective = _Model(unordered)
-        self._screening = _Model(unordered[:-1])  # the last variable is the fidelity
+        self._screening = _Model(unordered[:-1])  # used only with a fidelity, which comes last
         self._constraints: dict[int, _Model] = {}  # by the index of a margin
 
     def rate(
@@ -131,7 +131,7 @@ class Surrogate:
 
     def _log_chances_of_better_half(self, screened: Sequence[Sample], candidates: Matrix) -> Floats:
         """Return the log chance that a candidate would beat the median of the screened samples."""
-        screened = _telling_of_objective(screened)
+        screened = _without_guarded(screened)
         targets = warped_values(np.array([sample.value for sample in screened]))
         if targets is None:
             return np.zeros(len(candidates))
@@ -171,7 +171,7 @@ class Surrogate:
         told: int,
         exploration: float,
     ) -> Floats:
-        samples = _telling_of_objective(samples)
+        samples = _without_guarded(samples)
         targets = warped_values(np.array([sample.value for sample in samples]))
         feasible = [k for k, sample in enumerate(samples) if sample.is_feasible_with_value]
         if targets is None or not feasible:

@@ -28,7 +28,7 @@ class TunerStart:
 
     settings: Any  # the checked settings
     space: Space
-    first_genes: Matrix  # uniform rows, `pop_size` of them
+    first_genes: Matrix  # uniform rows: `pop_size` of them, less one for each given point
     seed: int
     is_noisy: bool
     has_cache: bool  # so a point that has been proposed is of no further use
@@ -65,6 +65,11 @@ class Tuner(ABC):
     def top_level(self) -> int:
         """The level of the highest fidelity, which is the only one if there is no fidelity."""
         return len(self.fidelities) - 1
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether it must be told more outcomes before it is asked again."""
+        return False
 
     @abstractmethod
     def ask(self, progress: float, is_last: bool) -> Sample:

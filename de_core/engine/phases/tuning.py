@@ -97,6 +97,8 @@ class TunerPhase(SearchPhase):
 
     def _may_ask(self, is_last: bool) -> bool:
         """Return whether the tuner need not wait. The last point waits for lower fidelities."""
+        if self._tuner.is_waiting:
+            return False
         if is_last and any(self._space.cost(proposal.x) < 1 for proposal in self._pending):
             return False
         return len(self._pending) < self._most_pending or self._tuner.is_sampling
