@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable
+from itertools import chain
 
 from de_core.engine.base_run import BaseRun
 from de_core.engine.phases.run import PhasedRun
@@ -25,13 +26,19 @@ class Replay:
         self._related: dict[int, list[Evaluation]] = {}
         self._events: deque[Event] = deque()
         self._related_events: deque[Evaluation] = deque()
+        # With a fidelity, the end of one budget may have points that another makes later.
+        has_fidelity = bool(run.problem.space.variables.lowest_fidelity)
+        self._finds_by_point = has_fidelity and isinstance(run, PhasedRun) and run.has_cache
+        self._by_point: dict[bytes, Evaluation] = {}
         self.most_proposals = 0  # that any event has recorded
         self.is_ordered = isinstance(run, PhasedRun) and run.counts_on_arrival
 
         own, related = list(journal.read()), journal.read_related()
+        for evaluation in chain.from_iterable(related):
+            self._note_point(evaluation)
         self.add(own)
         if not run.is_asynchronous:
-            for evaluation in (evaluation for of_run in related for evaluation in of_run):
+            for evaluation in chain.from_iterable(related):
                 self._related.setdefault(evaluation.id, []).append(evaluation)
         elif related and _ids_and_points(own) == _ids_and_points(related[0][: len(own)]):
             self._related_events.extend(related[0][len(own) :])
@@ -43,15 +50,21 @@ class Replay:
             is_evaluation = isinstance(event, Evaluation)
             if is_evaluation and self._run.problem.constraints and lacks_constraints(event):
                 continue
+            if isinstance(event, Evaluation):
+                self._note_point(event)
             if self.is_ordered:
                 self._events.append(event)
             elif isinstance(event, Evaluation):
                 self._stored.setdefault(event.id, []).append(event)
 
+    def _note_point(self, evaluation: Evaluation) -> None:
+        if self._finds_by_point and not evaluation.failure:
+            self._by_point[evaluation.point] = evaluation
+
     @property
     def has_evaluations(self) -> bool:
         """Whether some evaluations have yet to be looked up."""
-        return bool(self._stored or self._related)
+        return bool(self._stored or self._related or self._by_point)
 
     def repeat_next_event(self) -> bool:
         """Repeat one event, and return whether there was one."""
@@ -99,6 +112,8 @@ class Replay:
                 (to_record if self.is_ordered else own).append(found)
             elif found := next((e for e in related if is_same_point(e, points.x[row])), None):
                 to_record.append(found)
+            elif found := self._by_point.get(points.x[row].tobytes()):
+                to_record.append(found._replace(id=id, proposals=None))
             else:
                 missing_rows.append(row)
                 continue

@@ -91,7 +91,7 @@ class PhasedRun(BaseRun):
         self._pending_ids: dict[bytes, int] = {}  # by point, with the cache
         self._unsent: deque[int] = deque()  # ids that `ask` has yet to return
         self._arrived: list[Evaluation] = []  # of the open batch
-        self._has_cache = uses_cache(spec)
+        self.has_cache = uses_cache(spec)
         self._spent: Fraction | int = 0  # of the budget
         self._reserved: Fraction | int = 0  # by the pending points
         self._calls_at_lower_fidelity = 0
@@ -108,7 +108,7 @@ class PhasedRun(BaseRun):
         no_points = np.empty((0, self.problem.dim))
         problem = replace(self.problem, constraints=unrepaired)
         self.table = EvaluationTable(self.ledger, problem, no_points, trials=1)
-        self._sequence = PhaseSequence(spec, self._has_cache)
+        self._sequence = PhaseSequence(spec, self.has_cache)
         self._known = self._sequence.known
         for evaluation in spec.algorithm.known:
             self._start_from(evaluation)
@@ -188,7 +188,7 @@ class PhasedRun(BaseRun):
             self.pending[self.next_id] = [proposal]
             self._reserved += self.problem.space.cost(proposal.x)
             self._unsent.append(self.next_id)
-            if self._has_cache:
+            if self.has_cache:
                 self._pending_ids[point] = self.next_id
             self.next_id += 1
         return True
@@ -213,7 +213,7 @@ class PhasedRun(BaseRun):
 
     @property
     def _points_to_try(self) -> float:
-        return self.problem.space.point_count if self._has_cache else math.inf
+        return self.problem.space.point_count if self.has_cache else math.inf
 
     @property
     def _is_every_point_known(self) -> bool:
@@ -221,7 +221,7 @@ class PhasedRun(BaseRun):
 
     def _begin_next_phase(self) -> None:
         if self._caches_past_horizon:
-            self._has_cache = True
+            self.has_cache = True
             while self._before_horizon:
                 self._known.remember(self._before_horizon.pop())
         has_improved = self.ledger.best < self._best_before_phase
@@ -230,7 +230,7 @@ class PhasedRun(BaseRun):
         self._fruitless_phases = 0 if new_points or self.pending else self._fruitless_phases + 1
         if self._is_every_point_known or self._fruitless_phases == _MOST_FRUITLESS_PHASES:
             self._end_exhausted()
-        elif self._phase is self._search and self._has_cache:
+        elif self._phase is self._search and self.has_cache:
             taken = self._known.by_point.keys() | self._pending_ids.keys()
             new_share = new_points / max(self._search.told, 1)
             self._phase = self._sequence.after_search(has_improved, new_share, taken)
@@ -291,7 +291,7 @@ class PhasedRun(BaseRun):
         if key < best_before:
             self._told_at_best = self._search.told + 1
         self._known.rank(evaluation, key)
-        if self._has_cache:
+        if self.has_cache:
             self._known.remember(evaluation)
         elif self._caches_past_horizon:
             self._before_horizon.append(evaluation)
@@ -301,7 +301,7 @@ class PhasedRun(BaseRun):
         self._calls_at_lower_fidelity += not is_stopped_by_guard
         at_highest = np.append(evaluation.x[:-1], self.problem.space.box.upper[-1])
         self.table.count_up_to(math.ceil(self._spent), at_highest)
-        if self._has_cache:
+        if self.has_cache:
             self._known.at_lower_fidelity[point_key(evaluation.x)] = evaluation
 
     def cancel(self, id: int) -> None:
