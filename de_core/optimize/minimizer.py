@@ -301,7 +301,9 @@ def _report_interruption(run: BaseRun) -> Result | None:
         return None
     run.stop("Ctrl-C")
     result = result_of(run)
-    print(f"\nInterrupted. {_describe_best(result)}", file=sys.stderr)
+    has_no_result = run.lacks_highest_fidelity and not math.isfinite(result.fun)
+    summary = result.message if has_no_result else _describe_best(result)
+    print(f"\nInterrupted. {summary}", file=sys.stderr)
     return result
 
 

@@ -134,7 +134,10 @@ def best(args: Namespace) -> None:
     for point in points:
         print("\n".join(point.lines()))
     if not points:
-        say(f"{args.name} has no point with a finite value yet. Imported runs have no points.")
+        say(
+            f"{args.name} has no point with a finite value yet. Points at a lower fidelity do not "
+            "count, and imported runs have no points."
+        )
 
 
 def logs(args: Namespace) -> None:

@@ -111,7 +111,7 @@ def test_the_brackets_of_dehb():
 
 
 @pytest.mark.parametrize(("low", "count"), [(1, 40), (3, 30), (9, 10), (20, 10)])
-@pytest.mark.parametrize("options", [{}, {"batch": 3}, {"cache": False}])
+@pytest.mark.parametrize("options", [{}, {"batch": 3}, {"batch": 64}, {"cache": False}])
 def test_gp_de_screens_at_the_lowest_fidelity_and_promotes_the_three_best(low, count, options):
     _, calls = recorded("gp_de", 14, fidelity={"epochs": {"low": low, "high": 27}}, **options)
     screened, later = calls[:count], calls[count:]
@@ -121,6 +121,48 @@ def test_gp_de_screens_at_the_lowest_fidelity_and_promotes_the_three_best(low, c
     assert slices == list(range(count))  # a Latin hypercube
     best = sorted(screened, key=lambda call: flattering(**call))[:3]
     assert later[:3] == [call | {"epochs": 27} for call in best]
+
+
+def test_gp_de_promotes_the_best_even_if_it_arrives_last():
+    optimizer = Optimizer(variables=SPACE, fidelity=EPOCHS, budget=9, seed=0, asynchronous=True)
+    trials = sorted(optimizer.suggest(50), key=lambda trial: flattering(**trial.params))
+    assert len(trials) == 40
+    for trial in reversed(trials):
+        assert not optimizer.suggest(1)
+        optimizer.report(trial.id, flattering(**trial.params))
+    promoted = [trial.params for trial in optimizer.suggest(3)]
+    assert promoted == [trial.params | {"epochs": 27} for trial in trials[:3]]
+
+
+def test_given_points_do_not_shrink_the_screening():
+    x0 = [{"a": k / 10, "b": 0, "epochs": 27} for k in range(12)]
+    _, calls = recorded("gp_de", 18, x0=x0)
+    assert [call["epochs"] for call in calls] == [27] * 12 + [1] * 40 + [27] * 4
+
+
+def test_gp_de_screens_each_point_of_a_small_space_once_before_it_promotes():
+    _, calls = recorded("gp_de", 4, variables={"a": {"choices": [2, 0, 1]}, "b": {"choices": [0]}})
+    assert [call["epochs"] for call in calls[:3]] == [1] * 3
+    assert [(call["a"], call["epochs"]) for call in calls[3:]] == [(0, 27), (1, 27), (2, 27)]
+
+
+def test_gp_de_promotes_no_point_that_has_failed():
+    def mostly_failing(a, b, epochs):
+        return a if a > 1.7 else np.nan
+
+    _, calls = recorded("gp_de", 10, mostly_failing, fidelity={"epochs": {"low": 9, "high": 27}})
+    failed = {call["a"] for call in calls[:10] if call["a"] <= 1.7}
+    assert len(failed) == 9
+    assert not failed & {call["a"] for call in calls[10:]}
+
+
+def test_gp_de_learns_a_constraint_from_the_screening():
+    def limited(a, b, epochs):
+        return {"loss": 0.0, "size": a}
+
+    options = {"objectives": {"loss": "min"}, "constraints": {"size": {"high": -0.5}}}
+    later = recorded("gp_de", 20, limited, **options)[1][40:]
+    assert max(call["a"] for call in later) < -0.5
 
 
 def test_gp_de_avoids_what_was_poor_at_the_lowest_fidelity():
@@ -183,6 +225,34 @@ def test_a_journal_pays_nothing_twice_also_with_a_larger_budget(name):
     longer, further = recorded(name, 12, journal="j")
     assert (again.fun, none, longer.nfev) == (first.fun, [], 12)
     assert len({*map(repr, calls + further)}) == len(calls + further)
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "budgets"),
+    [("gp_de", 1, (2, 3, 5)), ("gp_de", 9, (2, 3, 5, 6, 10)), ("dehb", 1, (10, 15, 20))],
+)
+def test_a_journal_pays_nothing_twice_when_the_budget_is_raised_again(name, low, budgets):
+    options = {"fidelity": {"epochs": {"low": low, "high": 27}}}
+    calls = []
+    for budget in budgets:
+        result, further = recorded(name, budget, journal="j", **options)
+        calls += further
+    assert len({*map(repr, calls)}) == len(calls)
+    fresh, _ = recorded(name, budgets[-1], horizon=budgets[0], **options)
+    assert (result.fun, result.objective_calls) == (fresh.fun, fresh.objective_calls)
+
+
+def test_an_interrupt_during_the_screening_names_no_best_point(capsys):
+    calls = itertools.count()
+
+    def interrupted(a, b, epochs):
+        if next(calls) == 30:
+            raise KeyboardInterrupt
+        return a
+
+    with pytest.raises(KeyboardInterrupt):
+        recorded("gp_de", 9, interrupted)
+    assert "Interrupted. No point has been evaluated at the highest" in capsys.readouterr().err
 
 
 @pytest.mark.filterwarnings("error")

@@ -230,6 +230,13 @@ def test_a_launcher_gets_batches_and_a_fidelity_is_an_override():
     assert results()["best_params"]["epochs"] == 9
 
 
+def test_a_sweep_with_a_fidelity_runs_no_trial_twice_as_its_size_changes():
+    write_app()
+    for n_trials in (3, 8, 5):
+        sweep(RATE, "+hydra.sweeper.fidelity={epochs:{low:3,high:9}}", n_trials=n_trials)
+    assert len({(call["rate"], call["epochs"]) for call in calls()}) == len(calls())
+
+
 @pytest.mark.faults
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_sweep_leaves_no_worker_and_resumes(delab, ending):
