@@ -35,7 +35,7 @@ _BEST_FITTED, _LATEST_FITTED, _PENDING_FITTED, _SCREENED_FITTED = 40, 60, 64, 10
 _MOST_SCREENED = 4  # as a multiple of the first sample without a fidelity
 _SCREENING_COST = 1 / 3  # as a share of that sample's cost
 _PROMOTED = 3  # the best screened points, which are evaluated first at the highest fidelity
-_SCREENED_CANDIDATES = 10  # the best screened points, which stay candidates and parents
+_SCREENED_PARENTS = 10
 _EARLY_SHARE = 0.7  # of the budget
 
 
@@ -159,7 +159,7 @@ class GpDe(Tuner):
     def _best_screened(self) -> list[Floats]:
         """Return the genes of the best screened samples, without those that have no value."""
         with_value = (sample.genes for sample in self._screened if sample.value < np.inf)
-        return list(islice(with_value, _SCREENED_CANDIDATES))
+        return list(islice(with_value, _SCREENED_PARENTS))
 
     def _next_round(self, progress: float) -> _Round:
         kinds = _EARLY_ROUNDS if progress < _EARLY_SHARE else _LATE_ROUNDS
@@ -167,14 +167,13 @@ class GpDe(Tuner):
         return kinds[(self._rounds - 1) % len(kinds)]
 
     def _most_promising(self, kind: _Round) -> Sample | None:
-        """Return the new candidate with the highest merit. The best screened ones compete too."""
+        """Return the new candidate with the highest merit. Screened points are parents too."""
         best, screened = [sample.genes for sample in self._best], self._best_screened()
         in_turns = [
             genes for pair in zip_longest(best, screened) for genes in pair if genes is not None
         ]
         parents = np.array(in_turns[: kind.parents])
-        trials = make_candidates(self._cube, self._rng, parents, kind.candidates, kind.shares)
-        candidates = np.vstack([*screened, trials])
+        candidates = make_candidates(self._cube, self._rng, parents, kind.candidates, kind.shares)
         fitted = list(dict.fromkeys([*self._best, *self._latest]))
         pending = [sample.inputs for sample in self._pending[-_PENDING_FITTED:]]
         inputs = self._inputs(candidates, self.top_level)
