@@ -23,7 +23,7 @@ def bests(task: object, seed: int) -> list[list[float]]:
     """Return by budget the bests at 27 epochs alone, for twice and once its cost, and others'."""
     single = partial(by_delab, args={"epochs": HIGHEST_EPOCHS})
 
-    @cache  # twice one budget is the next
+    @cache  # the reference for a cost of 10 is also the plain search at 20
     def best(tuner: Tuner, budget: int) -> float:
         return search(tuner, task, budget, seed).best_within(budget)
 

@@ -138,7 +138,7 @@ class GpDe(Tuner):
 
     @property
     def is_waiting(self) -> bool:
-        """Whether the screening is under way. Many workers would spend the budget blindly."""
+        """Whether screened points still lack values, without which it could only draw at random."""
         is_screening = any(sample.level < self.top_level for sample in self._pending)
         return is_screening and not self._first_genes
 

@@ -26,7 +26,7 @@ class Replay:
         self._related: dict[int, list[Evaluation]] = {}
         self._events: deque[Event] = deque()
         self._related_events: deque[Evaluation] = deque()
-        # With a fidelity, the end of one budget may have points that another makes later.
+        # With a fidelity, a longer run may make a shorter one's last point under another id.
         has_fidelity = bool(run.problem.space.variables.lowest_fidelity)
         self._finds_by_point = has_fidelity and isinstance(run, PhasedRun) and run.has_cache
         self._by_point: dict[bytes, Evaluation] = {}
@@ -35,7 +35,7 @@ class Replay:
 
         own, related = list(journal.read()), journal.read_related()
         for evaluation in chain.from_iterable(related):
-            self._note_point(evaluation)
+            self._keep_by_point(evaluation)
         self.add(own)
         if not run.is_asynchronous:
             for evaluation in chain.from_iterable(related):
@@ -47,17 +47,16 @@ class Replay:
         """Take further events of the run's own journal."""
         for event in events:
             self.most_proposals = max(self.most_proposals, event.proposals or 0)
-            is_evaluation = isinstance(event, Evaluation)
-            if is_evaluation and self._run.problem.constraints and lacks_constraints(event):
-                continue
             if isinstance(event, Evaluation):
-                self._note_point(event)
+                if self._run.problem.constraints and lacks_constraints(event):
+                    continue
+                self._keep_by_point(event)
             if self.is_ordered:
                 self._events.append(event)
             elif isinstance(event, Evaluation):
                 self._stored.setdefault(event.id, []).append(event)
 
-    def _note_point(self, evaluation: Evaluation) -> None:
+    def _keep_by_point(self, evaluation: Evaluation) -> None:
         if self._finds_by_point and not evaluation.failure:
             self._by_point[evaluation.point] = evaluation
 
